@@ -1,0 +1,212 @@
+"""Rules that join several keys of a case, and need no mesh."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel
+
+from thm3d.case import limits
+from thm3d.case.fields import Reader, Record
+from thm3d.case.schema import Coefficients, Fluid, Hydrostatic, Lithostatic, Selection, Settings
+from thm3d.case.settings import Time
+from thm3d.case.values import Formula, Grid, MeshField, Value
+from thm3d.case.yamlfile import Keys
+from thm3d.errors import choices, shown
+
+Findings = Iterator[tuple[Keys, str]]
+EXCLUSIVE = (
+    ("pressure", "fluid_inflow"),
+    ("temperature", "heat_inflow", "heat_transfer"),
+    ("temperature", "inflow_temperature"),
+)
+
+
+def parts(item: Any, keys: Keys = ()) -> Iterator[tuple[Keys, Any]]:
+    """Everything in a case, with its keys."""
+    yield keys, item
+    children: Any = ()
+    if isinstance(item, BaseModel):
+        fields = type(item).model_fields
+        children = [((fields[n].alias or n) if n in fields else n, v) for n, v in item]
+    elif isinstance(item, dict):
+        children = item.items()
+    elif isinstance(item, list | tuple):
+        children = enumerate(item)
+    for key, child in children:
+        yield from parts(child, (*keys, key))
+
+
+def given(record: Record, *names: str) -> list[str]:
+    return [name for name in names if getattr(record, name) is not None]
+
+
+def mistakes(case: Settings) -> Findings:
+    for rules in (_mesh, _form, _initial, _time, _boundaries, _sources, _wells, _formulas):
+        yield from rules(case)
+    method = case.discretization
+    if (method.total_pressure_degree or 0) > method.degree + 1:
+        yield ("discretization", "total_pressure_degree"), "it may be at most degree + 1"
+    if len(given(case.output, "every", "times")) > 1:
+        yield ("output", "times"), "give either every or times"
+
+
+def dimension_mistakes(case: Settings, dimension: int) -> Findings:
+    """Vectors and points whose length does not suit the mesh."""
+    for keys, item in parts(case):
+        if not isinstance(item, tuple) or "region" in keys[-1:] or len(item) == dimension:
+            continue
+        # A 2D model has a 3D stress and a 3D rock, and a mesh file places it in space.
+        if len(item) == 3 and (
+            case.mesh.file or keys[0] == "materials" or keys[:2] == ("initial", "stress")
+        ):
+            continue
+        yield keys, f"this has {len(item)} components, but the mesh is {dimension}D"
+    for name, well in case.wells.items():
+        if (len(well.path) == 1) != (dimension == 2):
+            yield ("wells", name, "path"), "give one point in 2D, and two or more in 3D"
+
+
+def doubts(case: Settings) -> Findings:
+    """Values that are possible, but unlikely to be meant."""
+    for keys, item in parts(case):
+        if isinstance(item, Value) and item.span and (doubt := item.kind.doubt(*item.span)):
+            yield keys, doubt
+        if isinstance(item, Record):
+            for name, field in type(item).model_fields.items():
+                number = getattr(item, name)
+                for reader in field.metadata:
+                    known = isinstance(reader, Reader) and isinstance(number, float)
+                    if known and reader.kind and (doubt := reader.kind.doubt(number, number)):
+                        yield (*keys, name), doubt
+
+
+def _mesh(case: Settings) -> Findings:
+    mesh = case.mesh
+    if len(given(mesh, "box", "voronoi", "file")) != 1:
+        yield ("mesh",), "give exactly one of box, voronoi and file"
+    if mesh.box and len(mesh.box.cells) != len(mesh.box.size):
+        yield ("mesh", "box", "cells"), f"give {len(mesh.box.size)} numbers, as size has"
+    for name in given(mesh, "box", "voronoi"):
+        block = getattr(mesh, name)
+        if block.origin and len(block.origin) != len(block.size):
+            yield ("mesh", name, "origin"), f"give {len(block.size)} numbers, as size has"
+        if mesh.unit != "m":
+            yield ("mesh", "unit"), f"this is for mesh files; give the {name}'s size with units"
+        if mesh.boundaries:
+            yield ("mesh", "boundaries"), "this is for mesh files"
+    if mesh.scale != 1 and not (mesh.file and mesh.file.suffix.lower() == ".geo"):
+        yield ("mesh", "scale"), "this sets the cell sizes of a .geo file; see unit for lengths"
+
+
+def _form(case: Settings) -> Findings:
+    abstract = [name for name, entry in case.materials.items() if isinstance(entry, Coefficients)]
+    if abstract and len(abstract) < len(case.materials):
+        yield ("materials", abstract[0]), "this is in coefficient form, but others are physical"
+    elif abstract and case.physical:
+        yield ("fluid",), "materials in coefficient form already include the fluid; remove this"
+    elif not abstract and not case.physical:
+        yield ("fluid",), "missing; physical materials need a fluid, such as fluid: water"
+    if abstract and case.gravity and any(case.gravity):
+        yield ("gravity",), "gravity needs densities, so materials in physical form"
+    if case.exact and (not isinstance(case.fluid, Fluid | None) or any(case.gravity or ())):
+        yield ("exact",), "an exact solution needs constant fluid properties, and no gravity"
+    if case.exact and not all(
+        isinstance(v, Formula | None) for v in (case.initial.pressure, case.initial.temperature)
+    ):
+        yield ("initial",), "with an exact solution, the initial state must be given by expressions"
+
+
+def _initial(case: Settings) -> Findings:
+    for name in ("pressure", "temperature"):
+        if case.physical and getattr(case.initial, name) is None:
+            yield ("initial", name), "missing; a case in physical form needs it"
+    for name, form in (("pressure", Hydrostatic), ("stress", Lithostatic)):
+        if isinstance(getattr(case.initial, name), form) and not any(case.gravity or ()):
+            yield ("initial", name), "this needs gravity, such as gravity: [0, 0, -9.81]"
+    if case.initial.temperature == "steady":
+        for name, boundary in case.boundaries.items():
+            if boundary.temperature == "initial":
+                yield (
+                    ("boundaries", name, "temperature"),
+                    "a steady initial temperature needs a value here",
+                )
+        if not any(given(b, "temperature", "heat_transfer") for b in case.boundaries.values()):
+            yield (
+                ("initial", "temperature"),
+                "steady needs a boundary with temperature or heat_transfer",
+            )
+
+
+def _time(case: Settings) -> Findings:
+    time = case.time
+    if time is None and case.physical:
+        yield ("time",), "missing; give {end: ..., step: ...} or steady"
+    if not isinstance(time, Time):
+        return
+    if time.step is None and time.tolerance is None:
+        yield ("time", "step"), "missing; give a step, or a tolerance to have steps chosen"
+    intervals = {("time", "step"): None if time.tolerance else time.step}
+    intervals[("time", "max_step")] = time.max_step
+    for name in ("every", "checkpoint"):
+        if isinstance(interval := getattr(case.output, name), float):
+            intervals[("output", name)] = interval
+    for keys, interval in intervals.items():
+        if interval and time.end / interval > limits.STEPS:
+            yield keys, f"this makes {time.end / interval:.3g} steps; the limit is {limits.STEPS:,}"
+
+
+def _boundaries(case: Settings) -> Findings:
+    for name, boundary in case.boundaries.items():
+        for rivals in EXCLUSIVE:
+            if len(both := given(boundary, *rivals)) > 1:
+                yield ("boundaries", name, both[1]), f"give either {both[0]} or {both[1]}"
+        held = boundary.displacement
+        if held == "fixed" or (isinstance(held, tuple) and None not in held):
+            for load in given(boundary, "traction", "load"):
+                yield ("boundaries", name, load), "it has no effect where the displacement is given"
+
+
+def _sources(case: Settings) -> Findings:
+    for name, source in case.sources.named.items():
+        keys = ("sources", name)
+        if len(given(source, "point", "line")) + bool(given(source, "region", "where")) > 1:
+            yield keys, "give one of point, line and region (or where)"
+        if not given(source, "heat", "fluid"):
+            yield keys, "give its total heat or fluid rate"
+        if source.temperature and not source.fluid:
+            yield (*keys, "temperature"), "this is the temperature of added fluid; give fluid too"
+        if source.fluid and source.fluid.by_mass and not case.physical:
+            yield (*keys, "fluid"), "a mass rate needs materials in physical form"
+
+
+def _wells(case: Settings) -> Findings:
+    for name, well in case.wells.items():
+        keys = ("wells", name)
+        if len(given(well, "inject", "produce", "reinject", "pressure")) != 1:
+            yield keys, "give exactly one of inject, produce, reinject and pressure"
+        if given(well, "inject", "reinject") and not well.temperature:
+            yield (*keys, "temperature"), "missing; give that of the injected water"
+        if well.pressure and well.pressure_limit:
+            yield (*keys, "pressure_limit"), "a limit goes with a rate, not with a pressure"
+        if any(a == b for a, b in zip(well.path, well.path[1:], strict=False)):
+            yield (*keys, "path"), "two neighbouring points are the same"
+        for rate in given(well, "inject", "produce"):
+            if getattr(well, rate).by_mass and not case.physical:
+                yield (*keys, rate), "a mass rate needs materials in physical form"
+        producers = [other for other, w in case.wells.items() if given(w, "produce", "pressure")]
+        if well.reinject is not None and well.reinject not in producers:
+            remedy = choices(well.reinject, producers)
+            yield (*keys, "reinject"), f"{shown(well.reinject)} is no producing well; {remedy}"
+
+
+def _formulas(case: Settings) -> Findings:
+    for keys, item in parts(case):
+        if isinstance(item, Selection) and item.where and item.where.varies_in_time:
+            yield (*keys, "where"), "a region cannot change in time"
+        if isinstance(item, Value) and keys[0] == "exact" and not isinstance(item, Formula):
+            yield keys, "an exact solution must be an expression"
+        total = keys[:1] == ("wells",) or (
+            keys[:1] == ("sources",) and len(keys) == 3 and keys[1] != "force"
+        )
+        if isinstance(item, MeshField | Grid) and total and keys[-1] != "where":
+            yield keys, "this is one number at each time; give a number, an expression or a table"

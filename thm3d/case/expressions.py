@@ -1,0 +1,201 @@
+"""Expressions in x, y, z and t. They are parsed into a tree of known operations, never executed."""
+
+import ast
+import functools
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thm3d.arrays import Floats
+from thm3d.case import limits
+from thm3d.case.units import plain_symbols
+from thm3d.errors import choices, shown
+
+VARIABLES = ("x", "y", "z", "t")
+FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "erf", "abs", "min", "max")
+_OPERATORS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "^",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.And: "and",
+    ast.Or: "or",
+    ast.Not: "not",
+    ast.USub: "negative",
+    ast.UAdd: "positive",
+}
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    operands: tuple["Node", ...]
+
+
+Node = Operation | str | float
+
+
+def erf(x: Any) -> Any:
+    from scipy import special  # slow to import
+
+    return special.erf(x)
+
+
+def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands: 1.0 * test(*operands)
+
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "<": _as_number(np.less),
+    "<=": _as_number(np.less_equal),
+    "==": _as_number(np.equal),
+    ">": _as_number(np.greater),
+    ">=": _as_number(np.greater_equal),
+    "!=": _as_number(np.not_equal),
+    "not": _as_number(np.logical_not),
+    "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or),
+    "negative": np.negative,
+    "positive": np.positive,
+    "min": np.minimum,
+    "max": np.maximum,
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh")},
+    "abs": np.abs,
+    "erf": erf,
+}
+
+
+class NotAnExpression(ValueError):
+    """The text does not have the syntax of an expression; it may be a number with a unit."""
+
+
+def parse(text: str, constants: Mapping[str, float]) -> Node:
+    """The expression's tree. Raises ValueError with the cause."""
+    if len(text) > limits.EXPRESSION_CHARACTERS:
+        raise ValueError(f"an expression may have {limits.EXPRESSION_CHARACTERS} characters")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            source = " ".join(plain_symbols(text).replace("^", "**").split())
+            tree = ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise NotAnExpression(f"{shown(text)} is not an expression") from None
+    if isinstance(tree, ast.Tuple) or "#" in text:
+        raise NotAnExpression(f"{shown(text)} is not an expression")
+    return _convert(tree, constants, 0)
+
+
+def _convert(node: ast.AST, constants: Mapping[str, float], depth: int) -> Node:
+    if depth > limits.EXPRESSION_DEPTH:
+        raise ValueError(f"an expression may be nested {limits.EXPRESSION_DEPTH} deep")
+
+    def apply(name: str, *operands: ast.AST) -> Node:
+        return Operation(name, tuple(_convert(each, constants, depth + 1) for each in operands))
+
+    def chain(name: str, operands: list[Node]) -> Node:
+        if len(operands) > limits.EXPRESSION_DEPTH - depth:
+            raise ValueError(f"an expression may be nested {limits.EXPRESSION_DEPTH} deep")
+        return functools.reduce(lambda a, b: Operation(name, (a, b)), operands)
+
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            return float(value) if abs(value) < 1e308 else math.inf
+        case ast.Name(id=name):
+            return _named(name, constants)
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return apply(_OPERATORS[type(op)], left, right)
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return apply(_OPERATORS[type(op)], operand)
+        case ast.BoolOp(op, values):
+            return chain(_OPERATORS[type(op)], [_convert(v, constants, depth + 1) for v in values])
+        case ast.Compare(left, ops, others) if all(type(op) in _OPERATORS for op in ops):
+            sides = [_convert(side, constants, depth + 1) for side in (left, *others)]
+            if any(isinstance(side, ast.Compare) for side in others[:-1]):
+                raise ValueError("a comparison cannot stand in the middle of another")
+            pairs = zip(ops, sides, sides[1:], strict=False)
+            return chain("and", [Operation(_OPERATORS[type(op)], (a, b)) for op, a, b in pairs])
+        case ast.Call(ast.Name(id=name), arguments, []):
+            name = name.casefold()
+            if name not in FUNCTIONS:
+                raise ValueError(f"{shown(name)} is no function; {choices(name, FUNCTIONS)}")
+            if name in ("min", "max") and len(arguments) >= 2:
+                return chain(name, [_convert(each, constants, depth + 1) for each in arguments])
+            if name in ("min", "max") or len(arguments) != 1:
+                raise ValueError(f"{name} cannot take {len(arguments)} arguments")
+            return apply(name, *arguments)
+    raise ValueError(
+        "an expression may hold only numbers, names, arithmetic, comparisons and "
+        + ", ".join(FUNCTIONS)
+    )
+
+
+def _named(name: str, constants: Mapping[str, float]) -> Node:
+    if name in constants:
+        return constants[name]
+    # T is not read as t: whoever writes it means the temperature.
+    if name in VARIABLES or name in ("X", "Y", "Z"):
+        return name.lower()
+    if name.casefold() == "pi":
+        return "pi"
+    same = [known for known in constants if known.casefold() == name.casefold()]
+    if len(same) == 1:
+        return constants[same[0]]
+    known = [*VARIABLES, "pi", *constants]
+    raise ValueError(f"the name {shown(name)} is not known; {choices(name, known)}")
+
+
+def fold(
+    node: Node, leaf: Callable[[Any], Any], operations: Mapping[str, Callable[..., Any]]
+) -> Any:
+    """Evaluate the tree with the given meaning of its leaves and operations."""
+    if isinstance(node, Operation):
+        return operations[node.name](*(fold(each, leaf, operations) for each in node.operands))
+    return leaf(node)
+
+
+def evaluate(node: Node, points: Floats, t: float) -> Floats:
+    """The value at points whose last axis holds x, y and z."""
+    names = {"x": points[..., 0], "y": points[..., 1], "z": points[..., 2], "t": t, "pi": math.pi}
+    with np.errstate(all="ignore"):
+        value = fold(node, lambda leaf: names.get(leaf, leaf), _NUMPY)
+    return np.broadcast_to(np.asarray(value, dtype=float), points.shape[:-1])
+
+
+def walk(node: Node) -> Iterator[Node]:
+    yield node
+    if isinstance(node, Operation):
+        for operand in node.operands:
+            yield from walk(operand)
+
+
+def variables(node: Node) -> set[str]:
+    return {part for part in walk(node) if isinstance(part, str) and part != "pi"}
+
+
+def switch_times(node: Node) -> list[float]:
+    """The times at which a comparison that is linear in t, such as t < 100, changes."""
+    times = []
+    for part in walk(node):
+        if isinstance(part, Operation) and part.name[0] in "<>" and variables(part) == {"t"}:
+            gap = Operation("-", part.operands)
+            first, second = (float(evaluate(gap, np.zeros(3), t)) for t in (0.0, 2.0**30))
+            if first != second:
+                root = 2.0**30 * first / (first - second)
+                if abs(float(evaluate(gap, np.zeros(3), root))) <= 1e-9 * abs(first):
+                    times.append(root)
+    return times

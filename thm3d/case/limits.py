@@ -1,0 +1,11 @@
+"""Limits on input, well above real use, so that no file can exhaust time or memory."""
+
+CASE_BYTES = 1_000_000
+CASE_DEPTH = 20
+CASE_VALUES = 200_000  # after aliases are expanded
+EXPRESSION_CHARACTERS = 4_000
+EXPRESSION_DEPTH = 100
+TABLE_BYTES = 500_000_000
+STEPS = 1_000_000
+DEGREE = 8
+LINE_POINTS = 10_000

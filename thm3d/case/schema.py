@@ -1,0 +1,372 @@
+"""The one statement of the input. Validation, JSON Schema and the reference page come from it."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field, Tag
+
+from thm3d.case import kinds as k
+from thm3d.case.fields import (
+    File,
+    Point,
+    Record,
+    Regions,
+    Tensor,
+    Text,
+    either,
+    number,
+    numbers,
+    tensor,
+    unit_name,
+    value,
+    vector,
+    whole,
+    word,
+)
+from thm3d.case.settings import Discretization, Output, Solver, Time
+from thm3d.case.values import Value
+
+Vector = tuple[Value, ...]
+Count = Annotated[int, whole(1, 2_000_000_000)]
+Pressure = Annotated[Value, value(k.PRESSURE)]
+Temperature = Annotated[Value, value(k.TEMPERATURE)]
+
+
+def _has(key: str) -> Callable[[Any], bool]:
+    def test(raw: Any) -> bool:
+        if isinstance(raw, dict):
+            return any(str(given).casefold() == key for given in raw)
+        return isinstance(raw, Record) or (isinstance(raw, str) and raw.casefold() == key)
+
+    return test
+
+
+def _is_text(raw: Any) -> bool:
+    return isinstance(raw, str)
+
+
+def _spelt_out(raw: Any) -> Any:
+    return {raw: {}} if isinstance(raw, str) else raw
+
+
+class Box(Record):
+    """A rectangle or a block of simplices, with the boundary groups `xmin` to `zmax`."""
+
+    size: Annotated[tuple[float, ...], numbers(k.LENGTH.positive())]
+    """Edge lengths: two for 2D, three for 3D."""
+    cells: list[Count]
+    """Divisions along each axis. A square makes 2 triangles, a cube 6 tetrahedra."""
+    origin: Point | None = None
+    """The lowest corner; zero unless given."""
+
+
+class Voronoi(Record):
+    """A rectangle or a block of Lloyd-relaxed Voronoi cells, with the groups `xmin` to `zmax`."""
+
+    size: Annotated[tuple[float, ...], numbers(k.LENGTH.positive())]
+    """Edge lengths: two for 2D, three for 3D."""
+    cells: Count
+    """Number of polygons or polyhedra."""
+    origin: Point | None = None
+    """The lowest corner; zero unless given."""
+    seed: Annotated[int, whole(0, 2**32)] = 0
+    """The same seed gives the same mesh."""
+
+
+class Mesh(Record):
+    """Give one of `box`, `voronoi` and `file`."""
+
+    box: Box | None = None
+    voronoi: Voronoi | None = None
+    file: File | None = None
+    """A `.msh`, `.geo`, `.vtu`, `.vtk`, `.xdmf` or Exodus (`.e`, `.exo`, `.g`) file."""
+    unit: Annotated[str, unit_name(k.LENGTH)] = "m"
+    """The unit of the file's coordinates."""
+    scale: Annotated[float, number(k.NUMBER.positive())] = 1.0
+    """Multiplies the cell sizes of a `.geo` file: 2 is coarser, 0.5 finer."""
+    thickness: Annotated[float, number(k.LENGTH.positive())] = 1.0
+    """Of a 2D model; total rates, forces and the volume refer to it."""
+    agglomerate: Count | None = None
+    """Join about this many cells into each polytope, never across materials."""
+    boundaries: dict[str, File] = {}
+    """Boundary groups that are kept as surface meshes in files of their own."""
+
+
+class Selection(Record):
+    region: Regions | None = None
+    """Mesh groups, by name or number. By default, the group with the entry's name."""
+    where: Annotated[Value, value(k.NUMBER)] | None = None
+    """A condition on the centre of the cell or facet. With `region`, both must hold."""
+
+
+class Coefficients(Selection):
+    """A material in coefficient form, in any consistent units."""
+
+    a0: Annotated[Value, value(k.CAPACITY)]
+    """Heat storage."""
+    b0: Annotated[Value, value(k.COUPLING)]
+    """Thermal expansion of the pore content."""
+    c0: Annotated[Value, value(k.STORAGE)]
+    """Fluid storage at constant strain."""
+    alpha: Annotated[Value, value(k.NUMBER)]
+    """Biot's coefficient."""
+    beta: Annotated[Value, value(k.THERMAL_STRESS)]
+    """Thermal stress coefficient."""
+    cf: Annotated[Value, value(k.CAPACITY)]
+    """Heat capacity of the moving fluid."""
+    mu: Annotated[Value, value(k.STIFFNESS.positive())]
+    """Shear modulus."""
+    lam: Annotated[Value, value(k.STIFFNESS)] = Field(alias="lambda")
+    """Lamé's first parameter; above -2 mu / 3."""
+    K: Annotated[Tensor, tensor(k.MOBILITY)]
+    """Permeability over viscosity: a number, a diagonal or a full tensor."""
+    Theta: Annotated[Tensor, tensor(k.DIFFUSION)]
+    """Thermal conductivity: a number, a diagonal or a full tensor."""
+
+
+class Rock(Selection):
+    """A material in physical form. It needs `fluid`."""
+
+    young_modulus: Annotated[Value, value(k.MODULUS)]
+    """Drained."""
+    poisson_ratio: Annotated[Value, value(k.POISSON_RATIO)]
+    """Drained; above -1 and below 0.5."""
+    biot_coefficient: Annotated[Value, value(k.FRACTION)]
+    """From 0 to 1; usually at least the porosity."""
+    porosity: Annotated[Value, value(k.POROSITY)]
+    """From 0 to below 1."""
+    permeability: Annotated[Tensor, tensor(k.PERMEABILITY)]
+    """Intrinsic: a number, a diagonal or a full tensor."""
+    grain_density: Annotated[Value, value(k.DENSITY)]
+    """Of the solid alone."""
+    grain_specific_heat: Annotated[Value, value(k.SPECIFIC_HEAT)]
+    """Of the solid alone."""
+    thermal_conductivity: Annotated[Tensor, tensor(k.CONDUCTIVITY)]
+    """Of the saturated rock: a number, a diagonal or a full tensor."""
+    linear_thermal_expansion: Annotated[Value, value(k.EXPANSION)]
+    """Of the grains; a third of the volumetric one."""
+
+
+def is_coefficient_form(raw: Any) -> bool:
+    if not isinstance(raw, dict):
+        return isinstance(raw, Coefficients)
+    given = {str(key).casefold() for key in raw}
+    return len(given & set(map(str.casefold, Coefficients.accepted()))) > len(
+        given & set(Rock.accepted())
+    )
+
+
+class Fluid(Record):
+    """A fluid with constant properties."""
+
+    density: Annotated[float, number(k.DENSITY)]
+    """At the reference temperature and the mean initial pressure."""
+    viscosity: Annotated[float, number(k.VISCOSITY)]
+    """Dynamic."""
+    specific_heat: Annotated[float, number(k.SPECIFIC_HEAT)]
+    compressibility: Annotated[float, number(k.COMPRESSIBILITY)]
+    volumetric_thermal_expansion: Annotated[float, number(k.EXPANSION)]
+
+
+class Model(Record):
+    """Terms of the equations that can be left out."""
+
+    mechanical_heating: bool = True
+    """Compression and pressure change the temperature."""
+    buoyancy: bool = True
+    """The weight of the fluid follows its temperature and pressure."""
+    reference_temperature: Annotated[float, number(k.TEMPERATURE)] | None = None
+    """Advected heat is counted from it. By default, the mean initial temperature."""
+
+
+class WaterTable(Record):
+    """The pressure at one elevation; the fluid's weight gives the rest."""
+
+    pressure: Annotated[float, number(k.PRESSURE)] = 101325.0
+    elevation: Annotated[float, number(k.LENGTH)] | None = None
+    """Measured against gravity. By default, the top of the mesh."""
+
+
+class Hydrostatic(Record):
+    hydrostatic: WaterTable = WaterTable()
+
+
+class Overburden(Record):
+    """The vertical stress carries the weight above; the horizontal ones are shares of it."""
+
+    ratios: list[Annotated[float, number(k.NUMBER.not_negative())]] = Field(
+        default=[1.0, 1.0], min_length=1, max_length=2
+    )
+    """Horizontal over vertical total stress: along the azimuth, then across it."""
+    azimuth: Annotated[float, number(k.ANGLE)] = 0.0
+    """Of the first ratio: clockwise from north (y), seen from above."""
+    overburden: Annotated[float, number(k.PRESSURE)] = 0.0
+    """The load on the top of the mesh, compression positive."""
+
+
+class Lithostatic(Record):
+    lithostatic: Overburden = Overburden()
+
+
+class Initial(Record):
+    """The state at time zero. Displacement starts at zero."""
+
+    pressure: (
+        Annotated[
+            Annotated[Hydrostatic, BeforeValidator(_spelt_out), Tag("~1")]
+            | Annotated[Pressure, Tag("~2")],
+            either(_has("hydrostatic")),
+        ]
+        | None
+    ) = None
+    """A value, or `hydrostatic`. Zero unless given, in coefficient form."""
+    temperature: Annotated[Value | Literal["steady"], value(k.TEMPERATURE, "steady")] | None = None
+    """A value, or `steady`: conduction between the boundaries, with `sources.heat`."""
+    stress: (
+        Annotated[
+            Annotated[Lithostatic, BeforeValidator(_spelt_out), Tag("~1")]
+            | Annotated[Tensor, tensor(k.PRESSURE, definite=False), Tag("~2")],
+            either(_has("lithostatic")),
+        ]
+        | None
+    ) = None
+    """Total stress, tension positive, or `lithostatic`. It moves nothing; it is added to the results."""
+
+
+class HeatTransfer(Record):
+    """Heat enters at coefficient × (ambient - T)."""
+
+    coefficient: Annotated[Value, value(k.HEAT_TRANSFER)]
+    ambient: Temperature
+
+
+class Boundary(Selection):
+    """Free of traction, sealed and insulated unless it says otherwise."""
+
+    displacement: (
+        Annotated[tuple[Value | None, ...] | str, vector(k.LENGTH, "fixed", "roller", gaps=True)]
+        | None
+    ) = None
+    """`fixed`, `roller`, or a vector in which `null` leaves a component free."""
+    traction: Annotated[Vector, vector(k.PRESSURE)] | None = None
+    """A change from the initial state."""
+    load: Pressure | None = None
+    """Normal, compression positive; a change from the initial state."""
+    pressure: Annotated[Value | Literal["initial"], value(k.PRESSURE, "initial")] | None = None
+    """A value, or `initial` to hold the initial pressure."""
+    fluid_inflow: Annotated[Value, value(k.VELOCITY)] | None = None
+    """Volume per area and time."""
+    temperature: Annotated[Value | Literal["initial"], value(k.TEMPERATURE, "initial")] | None = (
+        None
+    )
+    """A value, or `initial` to hold the initial temperature."""
+    heat_inflow: Annotated[Value, value(k.HEAT_FLUX)] | None = None
+    """Conducted heat per area and time."""
+    heat_transfer: HeatTransfer | None = None
+    inflow_temperature: Temperature | None = None
+    """Of entering fluid, with no conduction. By default, the initial temperature."""
+
+
+class LocalSource(Selection):
+    """A total rate at a `point`, along a `line`, or spread over a region."""
+
+    point: Point | None = None
+    line: list[Point] | None = Field(None, min_length=2)
+    """The corners of a polyline."""
+    heat: Annotated[Value, value(k.POWER)] | None = None
+    fluid: Annotated[Value, value(k.RATE)] | None = None
+    """Negative withdraws."""
+    temperature: Temperature | None = None
+    """Of added fluid. By default, that of the rock."""
+
+
+class Sources(Record):
+    """Sources per volume, everywhere. Any other key names a source with a total rate."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, LocalSource] = Field(init=False)
+
+    force: Annotated[Vector, vector(k.FORCE_DENSITY)] | None = None
+    fluid: Annotated[Value, value(k.FLUID_DENSITY_RATE)] | None = None
+    heat: Annotated[Value, value(k.POWER_DENSITY)] | None = None
+
+    @property
+    def named(self) -> dict[str, LocalSource]:
+        return self.__pydantic_extra__
+
+
+class Well(Record):
+    """Give one of `inject`, `produce`, `reinject` and `pressure`."""
+
+    path: list[Point] = Field(min_length=1)
+    """The corners of the open interval; one point in 2D."""
+    radius: Annotated[float, number(k.LENGTH.positive().usually(1e-4, 10))]
+    skin: Annotated[float, number(k.NUMBER)] = 0.0
+    """Added to ln(r / radius): positive for damage, negative for stimulation."""
+    inject: Annotated[Value, value(k.RATE.not_negative())] | None = None
+    """A mass rate, or a volume rate at the well's own depth and temperature."""
+    produce: Annotated[Value, value(k.RATE.not_negative())] | None = None
+    """Likewise."""
+    reinject: Text | None = None
+    """Inject the mass that the well of this name produces."""
+    pressure: Pressure | None = None
+    """At the path's first point."""
+    pressure_limit: Pressure | None = None
+    """The most for an injector, the least for a producer. The rate falls to keep it."""
+    temperature: Temperature | None = None
+    """Of injected water. A well that injects by rate needs it."""
+
+
+class Exact(Record):
+    """A known solution: the sources are derived from it, and the errors reported."""
+
+    displacement: Annotated[Vector, vector(k.LENGTH)]
+    pressure: Pressure
+    temperature: Temperature
+
+
+Material = Annotated[
+    Annotated[Coefficients, Tag("~1")] | Annotated[Rock, Tag("~2")], either(is_coefficient_form)
+]
+
+
+class Settings(Record):
+    """A thm3d case."""
+
+    title: Text = ""
+    constants: dict[str, float] = {}
+    """Named numbers for expressions. Each may have a unit, or use those before it."""
+    mesh: Mesh
+    materials: dict[str, Material] = Field(min_length=1)
+    """Named entries, all in one form. `default` takes the cells that no other takes."""
+    fluid: (
+        Annotated[
+            Annotated[str, word("water"), Tag("~1")] | Annotated[Fluid, Tag("~2")], either(_is_text)
+        ]
+        | None
+    ) = None
+    """Constant properties, or `water` for IAPWS properties at the local state."""
+    gravity: Annotated[tuple[float, ...], numbers(k.ACCELERATION)] | None = None
+    """A vector. It needs materials in physical form."""
+    model: Model = Model()
+    initial: Initial = Initial()
+    boundaries: dict[str, Boundary] = {}
+    """Named entries; they may overlap if they set different things. `default` takes the facets that no other takes."""
+    sources: Sources = Sources()
+    wells: dict[str, Well] = {}
+    """Named entries."""
+    time: (
+        Annotated[
+            Annotated[str, word("steady"), Tag("~1")] | Annotated[Time, Tag("~2")], either(_is_text)
+        ]
+        | None
+    ) = None
+    """Steps, or `steady`. If absent (coefficient form only): one step of length 1."""
+    exact: Exact | None = None
+    discretization: Discretization = Discretization()
+    solver: Solver = Solver()
+    output: Output = Output()
+
+    @property
+    def physical(self) -> bool:
+        return self.fluid is not None

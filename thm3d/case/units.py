@@ -1,0 +1,122 @@
+"""Numbers with units, as people write them, converted to SI through Pint."""
+
+import functools
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from thm3d.case import kinds
+from thm3d.case.kinds import Kind
+from thm3d.errors import shown
+
+NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_QUANTITY = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*", re.DOTALL)
+_FACTOR = r"\(?(?:[A-Za-z_%]+|1)(?:\^-?[0-9])?\)?"
+_UNIT = re.compile(rf"{_FACTOR}(?:[ */]{_FACTOR}){{0,8}}")
+_SUPERSCRIPTS = str.maketrans("⁻¹²³⁴", "-1234")
+_SYMBOLS = str.maketrans({"µ": "u", "μ": "u", "·": " ", "⋅": " ", "−": "-", "º": "°", "℃": "°C"})
+# Pint reads D as the debye, and yrs as a prefixed unit.
+_ALIASES = {"D": "darcy", "mD": "millidarcy", "md": "millidarcy", "uD": "microdarcy"}
+_ALIASES |= {"nD": "nanodarcy", "y": "year", "yrs": "year", "Ma": "megayear", "ka": "kiloyear"}
+_COMMON = (
+    "Pa mPa kPa MPa GPa bar kbar atm psi m mm cm km ft s min h hour day days d year years yr "
+    "K degC degF celsius kelvin mD darcy l kg J kJ MJ W mW kW MW N kN MN cP deg rad"
+).split()
+
+
+@dataclass(frozen=True)
+class Unit:
+    """SI value = scale × number + offset."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+    other: bool = False  # it has the kind's second dimension
+
+
+def plain_symbols(text: str) -> str:
+    return text.translate(_SYMBOLS)
+
+
+def parse_quantity(text: str, kind: Kind) -> tuple[float, Unit]:
+    """The SI value of text such as "10 GPa", and its unit. Raises ValueError with a remedy."""
+    match = _QUANTITY.fullmatch(plain_symbols(text)) if len(text) < 200 else None
+    if not match:
+        raise ValueError(f"{shown(text)} is not a number; give {wanted(kind)}")
+    if re.match(r",\s?[0-9]", match[2]):
+        raise ValueError(f"{shown(text)} has a comma; use a decimal point, and no separators")
+    unit = parse_unit(match[2], kind, text)
+    return float(match[1]) * unit.scale + unit.offset, unit
+
+
+def wanted(kind: Kind) -> str:
+    return f"{kind.noun}, such as {kind.example}"
+
+
+@functools.lru_cache(maxsize=1024)
+def parse_unit(text: str, kind: Kind, context: str | None = None) -> Unit:
+    """The conversion from this unit to the kind's SI unit. Raises ValueError with a remedy."""
+    if text.strip() in ("", "-", kind.unit):
+        return Unit()
+    spelt = _spelling(text)
+    if not _UNIT.fullmatch(spelt):
+        raise ValueError(f"{shown(text)} is not a unit; give {wanted(kind)}")
+    if unit := _conversion(spelt, kind, recase=False):
+        return unit
+    if unit := _conversion(spelt, kind, recase=True):
+        return unit
+    for known in kinds.NAMED:
+        if _conversion(spelt, known, recase=False):
+            raise ValueError(f"{shown(context or text)} is {known.noun}; give {wanted(kind)}")
+    problem = "is not known" if _parsed(spelt) is None else "has the wrong dimension"
+    raise ValueError(f"the unit {shown(text)} {problem}; give {wanted(kind)}")
+
+
+def _spelling(text: str) -> str:
+    text = plain_symbols(text).strip().replace("**", "^")
+    text = re.sub("[⁻¹²³⁴]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), text)
+    text = re.sub(r"(?:°|\bdeg\b)\s*([CFcf])\b", lambda scale: "deg" + scale[1].upper(), text)
+    text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text.replace("°", "deg"))
+    text = re.sub(r"\s*([*/^])\s*", r"\1", re.sub(r"\s+|(?<=[A-Za-z])\.(?=[A-Za-z])", " ", text))
+    return "1" + text if text.startswith("/") else text
+
+
+def _recased(word: re.Match[str]) -> str:
+    if word[0] in _COMMON:
+        return word[0]
+    matches = [name for name in _COMMON if name.casefold() == word[0].casefold()]
+    if len(matches) > 1:
+        raise ValueError(f'"{word[0]}" could be {" or ".join(matches)}; write it in that case')
+    return matches[0] if matches else word[0]
+
+
+def _conversion(spelt: str, kind: Kind, *, recase: bool) -> Unit | None:
+    unit = _parsed(re.sub("[A-Za-z_]+", _recased, spelt) if recase else spelt)
+    for target in (kind.unit, kind.other_unit):
+        if unit is None or target is None or not unit.is_compatible_with(target):
+            continue
+        try:
+            zero, one = (_registry().Quantity(x, unit).to(target).magnitude for x in (0.0, 1.0))
+        except (TypeError, ValueError, ArithmeticError):
+            return None
+        # Rounding undoes the cancellation in units with an offset.
+        scale = float(f"{one - zero:.13g}") if zero else float(one)
+        if math.isfinite(scale) and scale > 0:
+            return Unit(scale, float(zero), target != kind.unit)
+    return None
+
+
+def _parsed(spelt: str) -> Any:
+    named = "".join(_ALIASES.get(part, part) for part in re.split("([A-Za-z_]+)", spelt))
+    try:
+        unit = _registry().parse_units(named)
+        return unit if unit.dimensionality is not None else None
+    except Exception:  # Pint's parser lets many kinds of error through
+        return None
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

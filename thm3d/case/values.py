@@ -1,0 +1,258 @@
+"""The forms that a value takes: a formula, a table in time, a mesh field or a grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thm3d.arrays import Floats
+from thm3d.case import expressions
+from thm3d.case.csvfile import read_sheet
+from thm3d.case.expressions import Node, NotAnExpression, Operation
+from thm3d.case.kinds import LENGTH, TIME, Kind
+from thm3d.case.units import Unit, parse_quantity, parse_unit, wanted
+from thm3d.errors import choices, shown
+
+_KEYS = {
+    "value": ("unit",),
+    "table": ("interpolation", "unit", "time_unit", "column"),
+    "field": ("unit",),
+    "grid": ("unit", "column", "origin", "size", "interpolation"),
+}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a value needs to know of its case."""
+
+    folder: Path
+    constants: Mapping[str, float] = field(default_factory=dict)
+    physical: bool = False
+
+    def path(self, name: object) -> Path:
+        """An existing file, named relative to the case."""
+        if not isinstance(name, str | Path) or not str(name).strip() or "\0" in str(name):
+            raise ValueError("give the name of a file")
+        for spelling in (str(name), str(name).replace("\\", "/")):
+            try:
+                path = (self.folder / Path(spelling).expanduser()).resolve()
+                if path.is_file():
+                    return path
+            except (OSError, RuntimeError):
+                continue
+        raise ValueError(f"there is no file {shown(name)}; paths start at {self.folder}")
+
+
+@dataclass(kw_only=True, eq=False)
+class Value:
+    source: Any  # as it is written in the resolved case
+    kind: Kind
+    by_mass: bool = False
+    place: str = ""  # file, line and key; known once the whole case is read
+
+    @property
+    def varies_in_time(self) -> bool:
+        return False
+
+    @property
+    def changes(self) -> list[float]:
+        """The times at which the value jumps or bends."""
+        return []
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        """The least and greatest value, if they are known without a mesh."""
+        return None
+
+
+@dataclass(kw_only=True, eq=False)
+class Formula(Value):
+    tree: Node
+
+    @property
+    def varies_in_time(self) -> bool:
+        return "t" in expressions.variables(self.tree)
+
+    @property
+    def changes(self) -> list[float]:
+        return expressions.switch_times(self.tree)
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        if expressions.variables(self.tree):
+            return None
+        value = float(expressions.evaluate(self.tree, np.zeros(3), 0.0))
+        return value, value
+
+
+@dataclass(kw_only=True, eq=False)
+class Table(Value):
+    """The first value holds before the first time, and the last after the last."""
+
+    times: Floats
+    values: Floats
+    linear: bool
+
+    @property
+    def varies_in_time(self) -> bool:
+        return True
+
+    @property
+    def changes(self) -> list[float]:
+        slopes = np.diff(self.values) / np.diff(self.times)
+        change = np.diff([0, *slopes, 0]) if self.linear else np.append(0, slopes)
+        return list(map(float, self.times[change != 0]))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.values.min()), float(self.values.max())
+
+    def at(self, t: float) -> float:
+        if self.linear:
+            return float(np.interp(t, self.times, self.values))
+        return float(self.values[max(0, int(np.searchsorted(self.times, t, "right")) - 1)])
+
+
+@dataclass(kw_only=True, eq=False)
+class MeshField(Value):
+    name: str
+    unit: Unit
+
+
+@dataclass(kw_only=True, eq=False)
+class Grid(Value):
+    path: Path
+    unit: str | None
+    column: str | None
+    origin: tuple[float, ...] | None
+    size: tuple[float, ...] | None
+    linear: bool
+
+
+def parse_value(raw: object, kind: Kind, context: Context) -> Value:
+    """Read any form of value. Raises ValueError with the cause and a remedy."""
+    value = _mapping(raw, kind, context) if isinstance(raw, dict) else _scalar(raw, kind, context)
+    if (span := value.span) and (objection := kind.objection(*span)):
+        raise ValueError(f"the value {objection}")
+    return value
+
+
+def parse_number(raw: object, kind: Kind, context: Context) -> float:
+    """Read a value that is the same everywhere and always."""
+    value = parse_value(raw, kind, context)
+    if not isinstance(value, Formula) or value.span is None:
+        raise ValueError(f"this cannot vary in space or time; give {wanted(kind)}")
+    return value.span[0]
+
+
+def _scalar(raw: object, kind: Kind, context: Context) -> Formula:
+    if isinstance(raw, bool) or not isinstance(raw, int | float | str):
+        found = "a list" if isinstance(raw, list) else "nothing" if raw is None else shown(raw)
+        raise ValueError(f"found {found}; give {wanted(kind)}")
+    if not isinstance(raw, str):
+        return Formula(source=raw, kind=kind, tree=float(raw) if abs(raw) < 1e308 else np.inf)
+    try:
+        return Formula(source=raw, kind=kind, tree=expressions.parse(raw, context.constants))
+    except ValueError as not_formula:
+        try:
+            number, unit = parse_quantity(raw, kind)
+        except ValueError as not_quantity:
+            if not isinstance(not_formula, NotAnExpression):
+                raise not_formula from None
+            if any(mark in raw for mark in "*(<>") and not raw.strip()[0].isdigit():
+                remedy = "units go with an expression as {value: EXPRESSION, unit: UNIT}"
+                raise ValueError(
+                    f"{not_formula}; check its brackets, and note that {remedy}"
+                ) from None
+            raise not_quantity from None
+    return Formula(source=raw, kind=kind, tree=number, by_mass=unit.other)
+
+
+def _mapping(given: dict[Any, Any], kind: Kind, context: Context) -> Value:
+    raw = {str(key).casefold(): value for key, value in given.items()}
+    forms = [key for key in _KEYS if key in raw]
+    if len(forms) != 1 or len(raw) < len(given):
+        raise ValueError(f"give exactly one of {', '.join(_KEYS)}, or {wanted(kind)}")
+    form = forms[0]
+    for key in raw.keys() - {form, *_KEYS[form]}:
+        raise ValueError(f"{shown(key)} does not go with {form}; {choices(key, _KEYS[form])}")
+    unit_name = _optional_text(raw, "unit")
+    unit = parse_unit(unit_name or "", kind)
+    if form == "table":
+        return _table(raw, kind, context)
+    if form == "field":
+        return MeshField(source=raw, kind=kind, name=str(raw["field"]), unit=unit)
+    if form == "grid":
+        path = context.path(raw["grid"])
+        return Grid(
+            source=raw | {"grid": str(path)},
+            kind=kind,
+            path=path,
+            unit=unit_name,
+            column=_optional_text(raw, "column"),
+            origin=_lengths(raw, "origin", context),
+            size=_lengths(raw, "size", context),
+            linear=_is_linear(raw, "nearest"),
+        )
+    if unit_name is None:
+        return _scalar(raw["value"], kind, context)
+    tree = expressions.parse(str(raw["value"]), context.constants)
+    scaled = Operation("+", (Operation("*", (tree, unit.scale)), unit.offset))
+    return Formula(source=raw, kind=kind, tree=scaled, by_mass=unit.other)
+
+
+def _optional_text(raw: dict[str, Any], key: str) -> str | None:
+    return None if raw.get(key) is None else str(raw[key])
+
+
+def _lengths(raw: dict[str, Any], key: str, context: Context) -> tuple[float, ...] | None:
+    if key not in raw:
+        return None
+    if not isinstance(raw[key], list) or len(raw[key]) not in (2, 3):
+        raise ValueError(f"{key} needs a list of two or three lengths")
+    kind = LENGTH.positive() if key == "size" else LENGTH
+    return tuple(parse_number(entry, kind, context) for entry in raw[key])
+
+
+def _is_linear(raw: dict[str, Any], default: str) -> bool:
+    method = str(raw.get("interpolation", default)).casefold()
+    if method not in (default, "linear"):
+        raise ValueError(
+            f"no interpolation {shown(method)}; {choices(method, (default, 'linear'))}"
+        )
+    return method == "linear"
+
+
+def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
+    rows = raw["table"]
+    unit, time_unit = _optional_text(raw, "unit"), _optional_text(raw, "time_unit")
+    if isinstance(rows, str):
+        path = context.path(rows)
+        sheet, raw = read_sheet(path), raw | {"table": str(path)}
+        if "column" not in raw and len(sheet.headings) > 2:
+            raise ValueError(f"{sheet.name} has several columns of values; name one with column:")
+        column = sheet.index(str(raw["column"])) if "column" in raw else 1
+        times = sheet.column(0, TIME, time_unit)[0]
+        values, by_mass = sheet.column(column, kind, unit)
+        places = [f"{sheet.name}:{line}" for line in sheet.lines]
+    else:
+        paired = isinstance(rows, list) and all(isinstance(r, list) and len(r) == 2 for r in rows)
+        if not paired or not rows:
+            raise ValueError("a table is a list of [time, value] pairs, or the name of a CSV file")
+        times = np.array([parse_number(_in(row[0], time_unit), TIME, context) for row in rows])
+        entries = [_in(row[1], unit) for row in rows]
+        values = np.array([parse_number(entry, kind, context) for entry in entries])
+        masses = {parse_value(entries[i], kind, context).by_mass for i in np.flatnonzero(values)}
+        if len(masses) > 1:
+            raise ValueError("the table mixes volume rates and mass rates; use one of them")
+        by_mass, places = True in masses, [f"row {i + 1}" for i in range(len(rows))]
+    for row in np.flatnonzero(np.diff(times) <= 0):
+        raise ValueError(f"{places[row + 1]}: the times of a table must rise from row to row")
+    linear = _is_linear(raw, "step")
+    return Table(source=raw, kind=kind, times=times, values=values, linear=linear, by_mass=by_mass)
+
+
+def _in(entry: object, unit: str | None) -> object:
+    return {"value": entry, "unit": unit} if unit and isinstance(entry, int | float) else entry
