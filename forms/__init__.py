@@ -1,0 +1,1 @@
+"""The mathematics of thm3d, in UFL alone. docs/method.md explains the symbols."""
