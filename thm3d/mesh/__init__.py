@@ -1,0 +1,1 @@
+"""Generators, readers, groups and polytopes, and their distribution over the ranks."""

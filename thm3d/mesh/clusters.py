@@ -1,0 +1,47 @@
+"""Compact clusters of cells: for the ranks, and for agglomerated polytopes."""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from thm3d.arrays import Floats, Ints, offsets_of
+
+
+def bisect(centres: Floats, cluster: Ints, wanted: Ints) -> Ints:
+    """Cut cluster i into wanted[i] parts of equal count, by halving its longest side again and again."""
+    while np.any(wanted > 1):
+        counts = np.bincount(cluster, minlength=len(wanted))
+        starts = offsets_of(counts)[:-1]
+        grouped = centres[np.argsort(cluster, kind="stable")]
+        extent = np.maximum.reduceat(grouped, starts) - np.minimum.reduceat(grouped, starts)
+        along = np.take_along_axis(centres, extent.argmax(axis=1)[cluster, None], 1)[:, 0]
+        position = np.empty(len(cluster), int)
+        position[np.lexsort((along, cluster))] = np.arange(len(cluster))
+        first = (wanted + 1) // 2
+        second = position - starts[cluster] >= (counts * first // wanted)[cluster]
+        kept, cluster = np.unique(2 * cluster + second, return_inverse=True)
+        wanted = np.column_stack([first, wanted - first]).ravel()[kept]
+    return cluster
+
+
+def connected(pairs: Ints, count: int) -> Ints:
+    """Label the sets that these pairs join."""
+    graph = coo_matrix((np.ones(len(pairs), bool), pairs.T), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+
+
+def agglomerate(centres: Floats, pairs: Ints, material: Ints, size: int) -> Ints:
+    """Label connected clusters of about `size` cells of one material. `pairs` are neighbours."""
+    pairs = pairs[material[pairs[:, 0]] == material[pairs[:, 1]]]
+    bodies = connected(pairs, len(centres))
+    cluster = bisect(
+        centres, bodies, np.maximum(1, np.round(np.bincount(bodies) / size).astype(int))
+    )
+    cluster = connected(pairs[cluster[pairs[:, 0]] == cluster[pairs[:, 1]]], len(centres))
+    # A straight cut through simplices leaves crumbs; each joins a larger neighbour.
+    counts = np.bincount(cluster)
+    touching = cluster[np.concatenate([pairs, pairs[:, ::-1]])]
+    crumb, host = touching.T
+    touching = touching[(3 * counts[crumb] <= size) & (counts[host] > counts[crumb])]
+    joins = touching[np.unique(touching[:, 0], return_index=True)[1]]
+    return connected(joins, len(counts))[cluster]

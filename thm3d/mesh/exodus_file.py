@@ -1,0 +1,90 @@
+"""Exodus II files: element blocks, side sets, node sets, and the last values of their variables."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thm3d.mesh.raw import Block, MeshError, RawGroup, RawMesh
+
+_SHAPES = {"TET": "tetrahedron", "HEX": "hexahedron", "WED": "prism", "PYR": "pyramid"}
+_SHAPES |= {"TRI": "triangle", "QUA": "quadrilateral", "SHE": "quadrilateral"}
+_SHAPES |= {"BAR": "line", "BEA": "line", "TRU": "line", "EDG": "line", "SPH": "point"}
+
+
+def read_exodus(path: Path) -> RawMesh:
+    import netCDF4
+
+    try:
+        with netCDF4.Dataset(path) as file:
+            file.set_auto_mask(False)
+            file.set_auto_chartostring(False)
+            return _read(file.variables)
+    except (OSError, KeyError, IndexError) as error:
+        raise MeshError(f"it is not a whole Exodus file ({error})") from None
+
+
+def _names(variables: Any, key: str) -> list[str]:
+    rows = variables[key][:] if key in variables else []
+    return [row.tobytes().partition(b"\0")[0].decode(errors="replace").strip() for row in rows]
+
+
+def _listed(variables: Any, prefix: str) -> list[tuple[int, int, str]]:
+    """Position, number and name of each block or set."""
+    key = f"{prefix}_prop1"
+    numbers = variables[key][:].tolist() if key in variables else []
+    names = _names(variables, f"{prefix}_names") or [""] * len(numbers)
+    return [(i + 1, number, names[i] or str(number)) for i, number in enumerate(numbers)]
+
+
+def _read(variables: Any) -> RawMesh:
+    if "coord" in variables:
+        axes = list(variables["coord"][:])
+    else:
+        axes = [
+            variables["coordx"][:],
+            *(variables[k][:] for k in ("coordy", "coordz") if k in variables),
+        ]
+    mesh = RawMesh(
+        np.column_stack([*axes, *[np.zeros_like(axes[0])] * (3 - len(axes))]).astype(float)
+    )
+    blocks = {}
+    for position, number, name in _listed(variables, "eb"):
+        if (connect := variables.get(f"connect{position}")) is None:
+            continue
+        shape = _SHAPES.get(connect.elem_type[:3].upper())
+        if shape is None:
+            raise MeshError(
+                f"block {name} holds {connect.elem_type} elements, which are not supported"
+            )
+        ids = mesh.add(shape, connect[:] - 1)
+        blocks[position] = mesh.blocks[-1]
+        mesh.groups.append(RawGroup(name, number, mesh.blocks[-1].dimension, ids))
+    _read_sets(variables, mesh, list(blocks.values()))
+    for index, name in enumerate(_names(variables, "name_nod_var"), 1):
+        if len(values := variables.get(f"vals_nod_var{index}", [])):
+            mesh.point_fields[name] = np.array(values[-1], float)[:, None]
+    for index, name in enumerate(_names(variables, "name_elem_var"), 1):
+        mesh.cell_fields[name] = np.full((mesh.entity_count, 1), np.nan)
+        for position, block in blocks.items():
+            if len(values := variables.get(f"vals_elem_var{index}eb{position}", [])):
+                mesh.cell_fields[name][block.ids, 0] = values[-1]
+    return mesh
+
+
+def _read_sets(variables: Any, mesh: RawMesh, blocks: list[Block]) -> None:
+    dimension = mesh.dimension
+    for position, number, name in _listed(variables, "ss"):
+        if f"elem_ss{position}" not in variables:
+            continue
+        elements, sides = variables[f"elem_ss{position}"][:] - 1, variables[f"side_ss{position}"][:]
+        members = [np.zeros(0, int)]
+        for block in (block for block in blocks if block.dimension == dimension):
+            rows = elements - block.ids[0]
+            for side, (_, nodes) in enumerate(block.faces(), 1):
+                chosen = rows[(sides == side) & (rows >= 0) & (rows < len(nodes))]
+                members.append(mesh.add("polygon" if dimension == 3 else "line", nodes[chosen]))
+        mesh.groups.append(RawGroup(name, number, dimension - 1, np.concatenate(members)))
+    for position, _, name in _listed(variables, "ns"):
+        if f"node_ns{position}" in variables:
+            mesh.node_sets[name] = variables[f"node_ns{position}"][:] - 1

@@ -1,0 +1,139 @@
+"""Cuts cells of any shape into simplices that meet face to face."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thm3d.arrays import Bools, Floats, Ints, point_text, row_labels, sum_by
+from thm3d.mesh.geometry import area_vectors, share_of_view, signed_volumes
+from thm3d.mesh.raw import Block, MeshError
+
+Pieces = tuple[Ints, Ints]  # the entity that each piece belongs to, and the piece's nodes
+_SLIVER = 1e-9
+
+
+def joined(parts: list[Pieces], width: int) -> Pieces:
+    owners = np.concatenate([np.zeros(0, np.int64), *(ids for ids, _ in parts)])
+    return owners, np.concatenate([np.zeros((0, width), np.int64), *(nodes for _, nodes in parts)])
+
+
+@dataclass
+class Splitter:
+    """`nodes` holds coordinates and then point fields, so that added nodes get both."""
+
+    nodes: Floats
+    dimension: int
+
+    def split(self, cells: list[Block], marked: list[Block]) -> tuple[Pieces, Pieces]:
+        """The simplices of the cells, and the facets of the marked faces."""
+        d = self.dimension
+        whole = [
+            (b.ids, b.nodes) for b in cells if b.nodes.shape[1] == d + 1 and b.shape != "polyhedron"
+        ]
+        others = [b for b in cells if b.nodes.shape[1] != d + 1 or b.shape == "polyhedron"]
+        faces = [face for block in others for face in block.faces()]
+        first_added = len(self.nodes)
+        owners, facets = self._triangulate(faces + [(b.ids, b.nodes) for b in marked])
+        is_marked = np.isin(owners, np.concatenate([np.zeros(0, int), *(b.ids for b in marked)]))
+        if others:
+            unoriented = [block.ids for block in others if block.shape == "polyhedron"]
+            no_corner = np.concatenate([owners[np.any(facets >= first_added, axis=1)], *unoriented])
+            whole += self._cone(owners[~is_marked], facets[~is_marked], no_corner)
+        return joined(whole, d + 1), (owners[is_marked], facets[is_marked])
+
+    @property
+    def _points(self) -> Floats:
+        return self.nodes[:, : self.dimension]
+
+    def _add_nodes(self, rows: Floats) -> Ints:
+        self.nodes = np.concatenate([self.nodes, rows])
+        return np.arange(len(self.nodes) - len(rows), len(self.nodes))
+
+    def _triangulate(self, faces: list[Pieces]) -> Pieces:
+        by_size: dict[int, list[Pieces]] = {}
+        for ids, nodes in faces:
+            # Pinched-out cells repeat nodes.
+            distinct = nodes != np.roll(nodes, 1, axis=1)
+            sizes = distinct.sum(axis=1)
+            for size in np.unique(sizes[sizes >= self.dimension]).tolist():
+                rows = sizes == size
+                by_size.setdefault(size, []).append(
+                    (ids[rows], nodes[rows][distinct[rows]].reshape(-1, size))
+                )
+        facets = by_size.pop(self.dimension, [])
+        for size, parts in by_size.items():
+            facets += self._fan(*joined(parts, size))
+        return joined(facets, self.dimension)
+
+    def _fan(self, ids: Ints, nodes: Ints) -> list[Pieces]:
+        """Fan each face from its lowest node, so that both its cells cut it alike."""
+        size = nodes.shape[1]
+        nodes = np.take_along_axis(
+            nodes, (nodes.argmin(axis=1)[:, None] + np.arange(size)) % size, 1
+        )
+        fan = [nodes[:, [0, i, i + 1]] for i in range(1, size - 1)]
+        areas = np.stack([area_vectors(self._points[triangles]) for triangles in fan])
+        whole = areas.sum(axis=0)
+        good = np.all(
+            np.einsum("tfa,fa->tf", areas, whole) > 1e-4 * np.sum(whole**2, axis=1), axis=0
+        )
+        pieces = [(ids[good], triangles[good]) for triangles in fan]
+        ids, nodes = ids[~good], nodes[~good]
+        _, first, same = np.unique(
+            row_labels(np.sort(nodes)), return_index=True, return_inverse=True
+        )
+        centres = self._add_nodes(self.nodes[nodes[first]].mean(axis=1))[same]
+        return pieces + [
+            (ids, np.column_stack([centres, nodes[:, i - 1], nodes[:, i]])) for i in range(size)
+        ]
+
+    def _cone(self, owners: Ints, facets: Ints, no_corner: Ints) -> list[Pieces]:
+        """Join each cell's facets to its lowest node if that works, and else to a point inside."""
+        ids, cell = np.unique(owners, return_inverse=True)
+        apex = np.full(len(ids), len(self.nodes))
+        np.minimum.at(apex, cell, facets.min(axis=1))
+        far = np.all(facets != apex[cell, None], axis=1)
+        simplices = np.column_stack([apex[cell], facets])[far]
+        volumes = signed_volumes(self._points[simplices])
+        size = sum_by(cell[far], volumes, len(ids))
+        failed = np.isin(ids, no_corner) | (size == 0)
+        failed[cell[far][volumes * size[cell[far]] <= 1e-3 * size[cell[far]] ** 2]] = True
+        kept, left = ~failed[cell[far]], failed[cell]
+        return [
+            (owners[far][kept], simplices[kept]),
+            self._cone_from_inside(owners[left], facets[left]),
+        ]
+
+    def _cone_from_inside(self, owners: Ints, facets: Ints) -> Pieces:
+        ids, cell = np.unique(owners, return_inverse=True)
+        middles = self.nodes[facets].mean(axis=1)
+        centres = np.zeros((len(ids), self.nodes.shape[1]))
+        pending = np.ones(len(ids), bool)
+        random = np.random.default_rng(0)
+        for attempt in range(300):
+            rows = np.flatnonzero(pending[cell])
+            if not len(rows):
+                return owners, np.column_stack([self._add_nodes(centres)[cell], facets])
+            weights = np.linalg.norm(area_vectors(self._points[facets[rows]]), axis=1) + 1e-300
+            weights *= random.exponential(size=len(rows)) ** 2 if attempt else 1
+            weights /= sum_by(cell[rows], weights, len(ids))[cell[rows]]
+            centres[pending] = sum_by(cell[rows], weights[:, None] * middles[rows], len(ids))[
+                pending
+            ]
+            pending &= ~self._sees_all(cell[rows], facets[rows], centres[:, : self.dimension])
+        place = point_text(centres[pending][0, : self.dimension])
+        raise MeshError(
+            f"the cell near {place} has zero volume, is tangled or is not star-shaped "
+            f"({pending.sum()} such cells); mend or split it"
+        )
+
+    def _sees_all(self, cell: Ints, facets: Ints, centres: Floats) -> Bools:
+        """A centre sees each facet from inside if together they fill its view exactly once."""
+        corners = self._points[facets]
+        view = sum_by(cell, share_of_view(corners, centres[cell]), len(centres))
+        volumes = np.abs(signed_volumes(np.concatenate([centres[cell, None], corners], axis=1)))
+        areas = np.linalg.norm(area_vectors(corners), axis=1)
+        width = sum_by(cell, areas, len(centres))[cell] ** (1 / (self.dimension - 1))
+        flat = sum_by(cell, (volumes <= _SLIVER * areas * width).astype(float), len(centres))
+        seen: Bools = (np.abs(view - 1) < 1e-7) & (flat == 0)
+        return seen

@@ -1,0 +1,78 @@
+"""Reads an XDMF mesh of simplices so that no rank holds the whole of it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from thm3d.arrays import Ints, chunks, find_rows, take
+from thm3d.mesh.distribute import SIMPLEX, distribute
+from thm3d.mesh.groups import add_facet_group
+from thm3d.mesh.mesh import Mesh
+from thm3d.mesh.raw import CORNERS, MeshError
+from thm3d.mesh.simplicial import Group, Plane
+from thm3d.mesh.xdmf_file import Xdmf, XdmfGrid, open_xdmf, padded
+from thm3d.parallel import Comm, anywhere, reduce, share
+
+# Smaller meshes are read whole, which checks them more thoroughly and leaves no rank empty.
+STREAM_FROM = 20_000
+
+
+def can_stream(path: Path) -> bool:
+    with open_xdmf(path) as file:
+        first = file.grids[0]
+        straight = all(
+            g.nodes.ndim == 2 and g.nodes.shape[1] == CORNERS.get(g.shape) for g in file.grids
+        )
+        return straight and first.shape in SIMPLEX.values() and len(first.nodes) >= STREAM_FROM
+
+
+def stream_xdmf(path: Path, unit: float, wanted_fields: set[str], comm: Comm) -> Mesh:
+    with open_xdmf(path) as file:
+        cells = file.grids[0]
+        d = cells.nodes.shape[1] - 1
+        points = padded(file.points[share(comm, len(file.points))]) * unit
+        simplices = cells.nodes[share(comm, len(cells.nodes))]
+        if anywhere(comm, (simplices < 0) | (simplices >= len(file.points))):
+            raise MeshError("a cell refers to a node that the file does not hold")
+        low, high = (
+            reduce(comm, points.min(axis=0), MPI.MIN),
+            reduce(comm, points.max(axis=0), MPI.MAX),
+        )
+        plane = Plane.of(low, high, d)
+        mesh = Mesh(comm, distribute(comm, points[:, plane.axes], simplices, None), plane)
+        ids = mesh.simplex_ids[: mesh.simplex_count]
+        corners = mesh.node_ids[mesh.simplices[: mesh.simplex_count]]
+        for fields, rows in ((cells.point_fields, corners), (cells.cell_fields, ids[:, None])):
+            mesh.field_names += fields
+            for name in (name for name in fields if name.casefold() in wanted_fields):
+                mesh.fields[name] = (
+                    take(fields[name], rows.ravel()).reshape(*rows.shape, -1).astype(float)
+                )
+        for grid in file.grids:
+            if grid.labels is not None and grid.nodes.shape[1] >= d:
+                _add_groups(mesh, file, grid, corners)
+        return mesh
+
+
+def _add_groups(mesh: Mesh, file: Xdmf, grid: XdmfGrid, corners: Ints) -> None:
+    dimension = grid.nodes.shape[1] - 1
+    numbers: set[int] = set()
+    found: list[Any] = []
+    for piece in chunks(len(grid.nodes), 1 << 20):
+        nodes, labels = grid.nodes[piece], grid.labels[piece].ravel().astype(int)
+        numbers.update(np.unique(labels).tolist())
+        near = np.isin(nodes, mesh.node_ids).all(axis=1)
+        if dimension == mesh.dimension:
+            found.append(np.stack([labels[near], find_rows(np.sort(nodes[near]), corners)]))
+        else:
+            found.append(np.stack([labels[near], *mesh.find_facets(nodes[near])]))
+    labels, *positions = np.concatenate(found, axis=1)
+    for number in sorted(numbers):
+        name = file.names.get((dimension, number), str(number))
+        own = [rows[(labels == number) & (rows >= 0)] for rows in positions]
+        if dimension == mesh.dimension:
+            mesh.cell_groups.append(Group(name, number, own[0]))
+        else:
+            add_facet_group(mesh, name, number, own[0], own[1])
