@@ -1,0 +1,117 @@
+"""Compiles C for this very processor, into a cache that unlike machines can share."""
+
+import contextlib
+import ctypes
+import fcntl
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thm3d.errors import Thm3dError
+from thm3d.timing import phase
+
+_NATIVE = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
+# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+_FLAGS: tuple[str, ...] = (
+    _NATIVE,
+    "-shared",
+    "-fPIC",
+    "-fopenmp-simd",
+    "-ffp-contract=fast",
+    "-fno-math-errno",
+)
+_FLAGS += ("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math")
+
+
+@functools.cache
+def processor() -> str:
+    """Differs between any two processors that cannot run each other's code."""
+    try:
+        lines = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
+    except OSError:
+        return platform.node()
+    return str(
+        [line for line in lines if line.startswith(("model", "flags", "Features", "CPU part"))]
+    )
+
+
+def cache_folder() -> Path:
+    """The first of these that can be written: $THM3D_CACHE, the user's cache, a temporary one."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    temporary = Path(tempfile.gettempdir(), f"thm3d-{os.getuid()}")
+    for folder in (Path(os.environ.get("THM3D_CACHE") or Path(home, "thm3d")), temporary):
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Anyone can make a folder of that name among the temporary files.
+            trusted = folder != temporary or folder.lstat().st_uid == os.getuid()
+            if trusted and os.access(folder, os.W_OK):
+                return folder
+    raise Thm3dError(
+        "no folder can hold compiled forms; set THM3D_CACHE to one that can be written"
+    )
+
+
+def _compiler() -> list[str]:
+    beside_python = str(Path(sys.prefix, "bin", "cc"))
+    for command in (os.environ.get("CC"), shlex.quote(beside_python), "cc", "gcc"):
+        if command and shutil.which(shlex.split(command)[0]):
+            return shlex.split(command)
+    raise Thm3dError("thm3d compiles its forms, and found no C compiler; install one, or set CC")
+
+
+def load(key: str, source: Callable[[], str], *flags: str) -> ctypes.CDLL:
+    """The library built from the source that `key` identifies."""
+    digest = hashlib.sha256(repr((key, flags, _FLAGS, processor())).encode()).hexdigest()[:32]
+    library = cache_folder() / f"{digest}.so"
+    if not library.exists():
+        with phase("compile"), library.with_suffix(".lock").open("w") as lock:
+            # The lock only saves work; the rename is what keeps the cache whole.
+            with contextlib.suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            if not library.exists():
+                _build(source(), flags, library)
+    return ctypes.CDLL(str(library))
+
+
+def _build(source: str, flags: tuple[str, ...], library: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=library.parent) as folder:
+        Path(folder, "code.c").write_text(source)
+        command = [*_compiler(), *_FLAGS, *flags, "code.c", "-o", "code.so", "-lm"]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise Thm3dError(f"the C compiler failed: {shlex.join(command)}\n{done.stderr[-2000:]}")
+        Path(folder, "code.so").replace(library)
+
+
+class Routines:
+    """The functions of one of our C files. They take ints, floats, arrays and None."""
+
+    def __init__(self, file: str, *flags: str) -> None:
+        source = Path(__file__).with_name(file).read_text()
+        self._library = load(source, lambda: source, "-O3", *flags)
+
+    def call(self, name: str, *arguments: Any) -> None:
+        getattr(self._library, name)(*map(_as_c, arguments))
+
+
+def _as_c(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        assert argument.flags.c_contiguous
+        return ctypes.c_void_p(argument.ctypes.data)
+    if isinstance(argument, float):
+        return ctypes.c_double(argument)
+    return ctypes.c_int64(int(argument)) if isinstance(argument, int | np.integer) else argument
+
+
+routines = functools.cache(Routines)

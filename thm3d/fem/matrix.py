@@ -1,0 +1,151 @@
+"""Matrices of dense blocks: one for each cell, and one or two for each pair of neighbours."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from thm3d.arrays import Floats, Ints, offsets_of
+from thm3d.fem.compiler import routines
+from thm3d.mesh.mesh import Mesh
+
+
+def add_scaled(y: Floats, factors: Floats, x: Floats, scale: float = 1.0) -> None:
+    """y += scale × factors × x, with one factor a cell, in the modes that both fields have."""
+    count = len(factors)
+    routines("assemble.c").call(
+        "add_scaled", count, x.size // count, y.size // count, float(scale), factors, x, y
+    )
+
+
+def add_rows(y: Floats, rows: Ints, x: Floats) -> None:
+    """y[rows] += x, where rows may repeat. Rows that y lacks, those of ghosts, are dropped."""
+    rows = np.ascontiguousarray(rows, np.int32)
+    routines("assemble.c").call("add_rows", rows.size, y[0].size, rows, len(y), x, y)
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """An order in which to eliminate the owned cells, in the layout that blocks.c describes."""
+
+    order: Ints
+    starts: Ints
+    edges: Ints
+
+    @classmethod
+    def of(cls, mesh: Mesh, order: Ints | None = None) -> "Ordering":
+        order = np.arange(mesh.cell_count) if order is None else order
+        step = np.empty(mesh.cell_count, np.int32)
+        step[order] = np.arange(mesh.cell_count)
+        links = np.flatnonzero(mesh.links[:, 1] < mesh.cell_count).astype(np.int32)
+        cells, neighbours = mesh.links[links].ravel(), mesh.links[links, ::-1].ravel()
+        slot = 2 * step[cells] + (step[neighbours] > step[cells])
+        edges = np.column_stack([neighbours, np.repeat(links, 2)])[np.argsort(slot, kind="stable")]
+        starts = offsets_of(np.bincount(slot, minlength=2 * mesh.cell_count))
+        return cls(order.astype(np.int32), starts.astype(np.int32), edges)
+
+
+class BlockMatrix:
+    def __init__(
+        self, mesh: Mesh, rows: int, columns: int, *, symmetric: bool, single: bool = False
+    ) -> None:
+        self.mesh, self.single = mesh, single
+        dtype, name = (np.float32, "float") if single else (np.float64, "double")
+        self.diagonal: Floats = np.zeros((mesh.cell_count, rows, columns), dtype)
+        self.upper: Floats = np.zeros((len(mesh.links), rows, columns), dtype)
+        self.lower: Floats | None = None if symmetric else np.zeros(self.upper.shape, dtype)
+        self._call = routines("blocks.c", f"-DR={rows}", f"-DC={columns}", f"-DREAL={name}").call
+
+    def reset(self, to: "BlockMatrix | None" = None) -> None:
+        """Become zero, or a copy of a symmetric matrix."""
+        self.diagonal[:], self.upper[:] = (to.diagonal, to.upper) if to else (0, 0)
+        if self.lower is not None:
+            self.lower[:] = self.upper.swapaxes(1, 2)
+
+    def add_cell_tensors(self, cells: Ints, tensors: Floats) -> None:
+        self._call("add_cell_tensors", len(cells), cells.astype(np.int32), tensors, self.diagonal)
+
+    def add_facet_tensors(self, links: Ints, tensors: Floats) -> None:
+        mesh = self.mesh
+        self._call(
+            "add_facet_tensors",
+            len(links),
+            links,
+            tensors,
+            mesh.cell_count,
+            mesh.links,
+            self.diagonal,
+            self.upper,
+            self.lower,
+        )
+
+    def multiply(
+        self, x: Floats, y: Floats, scale: float = 1.0, *, transposed: bool = False
+    ) -> None:
+        """y += scale × A x."""
+        mesh = self.mesh
+        name = "multiply_transposed" if transposed else "multiply"
+        blocks = (self.diagonal, self.upper, self.lower)
+        self._call(
+            name,
+            mesh.cell_count,
+            len(mesh.links),
+            mesh.links,
+            *blocks,
+            float(scale),
+            x,
+            mesh.halo.ghosts(x),
+            y,
+        )
+
+    def factorise(self, ordering: Ordering, shifts: Floats) -> Floats:
+        """The pivots of an incomplete LU of this rank's part of A + shifts × I."""
+        pivots, work = np.empty_like(self.diagonal), np.empty(4 * self.diagonal[0].size)
+        blocks = (self.diagonal, self.upper, self.lower)
+        self._call(
+            "factorise",
+            len(pivots),
+            ordering.order,
+            ordering.starts,
+            ordering.edges,
+            *blocks,
+            shifts,
+            work,
+            pivots,
+        )
+        return pivots
+
+    def sweep(self, ordering: Ordering, pivots: Floats, x: Floats) -> None:
+        """Apply the incomplete LU's inverse to x, in place."""
+        self._call(
+            "sweep",
+            len(pivots),
+            ordering.order,
+            ordering.starts,
+            ordering.edges,
+            self.upper,
+            self.lower,
+            pivots,
+            x,
+        )
+
+    def to_sparse(self, *, transposed: bool = False, size: int | None = None) -> Any:
+        """The owned rows, with columns for owned and ghost cells. `size` truncates the blocks."""
+        mesh = self.mesh
+        diagonal, upper = self.diagonal[:, :size, :size], self.upper[:, :size, :size]
+        lower = upper.swapaxes(1, 2) if self.lower is None else self.lower[:, :size, :size]
+        if transposed:
+            diagonal, upper, lower = (blocks.swapaxes(1, 2) for blocks in (diagonal, lower, upper))
+        cells, (first, second) = np.arange(mesh.cell_count), mesh.links.T
+        inner = second < mesh.cell_count
+        rows, columns = (
+            np.concatenate([cells, first, second[inner]]),
+            np.concatenate([cells, second, first[inner]]),
+        )
+        order = np.lexsort((columns, rows))
+        blocks = np.concatenate([diagonal, upper, lower[inner]], dtype=float)[order]
+        shape = np.multiply((mesh.cell_count, mesh.cell_count + mesh.halo.count), blocks.shape[1:])
+        return sparse.bsr_array(
+            (blocks, columns[order], offsets_of(np.bincount(rows))), shape=tuple(shape)
+        )

@@ -1,0 +1,21 @@
+"""A matrix that remembers the forms it was assembled from."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from thm3d.fem.assembler import Data
+from thm3d.fem.kernels import Integrals
+from thm3d.fem.matrix import BlockMatrix, Ordering
+
+_versions = itertools.count()
+
+
+@dataclass
+class Operator:
+    """Whoever changes the matrix makes a new Operator, so that solvers see a new version."""
+
+    matrix: BlockMatrix
+    terms: Sequence[tuple[Integrals, Data]]
+    ordering: Ordering | None = None  # a better order of elimination than the mesh's
+    version: int = field(default_factory=lambda: next(_versions))

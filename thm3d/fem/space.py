@@ -1,0 +1,229 @@
+"""Discontinuous polynomials, as coefficients of an orthonormal basis on each cell.
+
+A field is an array (cell, mode) or (cell, mode, component). Modes are sorted by degree, the first
+is constant, and a cell's mass matrix is its `mass` times the identity.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+
+from thm3d.arrays import Floats, Ints, chunks
+from thm3d.mesh.distribute import SIMPLEX
+from thm3d.mesh.geometry import facet_corners
+from thm3d.mesh.mesh import Facets, Mesh
+from thm3d.parallel import total
+
+
+@functools.cache
+def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
+    """Barycentric points on a simplex, and weights that sum to 1."""
+    points, weights = map(
+        np.asarray,
+        basix.make_quadrature(basix.CellType[SIMPLEX.get(dimension, "interval")], degree),
+    )
+    return np.column_stack([1 - np.sum(points, axis=1), points]), weights / np.sum(weights)
+
+
+def facet_points(dimension: int, on_facet: Floats) -> Floats:
+    """Barycentric points of a facet, placed on each facet of the simplex."""
+    return on_facet @ np.eye(dimension + 1)[facet_corners(dimension)]
+
+
+def lattice(dimension: int, divisions: int) -> Floats:
+    """Evenly spaced barycentric points."""
+    steps = [
+        s for s in itertools.product(range(divisions + 1), repeat=dimension) if sum(s) <= divisions
+    ]
+    return np.array([[divisions - sum(step), *step[::-1]] for step in steps]) / divisions
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Points in owned simplices: barycentric (point, corner), or (simplex, point, corner)."""
+
+    mesh: Mesh
+    simplices: Ints
+    barycentric: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.simplices), self.barycentric.shape[-2]
+
+    @property
+    def points(self) -> Floats:
+        return self.barycentric @ self.mesh.corners(self.simplices)
+
+    @property
+    def cells(self) -> Ints:
+        return self.mesh.cell_of[self.simplices]
+
+
+class Space:
+    def __init__(self, mesh: Mesh, degree: int) -> None:
+        self.mesh, self.degree = mesh, degree
+        d = mesh.dimension
+        self.modes = math.comb(degree + d, d)
+        self.constant = math.sqrt(math.factorial(d))  # the value of the first mode
+        self.mass = mesh.volumes * math.factorial(d)
+        variant = basix.LagrangeVariant.legendre
+        family, cell = basix.ElementFamily.P, basix.CellType[SIMPLEX[d]]
+        self._element = basix.create_element(family, cell, degree, variant, discontinuous=True)
+        # P: (simplex, mode of the simplex, mode of its polytope), ghosts included.
+        self.inclusion: Floats | None = None
+        if mesh.polytopal:
+            self.inclusion = mesh.simplex_halo.extend(self._polytope_bases())
+
+    def zeros(self, *components: int) -> Floats:
+        return np.zeros((self.mesh.cell_count, self.modes, *components))
+
+    def uniform(self, value: float | Floats) -> Floats:
+        """The field that is constant in each cell."""
+        field = self.zeros()
+        field[:, 0] = np.divide(value, self.constant)
+        return field
+
+    def means(self, field: Floats) -> Floats:
+        return field[:, 0] * self.constant
+
+    def norm(self, field: Floats) -> float:
+        flat = field.reshape(len(field), -1)
+        return math.sqrt(total(self.mesh.comm, np.einsum("cm,cm->c", flat, flat) @ self.mass))
+
+    def tabulate(self, barycentric: Floats, derivatives: int = 0) -> Floats:
+        """The simplex's modes: (value or derivative, *points, mode)."""
+        points = np.ascontiguousarray(barycentric[..., 1:].reshape(-1, self.mesh.dimension))
+        table = np.asarray(self._element.tabulate(derivatives, points))
+        return table.reshape(len(table), *barycentric.shape[:-1], self.modes)
+
+    def on_simplices(self, field: Floats, simplices: Ints | slice = slice(None)) -> Floats:
+        """The coefficients in each simplex's own basis."""
+        if self.inclusion is None:
+            return field[simplices]
+        return _apply(self.inclusion[simplices], field[self.mesh.cell_of[simplices]])
+
+    def basis(self, sites: Sites) -> Floats:
+        """The cell's modes: (simplex, point, mode)."""
+        table = self.tabulate(sites.barycentric)[0]
+        if self.inclusion is None:
+            return np.broadcast_to(table, (*sites.shape, self.modes))
+        return np.asarray(table @ self.inclusion[sites.simplices])
+
+    def values(self, field: Floats, sites: Sites) -> Floats:
+        """(simplex, point, *components)."""
+        return _apply(
+            self.tabulate(sites.barycentric)[0], self.on_simplices(field, sites.simplices)
+        )
+
+    def gradients(self, field: Floats, sites: Sites) -> Floats:
+        """(simplex, point, *components, axis)."""
+        local = self.on_simplices(field, sites.simplices)
+        along_edges = np.stack(
+            [_apply(t, local) for t in self.tabulate(sites.barycentric, 1)[1:]], axis=-1
+        )
+        corners = self.mesh.corners(sites.simplices)
+        inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
+        flat = along_edges.reshape(
+            len(local), math.prod(along_edges.shape[1:-1]), self.mesh.dimension
+        )
+        return np.reshape(flat @ inverse, along_edges.shape)
+
+    def everywhere(self, barycentric: Floats) -> Iterator[Sites]:
+        """The same points in all owned simplices, a piece at a time."""
+        for part in chunks(self.mesh.simplex_count, 200_000 // len(barycentric)):
+            yield Sites(self.mesh, np.arange(part.start, part.stop), barycentric)
+
+    def project(
+        self, function: Callable[[Sites], Floats], *components: int, extra: int = 4
+    ) -> Floats:
+        """The L² projection, with a quadrature that is `extra` degrees better than the mass needs."""
+        points, weights = quadrature(self.mesh.dimension, 2 * self.degree + extra)
+        weighted = (self.tabulate(points)[0] * weights[:, None]).T / self.constant**2
+        local = np.empty((self.mesh.simplex_count, self.modes, *components))
+        for sites in self.everywhere(points):
+            local[sites.simplices] = _apply(weighted, function(sites))
+        if self.inclusion is None:
+            return local
+        return self.mesh.mean_to_cells(_apply(self.inclusion[: len(local)].swapaxes(1, 2), local))
+
+    def extremes(self, field: Floats, divisions: int = 1) -> tuple[Floats, Floats]:
+        """The least and greatest value in each cell, on a lattice; by default at the vertices."""
+        mesh = self.mesh
+        table = self.tabulate(lattice(mesh.dimension, divisions))[0]
+        values = table @ self.on_simplices(field, slice(mesh.simplex_count)).T
+        if not mesh.polytopal:
+            return values.min(axis=0), values.max(axis=0)
+        low, high = np.full(len(field), np.inf), np.full(len(field), -np.inf)
+        np.minimum.at(low, mesh.cell_of[: mesh.simplex_count], values.min(axis=0))
+        np.maximum.at(high, mesh.cell_of[: mesh.simplex_count], values.max(axis=0))
+        return low, high
+
+    def facet_sites(self, facets: Facets, side: int = 0) -> tuple[Sites, Floats]:
+        """Quadrature points on facets, and their weights, which sum to 1."""
+        d = self.mesh.dimension
+        points, weights = quadrature(d - 1, 2 * self.degree + 4)
+        return Sites(
+            self.mesh, facets.simplices[:, side], facet_points(d, points)[facets.local[:, side]]
+        ), weights
+
+    def fit_on_facets(self, facets: Facets, values: Floats) -> Floats:
+        """Polynomials of the simplices whose traces are the L² projection of values at `facet_sites`."""
+        d = self.mesh.dimension
+        points, weights = quadrature(d - 1, 2 * self.degree + 4)
+        roots = np.sqrt(weights)
+        fits = (
+            np.linalg.pinv(self.tabulate(facet_points(d, points))[0] * roots[:, None], 1e-10)
+            * roots
+        )
+        result = np.empty((len(facets), self.modes, *values.shape[2:]))
+        for local, fit in enumerate(fits):
+            chosen = facets.local[:, 0] == local
+            result[chosen] = _apply(fit, values[chosen])
+        return result
+
+    def _polytope_bases(self) -> Floats:
+        """Legendre products in coordinates that make the polytope round, then orthonormalised."""
+        mesh, d = self.mesh, self.mesh.dimension
+        cell_of = mesh.cell_of[: mesh.simplex_count]
+        rounding = np.linalg.inv(np.linalg.cholesky(covariances(mesh))).swapaxes(1, 2) / 2
+        powers = np.array(
+            sorted(
+                (p for p in np.ndindex(*[self.degree + 1] * d) if sum(p) <= self.degree), key=sum
+            )
+        )
+        points, weights = quadrature(d, 2 * self.degree)
+        weighted = (self.tabulate(points)[0] * weights[:, None]).T / self.constant**2
+        bases = np.empty((mesh.simplex_count, self.modes, self.modes))
+        for part in chunks(mesh.simplex_count, 2_000_000 // (len(points) * self.modes)):
+            cells = cell_of[part]
+            local = points @ (mesh.corners(part) - mesh.centres[cells, None]) @ rounding[cells]
+            legendre = np.polynomial.legendre.legvander(local, self.degree)
+            bases[part] = weighted @ np.prod(
+                [legendre[:, :, a, powers[:, a]] for a in range(d)], axis=0
+            )
+        for _ in range(2):  # the second pass removes the rounding of the first
+            gram = mesh.mean_to_cells(bases.swapaxes(1, 2) @ bases)
+            bases = bases @ np.linalg.inv(np.linalg.cholesky(gram)).swapaxes(1, 2)[cell_of]
+        return bases
+
+
+def covariances(mesh: Mesh) -> Floats:
+    """The mean of (x - centre)(x - centre)ᵀ over each cell."""
+    owned, d = slice(mesh.simplex_count), mesh.dimension
+    corners = mesh.corners(owned) - mesh.centres[mesh.cell_of[owned], None]
+    rays = np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
+    return mesh.mean_to_cells(rays.swapaxes(1, 2) @ rays / ((d + 1) * (d + 2)))
+
+
+def _apply(matrices: Floats, coefficients: Floats) -> Floats:
+    """One matrix, or one for each row, times the second axis of the coefficients."""
+    if coefficients.ndim == 2 and matrices.ndim == 2:
+        return coefficients @ matrices.T
+    count, modes, *components = coefficients.shape
+    product = matrices @ coefficients.reshape(count, modes, math.prod(components))
+    return product.reshape(count, matrices.shape[-2], *components)

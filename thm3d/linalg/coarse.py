@@ -1,0 +1,218 @@
+"""Coarse spaces: functions with little or no jump, which the smoother cannot reach."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from thm3d.arrays import Floats, chunks, sum_by
+from thm3d.fem.assembler import Assembler
+from thm3d.fem.kernels import INTERIOR
+from thm3d.fem.matrix import add_rows
+from thm3d.fem.operator import Operator
+from thm3d.fem.space import Space, covariances, quadrature
+from thm3d.linalg.petsc import Workspace, renumbered, rows_of
+from thm3d.parallel import Halo
+
+
+class CoarseSpace(ABC):
+    """Values at nodes give each cell a linear function: its first d + 1 modes."""
+
+    def __init__(self, space: Space, workspace: Workspace, halo: Halo, owned: int) -> None:
+        self.space, self.workspace, self.halo, self.owned = space, workspace, halo, owned
+        self.numbers = halo.numbers(owned)
+        self.size = space.mesh.comm.allreduce(owned)
+
+    def restrict(self, fine: Floats) -> Floats:
+        modes = fine[:, : self.space.mesh.dimension + 1]
+        return self.halo.fold(self._from_modes(modes.reshape(*modes.shape[:2], -1)))
+
+    def prolong(self, coarse: Floats, shape: tuple[int, ...]) -> Floats:
+        modes = self._to_modes(self.halo.extend(coarse)).reshape(shape[0], -1, *shape[2:])
+        if modes.shape == shape:
+            return modes
+        fine = np.zeros(shape)
+        fine[:, : modes.shape[1]] = modes
+        return fine
+
+    @abstractmethod
+    def _to_modes(self, values: Floats) -> Floats:
+        """From (node, component), ghosts included, to (cell, mode, component)."""
+
+    @abstractmethod
+    def _from_modes(self, modes: Floats) -> Floats:
+        """The transpose of that."""
+
+    @abstractmethod
+    def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
+        """PᵀAP, as a PETSc matrix."""
+
+
+class Vertices(CoarseSpace):
+    """Continuous linear functions on simplices. They have no jumps, so no interior facet counts."""
+
+    def __init__(self, assembler: Assembler, space: Space, workspace: Workspace) -> None:
+        mesh, corners = space.mesh, space.mesh.dimension + 1
+        self._assembler = assembler
+        points, weights = quadrature(mesh.dimension, 2)
+        self._hats = (
+            (space.tabulate(points)[0][:, :corners].T * weights) @ points / space.constant**2
+        )
+        nodes, count = mesh.simplices[: mesh.cell_count], len(mesh.points)
+        self._nodes, index_map = nodes, mesh.grid.geometry.index_map()
+        super().__init__(space, workspace, Halo.of(mesh.comm, index_map), index_map.size_local)
+        touches = sparse.csr_array(
+            (np.ones(nodes.size, bool), nodes.ravel(), np.arange(0, nodes.size + 1, corners)),
+            (len(nodes), count),
+        )
+        self._pattern = (touches.T @ touches).tocsr().sorted_indices()
+        keys = (
+            np.repeat(np.arange(count) * count, np.diff(self._pattern.indptr))
+            + self._pattern.indices
+        )
+        self._slots = np.empty((len(nodes), corners, corners), np.int32)
+        for part in chunks(len(nodes), 1 << 16):
+            self._slots[part] = np.searchsorted(
+                keys, nodes[part, :, None] * np.int64(count) + nodes[part, None]
+            )
+        self._owners = self.halo.ghosts(np.full(self.owned, mesh.comm.rank))
+
+    def _to_modes(self, values: Floats) -> Floats:
+        corners = np.take(values, self._nodes, axis=0).reshape(len(self._nodes), -1)
+        return corners @ np.kron(self._hats.T, np.eye(values.shape[1]))
+
+    def _from_modes(self, modes: Floats) -> Floats:
+        corners = modes.reshape(len(modes), -1) @ np.kron(self._hats, np.eye(modes.shape[2]))
+        values = np.zeros((len(self.numbers), modes.shape[2]))
+        add_rows(values, self._nodes, corners)
+        return values
+
+    def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
+        corners = len(self._hats)
+        values = np.zeros((self._pattern.nnz, components, components))
+        hats = np.kron(self._hats, np.eye(components))
+
+        def add(cells: Any, tensors: Floats) -> None:
+            blocks = tensors.reshape(-1, corners, components, corners, components).swapaxes(2, 3)
+            add_rows(values, self._slots[cells], np.ascontiguousarray(blocks))
+
+        for form, data in operator.terms:
+            for kind in (kind for kind in form.kinds if kind != INTERIOR):
+                for _, simplices, tensors in self._assembler.tensors(form, kind, data):
+                    add(simplices[:, 0], hats.T @ tensors[:, : len(hats), : len(hats)] @ hats)
+        for part in chunks(len(shifts) if shifts.any() else 0, 1 << 13):
+            add(part, shifts[part, None, None] * (hats.T @ hats))
+        pattern = self._pattern
+        shape = pattern.shape[0] * components, self.size * components
+        local = sparse.bsr_array(
+            (values, self.numbers[pattern.indices], pattern.indptr), shape
+        ).tocsr()
+        return self.workspace.matrix(self._to_owners(local, components), block=components)
+
+    def _to_owners(self, local: Any, components: int) -> Any:
+        comm, owned = self.workspace.comm, self.owned * components
+        if comm.size == 1:
+            return local
+        ghosts = local[owned:].tocoo()
+        node, component = np.divmod(ghosts.row, components)
+        rows = self.numbers[self.owned + node] * components + component
+        sent = [
+            tuple(part[self._owners[node] == rank] for part in (ghosts.data, rows, ghosts.col))
+            for rank in range(comm.size)
+        ]
+        data, rows, columns = map(np.concatenate, zip(*comm.alltoall(sent), strict=True))
+        first = comm.exscan(owned) or 0
+        return local[:owned] + sparse.csr_array(
+            (data, (rows - first, columns)), (owned, local.shape[1])
+        )
+
+
+class Centres(CoarseSpace):
+    """One value for each polytope, and the slope that best fits its neighbours' values.
+
+    Neighbours count by their stiffness, so that a stiff or permeable body can move as one.
+    """
+
+    def __init__(self, space: Space, workspace: Workspace, stiffness: Floats) -> None:
+        mesh, d = space.mesh, space.mesh.dimension
+        centres, stiffness = mesh.halo.extend(mesh.centres), mesh.halo.extend(stiffness)
+        pairs = np.concatenate([mesh.links, mesh.links[mesh.links[:, 1] < mesh.cell_count, ::-1]])
+        cell, neighbour = pairs.T
+        # In these coordinates each polytope is round, and its linear modes are the axes.
+        rounding = np.linalg.inv(np.linalg.cholesky(covariances(mesh)))
+        rays = np.einsum("pab,pb->pa", rounding[cell], centres[neighbour] - centres[cell])
+        weights = (
+            stiffness[neighbour]
+            / (stiffness[neighbour] + stiffness[cell])
+            / np.sum(rays**2, axis=1)
+        )
+        normal = sum_by(
+            cell, weights[:, None, None] * rays[:, :, None] * rays[:, None], mesh.cell_count
+        )
+        inverse = np.linalg.inv(normal + 1e-4 * np.eye(d))
+        slopes = np.einsum("pab,pb->pa", inverse[cell], weights[:, None] * rays)[:, ::-1]
+        rows = (cell[:, None] * (d + 1) + 1 + np.arange(d)).ravel()
+        own = np.arange(mesh.cell_count)
+        data = np.concatenate([np.ones(len(own)), slopes.ravel(), -slopes.ravel()]) / space.constant
+        places = (
+            np.concatenate([own * (d + 1), rows, rows]),
+            np.concatenate([own, np.repeat(neighbour, d), np.repeat(cell, d)]),
+        )
+        self._linear = sparse.csr_array((data, places), (len(own) * (d + 1), len(centres)))
+        super().__init__(space, workspace, mesh.halo, mesh.cell_count)
+
+    def _to_modes(self, values: Floats) -> Floats:
+        return np.asarray(self._linear @ values)
+
+    def _from_modes(self, modes: Floats) -> Floats:
+        return np.asarray(self._linear.T @ modes.reshape(-1, modes.shape[2]))
+
+    def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
+        def spread(block: int) -> tuple[Any, int]:
+            return (self.numbers[:, None] * block + np.arange(block)).ravel(), self.size * block
+
+        block, workspace = (self.space.mesh.dimension + 1) * components, self.workspace
+        rows = operator.matrix.to_sparse(size=block)
+        rows = rows + sparse.diags_array(np.repeat(shifts, block), shape=rows.shape)
+        fine = workspace.matrix(renumbered(rows, *spread(block)))
+        transfer = sparse.kron(self._linear, sparse.eye_array(components))
+        prolongation = workspace.matrix(
+            renumbered(transfer, *spread(components)), self.owned * components
+        )
+        product = workspace.keep(fine.ptap(prolongation))
+        coarse = workspace.matrix(rows_of(product), block=components)
+        workspace.release(fine, prolongation, product)
+        return coarse
+
+
+class Constants(CoarseSpace):
+    """One value for each cell. Where stiffness jumps from cell to cell, it moves the stiff clusters
+    that touch only at a corner, which continuous functions would tie together."""
+
+    def __init__(self, space: Space, workspace: Workspace) -> None:
+        super().__init__(space, workspace, space.mesh.halo, space.mesh.cell_count)
+
+    def _to_modes(self, values: Floats) -> Floats:
+        return values[: self.owned]
+
+    def _from_modes(self, modes: Floats) -> Floats:
+        return np.pad(modes[:, 0], ((0, self.halo.count), (0, 0)))
+
+    def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
+        rows = operator.matrix.to_sparse(size=1)
+        return self.workspace.matrix(
+            renumbered(rows + sparse.diags_array(shifts, shape=rows.shape), self.numbers, self.size)
+        )
+
+
+def upwinded(matrix: Any, workspace: Workspace) -> Any:
+    """Add the least diffusion that makes advection fit for multigrid (Kuzmin's discrete upwinding)."""
+    transposed = workspace.keep(matrix.transpose(out=type(matrix)()))
+    rows, columns = rows_of(matrix), rows_of(transposed)
+    added = (abs(rows - columns) - abs(rows + columns)).maximum(0) / 2
+    diagonal = sparse.diags_array(
+        added.sum(axis=1), offsets=matrix.getOwnershipRange()[0], shape=rows.shape
+    )
+    workspace.release(matrix, transposed)
+    return workspace.matrix(rows - added + diagonal)

@@ -1,0 +1,126 @@
+"""PETSc objects, each with options of its own, and their release."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc as _PETSc
+from scipy import sparse
+
+from thm3d.arrays import Floats
+from thm3d.errors import InputError
+from thm3d.parallel import Comm
+
+PETSc: Any = _PETSc
+Options = Mapping[str, str | bool | int | float | None]
+_prefixes = itertools.count()
+
+
+class Workspace:
+    """Holds the user's options, and destroys at the end of a run what PETSc made for it."""
+
+    def __init__(self, comm: Comm, options: Options, place: str) -> None:
+        self.comm, self.place = comm, place
+        self.options = {name.lstrip("-"): value for name, value in options.items()}
+        self._read: set[str] = set()
+        self._objects: dict[int, Any] = {}
+
+    def keep(self, thing: Any) -> Any:
+        self._objects[id(thing)] = thing
+        return thing
+
+    def release(self, *things: Any) -> None:
+        for thing in things:
+            if thing is not None:
+                self._objects.pop(id(thing)).destroy()
+
+    def close(self) -> None:
+        self.release(*self._objects.values())
+
+    @property
+    def unread(self) -> list[str]:
+        return [name for name in self.options if name not in self._read]
+
+    def set_up(
+        self, solver: Any, defaults: Options, prefix: str = "", only: tuple[str, ...] = ("",)
+    ) -> Any:
+        """Configure a KSP or PC with our defaults, then the user's options that start with `prefix`."""
+        own = f"thm3d{next(_prefixes)}_"
+        given = {
+            n.removeprefix(prefix): v
+            for n, v in self.options.items()
+            if n.startswith(tuple(prefix + o for o in only))
+        }
+        chosen, database = {**defaults, **given}, PETSc.Options()
+        for name, value in chosen.items():
+            database[own + name] = value
+        try:
+            solver.setOptionsPrefix(own)
+            solver.setFromOptions()
+            solver.setUp()
+            solver.setUpOnBlocks()
+        except PETSc.Error as error:
+            if not given:
+                raise
+            cause = str(error).strip().splitlines()[-1].partition("] ")[2]
+            raise InputError(
+                f"{self.place}: PETSc cannot use {', '.join(prefix + n for n in given)}: {cause}"
+            ) from None
+        finally:
+            self._read |= {prefix + name for name in given if database.used(own + name)}
+            for name in chosen:
+                del database[own + name]
+        return self.keep(solver)
+
+    def matrix(self, rows: Any, owned_columns: int | None = None, block: int = 1) -> Any:
+        """From this rank's rows, as a SciPy matrix with global columns."""
+        rows = rows.tocsr()
+        rows.sum_duplicates()
+        sizes = (
+            (rows.shape[0], None),
+            (rows.shape[0] if owned_columns is None else owned_columns, None),
+        )
+        csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+        return self.keep(PETSc.Mat().createAIJ(sizes, bsize=block, csr=csr, comm=self.comm))
+
+
+def rows_of(matrix: Any) -> Any:
+    """This rank's rows of a PETSc matrix, as a SciPy matrix with global columns."""
+    return sparse.csr_array(
+        matrix.getValuesCSR()[::-1], shape=(matrix.getLocalSize()[0], matrix.getSize()[1])
+    )
+
+
+def renumbered(rows: Any, numbers: Any, total: int) -> Any:
+    """A SciPy matrix with each local column moved to its global number."""
+    rows = rows.tocsr()
+    return sparse.csr_array(
+        (rows.data, numbers[rows.indices], rows.indptr), shape=(rows.shape[0], total)
+    )
+
+
+class Inverse:
+    """A PETSc preconditioner of an assembled matrix, applied to arrays."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        matrix: Any,
+        defaults: Options,
+        prefix: str = "",
+        only: tuple[str, ...] = ("",),
+    ) -> None:
+        self._workspace, self._matrix = workspace, matrix
+        solver = PETSc.PC().create(workspace.comm)
+        solver.setOperators(matrix)
+        self._solver = workspace.set_up(solver, defaults, prefix, only)
+        self._input, self._output = map(workspace.keep, matrix.createVecs())
+
+    def __call__(self, right: Floats) -> Floats:
+        self._input.array[:] = right.ravel()
+        self._solver.apply(self._input, self._output)
+        return np.array(self._output.array_r).reshape(right.shape)
+
+    def close(self) -> None:
+        self._workspace.release(self._solver, self._matrix, self._input, self._output)
