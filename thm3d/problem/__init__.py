@@ -1,0 +1,1 @@
+"""From a case and its mesh to coefficients, loads and the coupled system."""

@@ -1,0 +1,132 @@
+"""What all parts of a problem share: the case, the mesh, the spaces and the forms."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+
+from thm3d.arrays import Bools, Floats
+from thm3d.case import checks, expressions
+from thm3d.case.schema import Selection, Settings
+from thm3d.case.settings import Penalty, Time
+from thm3d.case.values import Formula, Value
+from thm3d.case.yamlfile import Source
+from thm3d.fem import penalties
+from thm3d.fem.assembler import Assembler, OnFacets
+from thm3d.fem.points import Locator
+from thm3d.fem.space import Space
+from thm3d.mesh import selection
+from thm3d.mesh.mesh import Mesh
+from thm3d.notes import Notes
+from thm3d.parallel import largest
+from thm3d.problem.library import library
+from thm3d.problem.sampler import Sampler
+
+
+class Domain:
+    def __init__(self, case: Settings, source: Source, mesh: Mesh, notes: Notes) -> None:
+        source.refuse(checks.dimension_mistakes(case, mesh.dimension))
+        self.case, self.source, self.mesh, self.notes, self.comm = (
+            case,
+            source,
+            mesh,
+            notes,
+            mesh.comm,
+        )
+        self.transient, self.steady = isinstance(case.time, Time), case.time == "steady"
+        self.sampler, self.locator = Sampler(case, mesh, notes), Locator(mesh)
+        self.gravity = np.array(mesh.plane.in_plane(case.gravity or (0, 0, 0)), float)
+        if np.linalg.norm(self.gravity) < 0.999 * np.linalg.norm(case.gravity or 0):
+            source.refuse([(("gravity",), "it points out of the plane of this 2D mesh")])
+        self.buoyant = bool(self.gravity.any()) and case.model.buoyancy
+        method = case.discretization
+        phi_degree = (
+            method.degree if method.total_pressure_degree is None else method.total_pressure_degree
+        )
+        self.space = Space(mesh, method.degree)
+        self.phi_space = self.space if phi_degree == method.degree else Space(mesh, phi_degree)
+        self.assembler = Assembler(self.phi_space if phi_degree > method.degree else self.space)
+        self.forms = library(
+            mesh.dimension,
+            method.degree,
+            phi_degree,
+            method.velocity == "conservative",
+            self.buoyant,
+        )
+
+    @property
+    def unknowns(self) -> int:
+        return self.mesh.global_cell_count * (
+            (self.mesh.dimension + 2) * self.space.modes + self.phi_space.modes
+        )
+
+    def point(self, given: tuple[float, ...]) -> Floats:
+        return np.array(self.mesh.plane.in_plane(given))
+
+    def ghosted(self, values: Floats) -> Floats:
+        """Cell values with their ghosts'. A value that is the same everywhere is stored once."""
+        extended = self.mesh.halo.extend(np.asarray(values, float))
+        return (
+            np.broadcast_to(extended[0].copy(), extended.shape)
+            if np.all(extended == extended[0])
+            else extended
+        )
+
+    def select_simplices(self, entries: Mapping[str, Selection], section: str) -> dict[str, Bools]:
+        """Conditions are judged at the centre of the cell as the mesh file has it."""
+        mesh, owned = self.mesh, np.arange(self.mesh.simplex_count)
+
+        def condition(value: Value) -> Floats:
+            if isinstance(value, Formula):
+                return expressions.evaluate(
+                    value.tree, mesh.plane.in_space(self.input_centres()), 0.0
+                )
+            return mesh.mean_to_cells(
+                self.sampler.at(value, self.sampler.middles(owned), 0.0)[:, 0]
+            )[mesh.cell_of[owned]]
+
+        surfaces = {
+            g.name: "is a surface, not a group of cells"
+            for g in mesh.boundary_groups + mesh.interior_groups
+        }
+        return selection.select(
+            entries, section, mesh.cell_groups, len(owned), condition, self.source, surfaces
+        )
+
+    def input_centres(self) -> Floats:
+        mesh = self.mesh
+        return (
+            mesh.centres[mesh.cell_of[: mesh.simplex_count]]
+            if mesh.input_centres is None
+            else mesh.input_centres
+        )
+
+    @functools.cached_property
+    def diameters(self) -> Floats:
+        return penalties.diameters(self.mesh)
+
+    @functools.cached_property
+    def _safe(self) -> OnFacets:
+        return penalties.safe(self.space)
+
+    def trace(self, name: str, k: Floats, held: Bools) -> OnFacets:
+        """The constants t for the "diffusion" or "elasticity" penalty, on coefficient k."""
+        safe, chosen = self._safe, self.case.discretization.penalty
+        assert safe.interior is not None
+        if name == "elasticity":
+            safe = OnFacets(2 * safe.boundary, 2 * safe.interior)
+        if not isinstance(chosen, Penalty):
+            return safe
+        trace = penalties.by_diameter(self.space, self.diameters, getattr(chosen, name), k)
+        assert safe.interior is not None and trace.interior is not None
+        shortfalls = [
+            (safe.interior.mean(axis=1) / trace.interior[:, 0]),
+            (safe.boundary / trace.boundary)[held, 0],
+        ]
+        if (worst := largest(self.comm, np.concatenate(shortfalls))) > 1:
+            place = self.source.place(("discretization", "penalty", name))
+            self.notes.warn(
+                f"{place}: up to {worst:.2g} times below the bound that is provably stable; if in doubt, use penalty: safe",
+                place,
+            )
+        return trace

@@ -1,0 +1,156 @@
+"""Evaluates a case's values on the mesh, and checks what they turn out to be."""
+
+from typing import Any
+
+import numpy as np
+
+from thm3d.arrays import Floats, Ints
+from thm3d.case import expressions
+from thm3d.case.checks import parts
+from thm3d.case.fields import Tensor
+from thm3d.case.schema import Settings
+from thm3d.case.values import Formula, Grid, MeshField, Table, Value
+from thm3d.errors import InputError, choices, shown
+from thm3d.fem.space import Sites, Space
+from thm3d.mesh.mesh import Mesh
+from thm3d.notes import Notes
+from thm3d.parallel import largest, smallest
+from thm3d.problem.grids import GridData, read_grid
+
+# The entries of a symmetric tensor, by the number of components of a field, in VTK's order.
+_PACKINGS = {
+    4: [[0, 1], [2, 3]],
+    6: [[0, 3, 5], [3, 1, 4], [5, 4, 2]],
+    9: [[0, 1, 2], [3, 4, 5], [6, 7, 8]],
+}
+
+
+def varies_in_time(item: object) -> bool:
+    return any(isinstance(part, Value) and part.varies_in_time for _, part in parts(item))
+
+
+class Sampler:
+    def __init__(self, case: Settings, mesh: Mesh, notes: Notes) -> None:
+        self.mesh, self._notes = mesh, notes
+        self._grids: dict[Grid, GridData] = {}
+        for _, item in parts(case):
+            if isinstance(item, Grid):
+                self._load(item)
+            if isinstance(item, MeshField):
+                self._field(item)
+
+    def _load(self, grid: Grid) -> None:
+        try:
+            self._grids[grid] = read_grid(grid, self.mesh)
+        except ValueError as error:
+            raise InputError(f"{grid.place}: {error}") from None
+        if shortfall := self._grids[grid].falls_short(self.mesh):
+            self._notes.warn(
+                f"{grid.place}: {grid.path.name} does not cover the mesh: {shortfall}; its outermost values are used"
+            )
+
+    def _field(self, value: MeshField) -> Floats:
+        fields = self.mesh.fields
+        names = (
+            [value.name]
+            if value.name in fields
+            else [n for n in fields if n.casefold() == value.name.casefold()]
+        )
+        if len(names) != 1:
+            raise InputError(
+                f"{value.place}: the mesh has no field {shown(value.name)}; {choices(value.name, self.mesh.field_names)}"
+            )
+        return fields[names[0]]
+
+    def middles(self, simplices: Ints) -> Sites:
+        corners = self.mesh.dimension + 1
+        return Sites(self.mesh, simplices, np.full((1, corners), 1 / corners))
+
+    def _components(self, value: MeshField, sites: Sites) -> Floats:
+        data = self._field(value)[sites.simplices]
+        at_sites = (
+            sites.barycentric @ data
+            if data.shape[1] > 1
+            else np.repeat(data, sites.shape[1], axis=1)
+        )
+        return at_sites * value.unit.scale + value.unit.offset
+
+    def unchecked(self, value: Value, sites: Sites, t: float) -> Floats:
+        """(simplex, point). One rank may call this alone."""
+        if isinstance(value, MeshField):
+            components = self._components(value, sites)
+            if components.shape[2] != 1:
+                raise InputError(
+                    f"{value.place}: the field {shown(value.name)} has {components.shape[2]} components, not one"
+                )
+            return components[..., 0]
+        if isinstance(value, Grid):
+            return self._grids[value].at(self.mesh.plane.in_space(sites.points))
+        if isinstance(value, Formula) and expressions.variables(value.tree) - {"t"}:
+            return expressions.evaluate(value.tree, self.mesh.plane.in_space(sites.points), t)
+        return np.broadcast_to(self._at(value, self.mesh.low, t), sites.shape)
+
+    def _at(self, value: Value, point: Floats, t: float) -> float:
+        if isinstance(value, Table):
+            return value.at(t)
+        assert isinstance(value, Formula)
+        return float(expressions.evaluate(value.tree, self.mesh.plane.in_space(point), t))
+
+    def check(self, value: Value, found: Floats, t: float) -> Floats:
+        """Refuse impossible values, and warn of implausible ones. Every rank must call this."""
+        if value.span is not None:  # checked with the case
+            return found
+        least = smallest(self.mesh.comm, np.where(np.isnan(found), -np.inf, found))
+        most = largest(self.mesh.comm, np.where(np.isnan(found), np.inf, found))
+        if least > most:
+            return found
+        where = f"at t = {t:g} s" if value.varies_in_time else "somewhere on the mesh"
+        if objection := value.kind.objection(least, most):
+            raise InputError(f"{value.place}: {where} the value {objection}")
+        if doubt := value.kind.doubt(least, most):
+            self._notes.warn(f"{value.place}: {doubt}", value.place)
+        return found
+
+    def at(self, value: Value, sites: Sites, t: float) -> Floats:
+        return self.check(value, self.unchecked(value, sites, t), t)
+
+    def number(self, value: Value, point: Floats, t: float) -> float:
+        return float(self.check(value, np.array(self._at(value, point, t)), t))
+
+    def project(self, value: Value, space: Space, t: float) -> Floats:
+        if isinstance(value, Table) or value.span is not None:
+            return space.uniform(self._at(value, self.mesh.low, t))
+        field = space.project(lambda sites: self.unchecked(value, sites, t))
+        self.check(value, space.means(field), t)
+        return field
+
+    def tensor(self, value: Tensor, sites: Sites, t: float, *, check: bool = True) -> Floats:
+        """(simplex, point, 3, 3), with the mesh's own axes first."""
+        sample = self.at if check else self.unchecked
+        if isinstance(value, MeshField) and (width := self._field(value).shape[2]) > 1:
+            if width not in (2, 3, *_PACKINGS):
+                raise InputError(
+                    f"{value.place}: a tensor field has 1, 2, 3, 4, 6 or 9 components, not {width}"
+                )
+            components = self._components(value, sites)
+            given = (
+                components[..., _PACKINGS[width]]
+                if width > 3
+                else components[..., None] * np.eye(width)
+            )
+        elif isinstance(value, Value):
+            return sample(value, sites, t)[..., None, None] * np.eye(3)
+        else:
+            given = np.zeros((*sites.shape, len(value), len(value)))
+            for i, row in enumerate(value):
+                entries: dict[int, Any] = (
+                    dict(enumerate(row)) if isinstance(row, tuple) else {i: row}
+                )
+                for j, entry in entries.items():
+                    given[..., i, j] = sample(entry, sites, t)
+        if given.shape[-1] == 3:
+            order = list(self.mesh.plane.frame)
+            return given[..., order, :][..., order]
+        full = np.zeros((*sites.shape, 3, 3))
+        full[..., :2, :2], full[..., 2, 2] = given, given[..., 0, 0]
+        return full

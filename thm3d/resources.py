@@ -1,0 +1,127 @@
+"""How much memory a run will need, and whether the machines have it."""
+
+import contextlib
+import ctypes
+import math
+import os
+import resource
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+
+from thm3d.case.schema import Settings
+from thm3d.case.settings import Time
+from thm3d.parallel import Comm, total
+
+# Above this many entries in all, the large matrices are stored in single precision if they can be.
+SINGLE_FROM = 200_000_000
+_PROCESS = 230e6  # Python and the libraries, on each rank
+_INDEX_LIMIT = 2**31
+
+
+@dataclass(frozen=True)
+class Size:
+    dimension: int
+    cells: float
+    simplices: float
+    links: float  # pairs of neighbours
+
+    @classmethod
+    def of_case(cls, case: Settings) -> "Size | None":
+        """Before the mesh is made, if the case tells."""
+        if box := case.mesh.box:
+            d = len(box.size)
+            simplices = 1.0 * math.prod(box.cells) * math.factorial(d)
+            cells, neighbours = simplices, d + 1
+        elif voronoi := case.mesh.voronoi:
+            d = len(voronoi.size)
+            cells, (simplices, neighbours) = (
+                voronoi.cells,
+                ((4 * voronoi.cells, 6) if d == 2 else (45 * voronoi.cells, 14)),
+            )
+        else:
+            return None
+        if case.mesh.agglomerate:
+            cells, neighbours = cells / case.mesh.agglomerate, 4 * d - 2
+        return cls(d, cells, simplices, cells * neighbours / 2)
+
+
+def memory_needed(case: Settings, size: Size, ranks: int) -> float:
+    """Bytes over all ranks: the arrays that a run keeps, with measured factors for the rest."""
+    d, method, solver = size.dimension, case.discretization, case.solver
+    modes = math.comb(method.degree + d, d)
+    vector, unknowns, polytopal = d * modes, (d + 3) * modes, size.simplices > size.cells
+    single = 3 * vector**2 * size.cells > SINGLE_FROM and not polytopal
+    mechanics = vector**2 * (2 * size.cells + size.links) + vector * modes * (
+        size.cells + 2 * size.links
+    )
+    scalars = modes**2 * (7 * size.cells + 5 * size.links)
+    vectors = (17 if single else 32) + 5 * isinstance(case.time, Time)
+    coarse = (9_000 if d == 3 else 1_500) * size.links if polytopal else 900 * size.cells
+    mesh = (650 + 8 * modes**2 * polytopal) * size.simplices
+    needed = (
+        (4 if single else 8) * mechanics
+        + 8 * scalars
+        + 8 * vectors * unknowns * size.cells
+        + coarse
+        + mesh
+    )
+    if solver.linear in ("ilu", "direct"):
+        coupled = {"FHM": unknowns, "F-H-M": vector + modes}.get(solver.scheme, unknowns - modes)
+        needed += 45 * coupled**2 * (size.cells + size.links)
+        if solver.linear == "direct":  # nested dissection
+            fill = 3.2 * size.cells ** (1 / 3) if d == 3 else 1.3 * math.log2(size.cells + 1)
+            needed += 8 * coupled**2 * size.links * fill
+    return needed + _PROCESS * ranks
+
+
+def memory_available(comm: Comm) -> float:
+    """Over all the machines of a run, within the limit of a container or a batch job."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with contextlib.suppress(OSError, IndexError):
+        group = Path(
+            "/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split("0::")[1].split()[0]
+        )
+        for limit in (folder / "memory.max" for folder in (group, *group.parents)):
+            with contextlib.suppress(OSError, ValueError):
+                memory = min(memory, int(limit.read_text()))
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    neighbours = machine.size
+    machine.Free()
+    return total(comm, memory / neighbours)
+
+
+def peak_memory() -> int:
+    """Bytes, of this process."""
+    # On Linux, getrusage also counts the process that started this one.
+    with contextlib.suppress(OSError, IndexError):
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def return_free_memory() -> None:
+    """Give back to the system what temporary arrays have left in the C library's heap."""
+    with contextlib.suppress(AttributeError):  # only glibc has this
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def objection(case: Settings, size: Size, comm: Comm) -> str | None:
+    """Why a run of this size cannot start, if it cannot."""
+    needed, available = memory_needed(case, size, comm.size), memory_available(comm)
+    if needed > 1.1 * available:
+        return (
+            f"{size.cells:,.0f} cells need about {needed / 1e9:,.1f} GB of memory, and there are {available / 1e9:,.1f} GB; "
+            "use fewer cells, a lower degree, linear: fieldsplit, or more machines"
+        )
+    unknowns = (
+        size.cells
+        * (size.dimension + 3)
+        * math.comb(case.discretization.degree + size.dimension, size.dimension)
+    )
+    if unknowns >= _INDEX_LIMIT or 40 * size.simplices / comm.size >= _INDEX_LIMIT:
+        return f"{unknowns:.3g} unknowns on {comm.size} ranks pass the reach of 32-bit indices: 2.1e9 unknowns, and 53 million simplices a rank"
+    return None
