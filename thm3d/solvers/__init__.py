@@ -1,0 +1,1 @@
+"""Schemes as data, one coupling loop, block preconditioners, the limiter and time steps."""
