@@ -1,0 +1,233 @@
+"""The `thm3d` command. Each command imports only what it needs, so that it starts at once."""
+
+import contextlib
+import io
+import json
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from thm3d.errors import InputError, Thm3dError
+
+if TYPE_CHECKING:
+    from thm3d.case.load import Case
+    from thm3d.parallel import Comm
+
+app = typer.Typer(
+    help="Coupled heat, groundwater flow and rock deformation.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.", show_default=False)]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Replace what stands at a dotted key by a YAML value."
+    ),
+]
+Output = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that are there.")]
+# How many processes each launcher says that it started, and which of them this is.
+_LAUNCHERS = {
+    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
+    "PMI_SIZE": "PMI_RANK",
+    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
+}
+
+
+@contextlib.contextmanager
+def _ranks() -> Iterator["Comm"]:
+    """Start MPI, and end every rank with one message if the command fails."""
+    launched = next(
+        ((size, rank) for size, rank in _LAUNCHERS.items() if os.environ.get(size, "1") != "1"),
+        None,
+    )
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD
+    speaks = comm.rank == 0
+    try:
+        if launched and comm.size == 1:
+            speaks = os.environ.get(launched[1], "0") == "0"
+            raise InputError(
+                f"the launcher started {os.environ[launched[0]]} processes, but each is rank 0 of its own world: it belongs to another "
+                f"MPI than thm3d's {MPI.get_vendor()[0]}. Use the mpirun in {Path(sys.prefix, 'bin')}, or srun --mpi=pmi2"
+            )
+        yield comm
+    except Thm3dError as error:
+        if speaks:
+            print(error, file=sys.stderr, flush=True)
+        comm.Barrier()
+        raise typer.Exit(error.exit_status) from None
+    except Exception as error:
+        if isinstance(error, MemoryError):
+            print(
+                "out of memory; use fewer cells or more machines, and see `thm3d check`",
+                file=sys.stderr,
+                flush=True,
+            )
+        else:
+            traceback.print_exc()
+        if comm.size > 1:  # the other ranks may be waiting for this one
+            comm.Abort(1)
+        raise typer.Exit(1) from None
+
+
+def _load(file: Path, overrides: list[str] | None, comm: "Comm") -> "Case":
+    from thm3d.case.load import Case
+    from thm3d.case.yamlfile import parse_assignment
+    from thm3d.parallel import together
+
+    with together(comm):
+        assignments: dict[str, object] = {}
+        for key, value in map(parse_assignment, overrides or ()):
+            assignments.pop(key, None)  # a repeated key acts in its last place
+            assignments[key] = value
+        case = Case.load(file, assignments)
+    return case
+
+
+@app.command()
+def run(
+    case_file: CaseFile,
+    overrides: Overrides = None,
+    output: Output = None,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Go on from the last checkpoint.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Solve a case. For several cores, start it with mpirun."""
+    with _ranks() as comm:
+        case = _load(case_file, overrides, comm)
+        from thm3d.case.load import named_folder
+        from thm3d.progress import Progress
+        from thm3d.simulation import Run
+
+        path = output or named_folder(case) or Path(f"{case_file.stem}_results")
+        simulation = Run(case, path, comm, Progress(silent=comm.rank > 0))
+
+        def request_stop(number: int, _: object) -> None:
+            simulation.stop_requested = True
+            if number == signal.SIGINT:  # a second Ctrl-C does not wait
+                signal.signal(number, signal.SIG_DFL)
+
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+            signal.signal(number, request_stop)
+        simulation.execute(restart=restart, overwrite=overwrite)
+
+
+@app.command()
+def check(case_file: CaseFile, overrides: Overrides = None) -> None:
+    """Validate a case; show the mesh's groups and quality, the coefficients and the memory needed."""
+    with _ranks() as comm:
+        case = _load(case_file, overrides, comm)
+        from thm3d.check import check_case
+        from thm3d.progress import Progress
+
+        check_case(case, comm, Progress(silent=comm.rank > 0).say)
+
+
+@app.command()
+def study(
+    case_file: CaseFile,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=[V1, V2, ...]",
+            help="One run for each value; several give every combination.",
+        ),
+    ] = None,
+    schemes: Annotated[
+        bool, typer.Option("--schemes", help="Run the three schemes side by side.")
+    ] = False,
+    overrides: Overrides = None,
+    output: Output = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a convergence study or a parameter sweep: a table, observed orders, a CSV file and a plot."""
+    with _ranks() as comm:
+        case = _load(case_file, overrides, comm)
+        from thm3d.study import parse_variations, run_study
+
+        run_study(
+            case,
+            parse_variations(vary or [], schemes=schemes),
+            output or Path(f"{case_file.stem}_study"),
+            comm,
+            overwrite=overwrite,
+        )
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of a run.")],
+) -> None:
+    """Write one self-contained HTML page about a run."""
+    with _ranks() as comm:
+        from thm3d.parallel import on_root
+        from thm3d.report.page import write_report
+
+        on_root(comm, lambda: print(write_report(folder)))
+
+
+def _case_names(start: str) -> list[str]:
+    from thm3d.examples import shipped_cases
+
+    return [name for name in shipped_cases() if name.startswith(start)]
+
+
+@app.command()
+def init(
+    name: Annotated[
+        str | None, typer.Argument(help="A shipped case.", autocompletion=_case_names)
+    ] = None,
+) -> None:
+    """List the shipped cases, or copy one here with its mesh."""
+    with _ranks() as comm:
+        from thm3d.examples import copy_case, listing
+        from thm3d.parallel import on_root
+
+        on_root(comm, lambda: print(copy_case(name, Path()) if name else listing()))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a case, for completion in editors."""
+    from thm3d.case.reference import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        print("thm3d", metadata.version("thm3d"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Ranks, not threads, share the cores.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="thm3d")

@@ -1,0 +1,1 @@
+"""Pictures, plots and the HTML page about a run."""

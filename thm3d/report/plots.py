@@ -1,0 +1,151 @@
+"""Plots of a run's tables, and of a study."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from thm3d.results.stored import Results
+
+_MOST_NAMES = 12  # in one legend
+
+
+def _plain(text: object) -> str:
+    """Matplotlib would read a user's $ as mathematics, and hide a label that starts with _."""
+    return " " * str(text).startswith("_") + str(text).replace("$", r"\$")
+
+
+def _label(name: str, unit: str) -> str:
+    return _plain(name.replace("_", " ") + (f" [{unit}]" if unit and unit != "case units" else ""))
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = Figure((4.2 * columns, 3.1 * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for panel in panels:
+        panel.grid(alpha=0.3)
+    return figure, panels
+
+
+def _draw(panel: Axes, x: Any, y: Any, label: str) -> None:
+    panel.plot(x, y, marker="o" if len(x) < 25 else None, markersize=3, label=_plain(label))
+
+
+def _legend(panel: Axes) -> None:
+    if 0 < len(panel.lines) <= _MOST_NAMES:
+        panel.legend(fontsize="small")
+
+
+def histories(results: Results, name: str, wanted: Sequence[str] = ("",)) -> Figure:
+    """A table whose columns are NAME.QUANTITY: a panel for each quantity, a curve for each name."""
+    table, units = results.table(name), results.units(name)
+    curves: dict[str, list[str]] = {}
+    for column in (column for column in table if "." in column and column.endswith(tuple(wanted))):
+        curves.setdefault(column.rpartition(".")[2], []).append(column)
+    figure, panels = _panels(len(curves))
+    for panel, (quantity, columns) in zip(panels, curves.items(), strict=True):
+        for column in columns:
+            _draw(panel, table["time"], table[column], column.rpartition(".")[0])
+        panel.set(xlabel=_label("time", units["time"]), ylabel=_label(quantity, units[columns[0]]))
+    _legend(panels[0])
+    return figure
+
+
+def profiles(results: Results) -> Iterator[tuple[str, Figure]]:
+    table, units = results.table("lines"), results.units("lines")
+    for line in dict.fromkeys(table["line"]):
+        figure, panels = _panels(2)
+        times = np.unique(table["time"])
+        for t in times[np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))]:
+            rows = (table["line"] == line) & (table["time"] == t)
+            for panel, quantity in zip(panels, ("pressure", "temperature"), strict=True):
+                _draw(
+                    panel,
+                    table["distance"][rows],
+                    table[quantity][rows],
+                    _label(f"t = {t:.4g}", units["time"]),
+                )
+                panel.set(
+                    xlabel=_label("distance", units["distance"]),
+                    ylabel=_label(quantity, units[quantity]),
+                )
+        _legend(panels[0])
+        yield str(line), figure
+
+
+def budgets(results: Results) -> Figure:
+    table, units = results.table("balance"), results.units("balance")
+    figure, panels = _panels(3)
+    for panel, name in zip(panels, ("fluid", "heat"), strict=False):
+        for term in ("stored", "boundaries", "wells", "sources"):
+            _draw(panel, table["time"], table[f"{name}_{term}"], term)
+        panel.set_ylabel(_label(name, units[f"{name}_stored"]))
+        _draw(panels[2], table["time"], np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name)
+    panels[2].set(yscale="log", ylabel="imbalance / amount moved")
+    for panel in panels:
+        panel.set_xlabel(_label("time", units["time"]))
+        _legend(panel)
+    return figure
+
+
+def convergence(results: Results) -> Figure:
+    table = results.table("iterations")
+    figure, (errors, counts) = _panels(2)
+    last = (table["step"] == table["step"][-1]) & (table["time"] == table["time"][-1])
+    for column in (column for column in table if column.endswith("_error")):
+        rows = last & (table[column] > 0)
+        if rows.any():
+            _draw(
+                errors,
+                table["iteration"][rows],
+                table[column][rows],
+                _label(column.removesuffix("_error"), ""),
+            )
+    errors.set(
+        yscale="log", xlabel="iteration of the last step", ylabel="estimated error, before solving"
+    )
+    for name in dict.fromkeys(table["subproblem"]):
+        rows = table["subproblem"] == name
+        steps, step = np.unique(table["step"][rows], return_inverse=True)
+        _draw(counts, steps, np.bincount(step, table["linear_iterations"][rows]), name)
+    counts.set(xlabel="step", ylabel="linear iterations", ylim=(0, None))
+    for panel in (errors, counts):
+        panel.locator_params(axis="x", integer=True)
+        _legend(panel)
+    return figure
+
+
+def study_figure(
+    series: list[list[dict[str, Any]]],
+    keys: list[str],
+    measures: list[str],
+    spacings: list[list[float] | None],
+) -> Figure:
+    """Errors against the spacing where runs are refined; everything else against the last key."""
+    figure, panels = _panels(len(measures))
+    for panel, measure in zip(panels, measures, strict=True):
+        is_error = measure.startswith(("l2.", "dg."))
+        for runs, spacing in zip(series, spacings, strict=True):
+            values = [run.get(measure, math.nan) for run in runs]
+            label = ", ".join(str(runs[0][key]) for key in keys[:-1])
+            if is_error and spacing:
+                _draw(panel, spacing, values, label)
+                panel.set(xscale="log", xlabel="h" if runs[0]["h"] != runs[1]["h"] else "1 / steps")
+                panel.tick_params(axis="x", which="minor", labelrotation=45, labelsize="x-small")
+            else:
+                _draw(panel, range(len(runs)), values, label)
+                panel.set_xticks(
+                    range(len(runs)), [_plain(run[keys[-1]]) for run in runs], rotation=20
+                )
+                panel.set_xlabel(_plain(keys[-1]))
+            if is_error and any(value > 0 for value in values):
+                panel.set_yscale("log")
+        panel.set_ylabel(_plain(measure))
+    if len(series) > 1:
+        _legend(panels[0])
+    return figure

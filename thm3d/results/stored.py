@@ -1,0 +1,128 @@
+"""Stored results, as arrays, tables and PyVista grids."""
+
+import csv
+import json
+import os
+import re
+import xml.etree.ElementTree as xml
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from thm3d.errors import InputError, choices, shown
+from thm3d.results.folder import FORMAT, TABLES
+
+if TYPE_CHECKING:
+    import pyvista
+
+_TEXT_COLUMNS = ("subproblem", "line")
+
+
+class Results:
+    """The results in a folder. Fields and tables are in the case's `output.units`."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        try:
+            self.summary: dict[str, Any] = json.loads(
+                (self.path / "summary.json").read_text(encoding="utf-8")
+            )
+            newer = self.summary["format"] > FORMAT
+            index = self.path / "solution.xdmf"
+            self._grids = xml.parse(index).findall("Domain/Grid/Grid") if index.exists() else []
+        except (OSError, ValueError, KeyError, TypeError, xml.ParseError):
+            raise InputError(
+                f"{self.path}: it holds no whole results; give the folder that `thm3d run` wrote"
+            ) from None
+        if newer:
+            raise InputError(
+                f"{self.path}: a newer thm3d wrote it (format {self.summary['format']}); upgrade to open it"
+            )
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """The times at which fields were written."""
+        return np.array([float(grid.findall("Time")[0].attrib["Value"]) for grid in self._grids])
+
+    @property
+    def fields(self) -> list[str]:
+        return [
+            item.attrib["Name"] for grid in self._grids[:1] for item in grid.findall("Attribute")
+        ]
+
+    @property
+    def tables(self) -> list[str]:
+        return [name for name in TABLES if (self.path / f"{name}.csv").exists()]
+
+    def points(self, index: int = -1) -> NDArray[np.float64]:
+        """(point, 3). Each cell has points of its own, so that jumps are kept."""
+        return self._array(index, "Geometry")
+
+    def field(self, name: str, index: int = -1) -> NDArray[Any]:
+        """At `times[index]`: for each point a number, a 3-vector or a 3 × 3 tensor.
+
+        "material" and "cell" have a number for each of the grid's cells instead.
+        """
+        if name not in self.fields:
+            raise InputError(
+                f"{self.path}: no field {shown(name)} was written; {choices(name, self.fields)}"
+            )
+        values = self._array(index, f"Attribute[@Name='{name}']")
+        return values.reshape({1: (-1,), 3: (-1, 3), 9: (-1, 3, 3)}[values.shape[1]])
+
+    def grid(self, index: int = -1) -> "pyvista.UnstructuredGrid":
+        """The mesh with every field, at `times[index]`."""
+        import pyvista
+
+        cells = self._array(index, "Topology")
+        shape = pyvista.CellType.TETRA if cells.shape[1] == 4 else pyvista.CellType.TRIANGLE
+        grid = pyvista.UnstructuredGrid({shape: cells}, self.points(index))
+        for name in self.fields:
+            values = self.field(name, index)
+            data = grid.cell_data if name in ("material", "cell") else grid.point_data
+            data[name] = values.reshape(-1, 9) if values.ndim == 3 else values
+        return grid
+
+    def table(self, name: str) -> dict[str, NDArray[Any]]:
+        """The columns of a CSV table, by their headings without the units."""
+        headings, rows = self._rows(name)
+        columns: dict[str, NDArray[Any]] = {}
+        for number, (heading, _) in enumerate(headings):
+            cells = [row[number] for row in rows]
+            is_text = heading in _TEXT_COLUMNS
+            columns[heading] = np.array(
+                [cell.removeprefix("'") if is_text else float(cell or "nan") for cell in cells]
+            )
+        return columns
+
+    def units(self, name: str) -> dict[str, str]:
+        """The unit of each column of a table."""
+        return dict(self._rows(name)[0])
+
+    def _rows(self, name: str) -> tuple[list[tuple[str, str]], list[list[str]]]:
+        if name not in self.tables:
+            raise InputError(
+                f"{self.path}: no table {shown(name)} was written; {choices(name, self.tables)}"
+            )
+        with (self.path / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+            header, *rows = [*csv.reader(file)] or [[]]
+        matches = (re.fullmatch(r"'?(.*?)(?: \[([^\[\]]*)\])?", cell, re.DOTALL) for cell in header)
+        # A kill may have cut the last row short.
+        return [(m[1], m[2] or "") for m in matches if m], [
+            row for row in rows if len(row) == len(header)
+        ]
+
+    def _array(self, index: int, holder: str) -> NDArray[Any]:
+        if not -len(self._grids) <= index < len(self._grids):
+            raise InputError(
+                f"{self.path}: there is no time {index}; fields were written at {len(self._grids)} times"
+            )
+        file, _, dataset = (self._grids[index].findtext(f"{holder}/DataItem") or "").rpartition(":")
+        try:
+            with h5py.File(self.path / file, "r", locking=False) as stored:
+                return np.asarray(stored[dataset])
+        except (OSError, KeyError):
+            raise InputError(f"{self.path / file}: it is missing or damaged") from None

@@ -1,0 +1,119 @@
+"""Stresses on interior surfaces, such as faults. The surfaces do not slip; these say if they would."""
+
+import math
+
+import numpy as np
+
+from thm3d.arrays import Floats, find_rows, sum_by
+from thm3d.case.settings import Surface
+from thm3d.errors import choices, shown
+from thm3d.fem.space import Sites
+from thm3d.mesh import selection
+from thm3d.mesh.geometry import facet_corners
+from thm3d.mesh.mesh import Facets
+from thm3d.parallel import largest, reduce
+from thm3d.problem.prestress import Prestress
+from thm3d.problem.step import Fields
+from thm3d.problem.system import System
+from thm3d.results.derived import Derived
+from thm3d.results.tables import Row
+
+QUANTITIES = {
+    "normal_stress": "pressure",
+    "effective_normal_stress": "pressure",
+    "shear_stress": "pressure",
+    "slip_tendency": "",
+    "coulomb_stress_change": "pressure",
+}
+
+
+class Surfaces:
+    def __init__(self, system: System, prestress: Prestress) -> None:
+        self._system, self._prestress = system, prestress
+        domain, groups = system.domain, system.domain.mesh.interior_groups
+        entries = domain.case.output.surfaces
+        if entries is None:
+            entries = {group.name: Surface() for group in groups}
+        self._surfaces = {}
+        for name, entry in entries.items():
+            for region in (
+                region
+                for region in entry.region or (name,)
+                if not selection.has_group(groups, region)
+            ):
+                remedy = choices(region, (group.name for group in groups))
+                domain.source.refuse(
+                    [
+                        (
+                            ("output", "surfaces", name),
+                            f"the mesh has no interior surface {shown(region)}; {remedy}",
+                        )
+                    ]
+                )
+            members = np.unique(
+                np.concatenate(
+                    [selection.members(groups, region) for region in entry.region or (name,)]
+                )
+            )
+            self._surfaces[name] = domain.mesh.interior[members], entry.friction
+
+    def _both_sides(self, facets: Facets, shown: Fields) -> Floats:
+        """The means over both sides of: stress, initial stress, pressure and initial pressure."""
+        system, mesh, d = self._system, self._system.domain.mesh, self._system.domain.mesh.dimension
+        middles = np.eye(d + 1)[facet_corners(d)].mean(axis=1)
+        owned = facets.simplices < mesh.simplex_count
+        sites = Sites(mesh, facets.simplices[owned], middles[facets.local[owned], None])
+        derived = Derived(system, self._prestress, shown, sites)
+        parts = (
+            derived.stress,
+            self._prestress.at(sites),
+            derived.pressure,
+            system.domain.space.values(system.initial.p, sites),
+        )
+        values = np.column_stack(
+            [part.reshape(len(part), math.prod(part.shape[1:])) for part in parts]
+        )
+        # The other side of a facet may be another rank's; all ranks meet by the facet's own key.
+        keys = np.sort(mesh.simplex_ids[facets.simplices])[np.nonzero(owned)[0]]
+        apart = ~owned.all(axis=1)[np.nonzero(owned)[0]]
+        theirs = mesh.comm.allgather((keys[apart], values[apart]))
+        sums = sum_by(np.nonzero(owned)[0], values, len(facets))
+        for rank, (their_keys, their_values) in enumerate(theirs):
+            found = find_rows(their_keys, np.sort(mesh.simplex_ids[facets.simplices]))
+            if rank != mesh.comm.rank:
+                sums[found[found >= 0]] += their_values[found >= 0]
+        return sums / 2
+
+    def resolve(self, shown: Fields) -> dict[str, tuple[Floats, Floats, dict[str, Floats]]]:
+        """For each surface: the corners and areas of this rank's facets, and the QUANTITIES on them."""
+        mesh, result = self._system.domain.mesh, {}
+        for name, (facets, friction) in self._surfaces.items():
+            ids = mesh.simplex_ids[facets.simplices]
+            mine = (facets.simplices[:, 1] < mesh.simplex_count) | (ids[:, 0] < ids[:, 1])
+            values, facets = self._both_sides(facets, shown)[mine], facets[np.flatnonzero(mine)]
+            normals, areas = mesh.facet_normals(facets)
+            normals = np.pad(normals, ((0, 0), (0, 3 - mesh.dimension)))
+            tractions = np.einsum("fsab,fb->sfa", values[:, :18].reshape(-1, 2, 3, 3), normals)
+            normal = np.einsum("sfa,fa->sf", tractions, normals)
+            shear = np.linalg.norm(tractions - normal[..., None] * normals, axis=2)
+            effective = normal + values[:, 18:].T
+            coulomb = shear + friction * effective
+            with np.errstate(divide="ignore", invalid="ignore"):
+                tendency = np.where(effective[0] < 0, shear[0] / -effective[0], np.inf)
+            found = (normal[0], effective[0], shear[0], tendency, coulomb[0] - coulomb[1])
+            result[name] = (
+                mesh.facet_corners(facets),
+                areas,
+                dict(zip(QUANTITIES, found, strict=True)),
+            )
+        return result
+
+    def row(self, shown: Fields) -> Row:
+        """Each quantity's mean over the surface, and its greatest value."""
+        comm, row = self._system.domain.comm, {}
+        for name, (_, areas, found) in self.resolve(shown).items():
+            for quantity, values in found.items():
+                weighted, area = reduce(comm, [areas @ values, areas.sum()])
+                row[f"{name}.{quantity}_mean"] = (weighted / area, QUANTITIES[quantity])
+                row[f"{name}.{quantity}_max"] = (largest(comm, values), QUANTITIES[quantity])
+        return row

@@ -1,0 +1,208 @@
+"""solution.xdmf: one grid with every field, as a time series.
+
+Each simplex has points of its own, so jumps stay jumps, and at degree ℓ it is drawn as ℓ^d smaller
+ones. The grid is in solution.h5, and each time has a file of its own, which is never touched again.
+"""
+
+import itertools
+import xml.etree.ElementTree as xml
+from pathlib import Path
+
+import numpy as np
+
+from thm3d.arrays import Bools, Floats, Ints, find_rows
+from thm3d.fem.space import lattice
+from thm3d.mesh.distribute import SIMPLEX
+from thm3d.mesh.geometry import signed_volumes
+from thm3d.parallel import on_root
+from thm3d.problem.prestress import Prestress
+from thm3d.problem.step import Fields
+from thm3d.problem.system import System
+from thm3d.results.derived import Derived
+from thm3d.results.folder import FORMAT, STEPS, replace_text, writing
+from thm3d.results.hdf import rows_file
+from thm3d.results.units import OutputUnits
+
+# Rank, quantity and bytes a number. Derived fields need no more than single precision.
+FIELDS = {
+    "displacement": (1, "displacement", 8),
+    "pressure": (0, "pressure", 8),
+    "temperature": (0, "temperature", 8),
+    "total_pressure": (0, "pressure", 8),
+    "darcy_velocity": (1, "velocity", 4),
+    "stress": (2, "pressure", 4),
+    "effective_stress": (2, "pressure", 4),
+}
+
+
+def subdivision(dimension: int, divisions: int) -> Ints:
+    """The small simplices of `lattice`, by Kuhn's triangulation, all oriented like the large one."""
+    points = np.rint(lattice(dimension, divisions) * divisions).astype(int)
+    sums = np.cumsum(points[:, :0:-1], axis=1)
+    walks = [
+        np.cumsum([[0] * dimension, *np.eye(dimension, dtype=int)[list(order)]], axis=0)
+        for order in itertools.permutations(range(dimension))
+    ]
+    found = find_rows((sums[:, None, None] + np.array(walks)).reshape(-1, dimension), sums).reshape(
+        -1, dimension + 1
+    )
+    pieces = found[np.all(found >= 0, axis=1)]
+    return _oriented(
+        pieces,
+        signed_volumes(1.0 * points[pieces, 1:])
+        * signed_volumes(np.eye(dimension + 1)[None, :, 1:])
+        < 0,
+    )
+
+
+def _oriented(simplices: Ints, flip: Bools) -> Ints:
+    simplices[flip, ..., :2] = simplices[flip, ..., 1::-1]
+    return simplices
+
+
+class Series:
+    def __init__(
+        self, folder: Path, system: System, prestress: Prestress, units: OutputUnits
+    ) -> None:
+        self._folder, self._system, self._prestress, self._units = folder, system, prestress, units
+        domain, mesh = system.domain, system.domain.mesh
+        self._comm, self._wanted = domain.comm, list(dict.fromkeys(domain.case.output.fields))
+        divisions = max(domain.space.degree, domain.phi_space.degree)
+        self._nodes, self._pieces = (
+            lattice(mesh.dimension, divisions),
+            subdivision(mesh.dimension, divisions),
+        )
+        self._simplices = self._comm.allreduce(mesh.simplex_count)
+        self._index_bytes = 4 if self._simplices * len(self._nodes) < 2**31 else 8
+        self._to_file = np.argsort(mesh.plane.frame)
+        self._grid: str | None = None
+        # Step, time, grid file. A restart on other ranks orders the cells anew, and so has its own grid.
+        self.entries: list[tuple[int, float, str]] = []
+
+    def write(self, step: int, t: float, shown: Fields) -> None:
+        if not self._wanted:
+            return
+        on_root(self._comm, self._make_folder)
+        if self._grid is None:
+            self._grid = f"{STEPS}/{step:07d}.grid.h5" if self.entries else "solution.h5"
+            self._write_grid(self._folder / self._grid)
+        domain = self._system.domain
+        count = domain.mesh.simplex_count * len(self._nodes)
+        layout = {
+            name: ((count, 3 ** FIELDS[name][0]), f"f{FIELDS[name][2]}")
+            for name in self._wanted
+            if name in FIELDS
+        }
+        with rows_file(
+            self._comm, self._folder / STEPS / f"{step:07d}.h5", layout, {"time": t}
+        ) as append:
+            for sites in domain.space.everywhere(self._nodes):
+                derived = Derived(self._system, self._prestress, shown, sites)
+                for name in layout:
+                    append(
+                        name,
+                        self._units.convert(
+                            self._in_file_axes(getattr(derived, name)), FIELDS[name][1]
+                        ),
+                    )
+        self.entries.append((step, t, self._grid))
+        self.write_index()
+
+    def _make_folder(self) -> None:
+        with writing(self._folder / STEPS):
+            (self._folder / STEPS).mkdir(exist_ok=True)
+
+    def _in_file_axes(self, values: Floats) -> Floats:
+        for axis in range(2, values.ndim) if np.any(np.diff(self._to_file) < 0) else ():
+            values = np.take(values, self._to_file, axis)
+        return values
+
+    def _write_grid(self, path: Path) -> None:
+        domain, mesh = self._system.domain, self._system.domain.mesh
+        nodes, pieces, count = len(self._nodes), len(self._pieces), mesh.simplex_count
+        first = self._comm.exscan(count) or 0
+        layout = {
+            "points": ((count * nodes, 3), "f8"),
+            "cells": ((count * pieces, mesh.dimension + 1), f"i{self._index_bytes}"),
+        }
+        layout |= {"material": ((count * pieces, 1), "i4"), "cell": ((count * pieces, 1), "i8")}
+        with rows_file(self._comm, path, layout, {}) as append:
+            for sites in domain.space.everywhere(self._nodes):
+                append("points", mesh.plane.in_file(sites.points))
+                corners = mesh.corners(sites.simplices)
+                cells = (first + sites.simplices)[:, None, None] * nodes + self._pieces
+                append(
+                    "cells", _oriented(cells, np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0)
+                )
+                append(
+                    "material",
+                    np.repeat(self._system.materials.of_simplex[sites.simplices], pieces),
+                )
+                append("cell", np.repeat(mesh.cell_ids[sites.cells], pieces))
+
+    def write_index(self) -> None:
+        if self.entries:
+            on_root(self._comm, lambda: replace_text(self._folder / "solution.xdmf", self._index()))
+
+    def _index(self) -> str:
+        domain = self._system.domain
+        d, points, cells = (
+            domain.mesh.dimension,
+            self._simplices * len(self._nodes),
+            self._simplices * len(self._pieces),
+        )
+
+        def item(
+            parent: xml.Element, file: str, name: str, rows: int, width: int, kind: str, size: int
+        ) -> None:
+            shape = {"Dimensions": f"{rows} {width}", "NumberType": kind, "Precision": str(size)}
+            xml.SubElement(parent, "DataItem", shape, Format="HDF").text = f"{file}:/{name}"
+
+        root = xml.Element("Xdmf", Version="3.0")
+        holder = xml.SubElement(root, "Domain")
+        xml.SubElement(holder, "Information", Name="thm3d format", Value=str(FORMAT))
+        series = xml.SubElement(
+            holder, "Grid", Name="solution", GridType="Collection", CollectionType="Temporal"
+        )
+        for step, t, file in self.entries:
+            grid = xml.SubElement(series, "Grid", Name="solution", GridType="Uniform")
+            xml.SubElement(grid, "Time", Value=repr(float(self._units.convert(t, "time"))))
+            topology = xml.SubElement(
+                grid, "Topology", TopologyType=SIMPLEX[d].title(), NumberOfElements=str(cells)
+            )
+            item(topology, file, "cells", cells, d + 1, "Int", self._index_bytes)
+            item(
+                xml.SubElement(grid, "Geometry", GeometryType="XYZ"),
+                file,
+                "points",
+                points,
+                3,
+                "Float",
+                8,
+            )
+            for name in (name for name in self._wanted if name in FIELDS):
+                rank, _, size = FIELDS[name]
+                attribute = xml.SubElement(
+                    grid,
+                    "Attribute",
+                    Name=name,
+                    AttributeType=("Scalar", "Vector", "Tensor")[rank],
+                    Center="Node",
+                )
+                item(attribute, f"{STEPS}/{step:07d}.h5", name, points, 3**rank, "Float", size)
+            for name, size in (
+                {"material": 4, "cell": 8}.items() if "material" in self._wanted else ()
+            ):
+                item(
+                    xml.SubElement(
+                        grid, "Attribute", Name=name, AttributeType="Scalar", Center="Cell"
+                    ),
+                    file,
+                    name,
+                    cells,
+                    1,
+                    "Int",
+                    size,
+                )
+        xml.indent(root, " ")
+        return '<?xml version="1.0"?>\n' + xml.tostring(root, "unicode") + "\n"

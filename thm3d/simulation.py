@@ -1,0 +1,152 @@
+"""A run from start to end."""
+
+import contextlib
+import copy
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thm3d.case.load import Case
+from thm3d.errors import ConvergenceError, Interrupted, Thm3dError
+from thm3d.notes import Notes
+from thm3d.parallel import Comm, anywhere, on_root, together
+from thm3d.prepare import make_mesh, make_system
+from thm3d.problem.step import Step
+from thm3d.problem.system import System
+from thm3d.progress import Progress
+from thm3d.results.folder import Folder, replace_text, writing
+from thm3d.results.recorder import Recorder
+from thm3d.solvers.coupling import Iteration
+from thm3d.solvers.stepping import Stepper
+from thm3d.timing import Stopwatch, phase
+
+# Called after each step with the summary's entries for it; True stops the run.
+Callback = Callable[[dict[str, Any]], object]
+
+
+class Run:
+    def __init__(self, case: Case, path: Path, comm: Comm, progress: Progress) -> None:
+        self._case, self._path, self._comm, self._progress = case, path, comm, progress
+        self._stopwatch, self._notes = Stopwatch(), Notes(progress.say)
+        self.stop_requested = False  # a signal handler may set this
+
+    def execute(self, *, restart: bool, overwrite: bool, callback: Callback | None = None) -> None:
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._progress.clear)
+            # The stepper refers back to this run; without this, its memory would wait for the collector.
+            stack.callback(
+                lambda: [vars(self).pop(name, None) for name in ("_stepper", "_recorder")]
+            )
+            folder = None
+            with together(self._comm):
+                if self._comm.rank == 0:
+                    folder = Folder(self._path, restart=restart, overwrite=overwrite)
+                    stack.callback(folder.release)
+            mesh = make_mesh(self._case, self._comm, self._notes)
+            system = stack.enter_context(make_system(self._case, mesh, self._notes))
+            with phase("setup"):
+                self._stepper = Stepper(system, self._observe)
+                self._recorder = Recorder(self._path, system, self._stepper)
+                if restart:
+                    self._recorder.restart()
+            # Only now that the case has proved good do earlier results go.
+            with together(self._comm), writing(self._path):
+                if folder and not restart:
+                    folder.clear()
+            on_root(
+                self._comm, lambda: replace_text(self._path / "case.yaml", self._case.to_yaml())
+            )
+            self._progress.say(
+                f"{mesh.global_cell_count:,} cells, {system.domain.unknowns:,} unknowns, {self._comm.size} rank{'s' * (self._comm.size > 1)}"
+            )
+            self._recorder.summarise(
+                "interrupted", self._stopwatch, "the run is still going, or was killed"
+            )
+            try:
+                self._march(system, restart, callback)
+            except Thm3dError as error:
+                with contextlib.suppress(Interrupted):
+                    self._recorder.summarise(
+                        "not_converged" if isinstance(error, ConvergenceError) else "interrupted",
+                        self._stopwatch,
+                        str(error),
+                    )
+                raise
+            if not self._stepper.clock.finished:
+                return self._recorder.summarise(
+                    "interrupted", self._stopwatch, "the callback stopped the run"
+                )
+            for name in system.levels.workspace.unread:
+                self._notes.warn(
+                    f"{system.levels.workspace.place}: no solver used the option {name}"
+                )
+            self._recorder.summarise("completed", self._stopwatch)
+            self._progress.say(
+                f"completed in {self._stopwatch.total:.1f} s; results are in {self._path}"
+            )
+
+    def _march(self, system: System, restart: bool, callback: Callback | None) -> None:
+        stepper, recorder, clock = self._stepper, self._recorder, self._stepper.clock
+        if system.domain.transient and not restart:
+            times = system.domain.case.output.times
+            recorder.record(due=times is None or 0 in times)
+        while not clock.finished:
+            sweeps, linear = stepper.coupling.sweeps, stepper.coupling.linear_iterations
+            try:
+                with phase("coupling"):
+                    due = stepper.advance()
+            except Interrupted:
+                if system.domain.transient:
+                    recorder.checkpoint()
+                raise
+            recorder.record(due=due)
+            self._progress.step(
+                f"step {clock.position.steps}{self._when(system.step)}: {stepper.coupling.scheme}, "
+                f"{stepper.coupling.sweeps - sweeps} iterations, {stepper.coupling.linear_iterations - linear} linear"
+            )
+            if callback and not self._goes_on(callback):
+                if not clock.finished:
+                    recorder.checkpoint()
+                return
+
+    def _goes_on(self, callback: Callback) -> bool:
+        """An error in the callback on one rank must not leave the others waiting."""
+        try:
+            verdict: object = callback(
+                {"step": self._stepper.clock.position.steps, **copy.deepcopy(self._recorder.latest)}
+            )
+        except Exception:
+            self._comm.allgather("failed")
+            raise
+        verdicts = self._comm.allgather(isinstance(verdict, bool | np.bool_) and bool(verdict))
+        if "failed" in verdicts:
+            raise Interrupted(f"the callback failed on rank {verdicts.index('failed')}")
+        return not any(verdicts)
+
+    def _when(self, step: Step) -> str:
+        clock, units = self._stepper.clock, self._recorder.units
+        unit = units.name("time").replace("case units", "")
+        return (
+            f", t = {units.convert(step.end, 'time'):.5g} {unit}".rstrip()
+            + f" ({step.end / clock.end:.0%})"
+            if clock.time
+            else ""
+        )
+
+    def _observe(self, step: Step, iteration: Iteration) -> None:
+        self._recorder.iteration(step, iteration)
+        number, error = self._stepper.clock.position.steps + 1, max(iteration.errors.values())
+        self._progress.update(
+            f"step {number}{self._when(step)}, iteration {iteration.number}: {iteration.subproblem}, error {error:.1e}"
+        )
+        self._check_stop()
+
+    def _check_stop(self) -> None:
+        if anywhere(self._comm, self.stop_requested):
+            clock = self._stepper.clock
+            raise Interrupted(
+                f"stopped on request after step {clock.position.steps}"
+                + "; go on with --restart" * bool(clock.time)
+            )
