@@ -1,0 +1,71 @@
+"""Runs the real command, and prints Markdown tables."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+CASES = Path(__file__).parent.parent / "cases"
+SCHEMES = ("FHM", "FM-H", "F-H-M")
+PUBLISHED = tomllib.loads(Path(__file__).with_name("published.toml").read_text())
+# The publication's algorithm, with nothing of ours added.
+AS_PUBLISHED = {"solver.acceleration": "none", "solver.stop": "increment"}
+Summary = dict[str, Any]
+
+
+def command(case: str, overrides: Mapping[str, Any], verb: str = "run") -> list[str]:
+    settings = [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
+    return [sys.executable, "-m", "thm3d", verb, str(CASES / f"{case}.yaml"), *settings]
+
+
+def run(
+    case: str, overrides: Mapping[str, Any], ranks: int = 1, output: Path | None = None
+) -> Summary:
+    """The summary, with "wall" (start-up included) and "time" (the run alone). Neither counts compiling."""
+    with tempfile.TemporaryDirectory() as folder:
+        place = output or Path(folder)
+        start = time.perf_counter()
+        done = subprocess.run(
+            ["mpirun", "-n", str(ranks), *command(case, overrides), "--output", str(place)],
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        wall = time.perf_counter() - start
+        if done.returncode:
+            raise SystemExit(
+                f"{case} with {dict(overrides)} failed:\n{done.stdout[-500:]}{done.stderr}"
+            )
+        summary: Summary = json.loads((place / "summary.json").read_text())
+    compiling = summary["seconds"]["compile"]
+    return summary | {"wall": wall - compiling, "time": summary["seconds"]["total"] - compiling}
+
+
+def box(n: int) -> dict[str, list[int]]:
+    return {"mesh.box.cells": [2 * n, n, n]}
+
+
+def difference(first: Summary, second: Summary) -> float:
+    """The largest relative difference between the norms of two solutions."""
+    return max(abs(first["norms"][name] / second["norms"][name] - 1) for name in first["norms"])
+
+
+def speed_ups(runs: list[Summary]) -> str:
+    """Over the first run, of the solve alone: deriving the sources and measuring the errors is the same for all."""
+    seconds = [
+        sum(each["seconds"][part] for part in ("assembly", "preconditioner", "linear solve"))
+        for each in runs
+    ]
+    return ", ".join(f"{seconds[0] / other:.1f}" for other in seconds[1:])
+
+
+def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    """Rows are printed as they come, so a long benchmark shows its progress."""
+    print(f"\n{title}\n\n| {' | '.join(map(str, header))} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

@@ -1,0 +1,111 @@
+"""The publication's 2D studies on Voronoi polygons: mesh size, degree and robustness."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.common import AS_PUBLISHED, PUBLISHED, SCHEMES, Summary, run, speed_ups, table
+
+REGIMES = {
+    "i": "incompressible_2d",
+    "ii": "tight_insulating_2d",
+    "iii": "insulating_2d",
+    "iv": "tight_2d",
+}
+FIELDS = ("displacement", "pressure", "temperature")
+COSTS = ["iterations: FHM, FM-H, F-H-M", "speed-up"]
+
+
+def solve(
+    case: str, cells: int, schemes: tuple[str, ...] = SCHEMES, **changes: Any
+) -> list[Summary]:
+    shared = AS_PUBLISHED | {"mesh.voronoi.cells": cells, "output.fields": []} | changes
+    return [run(case, shared | {"solver.scheme": scheme}, 2) for scheme in schemes]
+
+
+def beside(summary: Summary, theirs: dict[str, Any], i: int) -> list[str]:
+    pairs = (
+        ("l2", "displacement"),
+        ("l2", "pressure"),
+        ("l2", "temperature"),
+        ("dg", "displacement"),
+        ("dg", "pressure"),
+    )
+    return [
+        f"{summary['errors'][norm][name]:.2e} ({summary['errors'][norm][name] / theirs[norm][name][i] - 1:+.0%})"
+        for norm, name in pairs
+    ]
+
+
+def costs(runs: list[Summary], theirs: dict[str, int]) -> list[str]:
+    counts = (f"{each['iterations']['coupling']} ({theirs[each['scheme']]})" for each in runs)
+    return [", ".join(counts), speed_ups(runs)]
+
+
+def orders(coarse: Summary, fine: Summary, norm: str) -> str:
+    ratio = math.log(fine["cells"] / coarse["cells"]) / 2
+    return ", ".join(
+        f"{math.log(coarse['errors'][norm][name] / fine['errors'][norm][name]) / ratio:.2f}"
+        for name in FIELDS
+    )
+
+
+def in_size() -> Iterator[list[str]]:
+    theirs, found = PUBLISHED["manufactured_2d"], []
+    for i, cells in enumerate(theirs["cells"]):
+        runs = solve("manufactured_2d", cells)
+        found.append(runs[0])
+        yield [
+            f"{cells:,}",
+            *beside(runs[0], theirs, i),
+            *costs(runs, theirs["iterations"]),
+            ", ".join(f"{1e3 * each['time'] / cells:.2f}" for each in runs),
+        ]
+    print(
+        f"\nOrders from 1,000 to 100,000 polygons: L² {orders(found[3], found[-1], 'l2')}; energy {orders(found[3], found[-1], 'dg')}."
+    )
+
+
+def in_degree() -> Iterator[list[str]]:
+    theirs = PUBLISHED["degree_2d"]
+    for i, degree in enumerate(theirs["degree"]):
+        runs = solve(
+            "manufactured_2d", 50, **{"discretization.degree": degree, "solver.linear": "direct"}
+        )
+        # The published stop leaves more error than a high degree does.
+        (tight,) = solve(
+            "manufactured_2d",
+            50,
+            ("FHM",),
+            **{"discretization.degree": degree, "solver": {"linear": "direct", "tolerance": 1e-12}},
+        )
+        yield [str(degree), *beside(tight, theirs, i), *costs(runs, theirs["iterations"])]
+
+
+def in_regimes() -> Iterator[list[str]]:
+    for regime, case in REGIMES.items():
+        (coarse,), runs = solve(case, 310, ("FHM",)), solve(case, 3100)
+        finest = solve(case, 100_000, ("FHM",))[0] if regime in ("ii", "iv") else None
+        yield [
+            f"({regime})",
+            orders(coarse, runs[0], "dg"),
+            *costs(runs, PUBLISHED["robustness_2d"][regime]["iterations"]),
+            f"{finest['iterations']['coupling']} iterations, {finest['time']:.0f} s; orders {orders(runs[0], finest, 'dg')}"
+            if finest
+            else "",
+        ]
+
+
+if __name__ == "__main__":
+    errors = ["L² u", "L² p", "L² T", "energy u", "energy p"]
+    table(
+        "Degree 2. In brackets: against the publication.",
+        ["polygons", *errors, *COSTS, "ms a polygon"],
+        in_size(),
+    )
+    table("50 polygons.", ["degree", *errors, *COSTS], in_degree())
+    table(
+        "Robustness, at 3,100 polygons.",
+        ["regime", "energy orders from 310: u, p, T", *COSTS, "FHM on 100,000"],
+        in_regimes(),
+    )

@@ -1,0 +1,121 @@
+"""Ratios of speed and memory, each from runs made one after the other.
+
+Name some of the measurements to make only those.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import box, command, difference, run, table
+
+Rows = Iterator[list[str]]
+MESH_SCRIPT = """
+import sys, time, thm3d
+from mpi4py import MPI
+from thm3d.notes import Notes
+from thm3d.prepare import make_mesh
+from thm3d.resources import peak_memory
+import pyvista
+case = thm3d.Case.load(sys.argv[1], {"mesh": {"file": sys.argv[2]}})
+start, before = time.perf_counter(), peak_memory()
+make_mesh(case, MPI.COMM_SELF, Notes())
+print(time.perf_counter() - start, peak_memory() - before)
+"""
+
+
+def ilu() -> Rows:
+    ours = run("geothermal_box", box(12))
+    theirs = run("geothermal_box", box(12) | {"solver": {"scheme": "FHM", "linear": "ilu"}})
+    yield [
+        "geothermal box, 24×12×12, one rank: defaults against FHM with `ilu`",
+        f"{theirs['time'] / ours['time']:.0f} times as fast: {ours['time']:.1f} s against {theirs['time']:.0f} s "
+        f"({theirs['iterations']['linear']} ILU iterations); norms differ by {difference(ours, theirs):.0e}",
+    ]
+
+
+def ranks() -> Rows:
+    runs = {
+        n: min((run("geothermal_box", {}, n) for _ in range(1 + (n < 3))), key=lambda s: s["time"])
+        for n in (1, 2, 4, 8)
+    }
+    yield [
+        "geothermal box, 40×20×20: two ranks against one, best of two",
+        f"{runs[1]['time'] / runs[2]['time']:.2f} times as fast: {runs[2]['time']:.1f} s against {runs[1]['time']:.1f} s; "
+        f"norms differ by {difference(runs[1], runs[2]):.0e}",
+    ]
+    yield [
+        "the same: memory of the largest rank on 1, 2, 4 and 8 ranks",
+        ", ".join(f"{each['rank_memory_bytes'] / 1e9:.2f}" for each in runs.values()) + " GB",
+    ]
+    # One pass reads the blocks of A_e (three a cell, by symmetry), B and the three scalar operators.
+    numbers = np.ones(runs[1]["cells"] * (3 * 144 + 5 * 48 + (3 + 3 + 5) * 16))
+    passes = []
+    for _ in range(5):
+        start = time.perf_counter()
+        numbers @ numbers
+        passes.append(time.perf_counter() - start)
+    yield [
+        "the same, one rank: in passes over the operator at the memory's bandwidth",
+        f"{runs[1]['time'] / min(passes):.0f} passes of {1e3 * min(passes):.0f} ms ({numbers.nbytes / min(passes) / 1e9:.0f} GB/s)",
+    ]
+
+
+def meshes() -> Rows:
+    import pyvista
+
+    found = []
+    with tempfile.TemporaryDirectory() as folder:
+        for n in (46, 100):
+            file = Path(folder, f"{n}.vtu")
+            pyvista.ImageData(
+                dimensions=[n + 1] * 3
+            ).cast_to_structured_grid().cast_to_unstructured_grid().save(file)
+            said = subprocess.check_output(
+                [sys.executable, "-c", MESH_SCRIPT, command("geothermal_box", {})[-1], str(file)]
+            )
+            seconds, memory = map(float, said.split())
+            found.append(
+                f"{1e6 * seconds / n**3:.0f} µs and {memory / n**3 / 1e3:.1f} kB a cell at {n**3:,}"
+            )
+    yield ["reading and preparing a VTU mesh of hexahedra", "; ".join(found)]
+
+
+def start() -> Rows:
+    def seconds(arguments: list[str], **environment: str) -> float:
+        began = time.perf_counter()
+        subprocess.run(arguments, capture_output=True, check=False, env=os.environ | environment)
+        return time.perf_counter() - began
+
+    with tempfile.TemporaryDirectory() as folder:
+        tiny = [
+            *command("flood", box(2) | {"time.end": 1}),
+            "--overwrite",
+            "--output",
+            f"{folder}/results",
+        ]
+        cold, warm = (seconds(tiny, THM3D_CACHE=folder) for _ in range(2))
+    yield [
+        "first compilation (3D, degree 1)",
+        f"{cold - warm:.0f} s; the same tiny run then takes {warm:.1f} s",
+    ]
+    yield [
+        "`--help`; a refused case file",
+        f"{seconds([sys.executable, '-m', 'thm3d', '--help']):.1f} s; {seconds(command('flood', {'time.end': '1 m'})):.1f} s",
+    ]
+
+
+MEASUREMENTS = {each.__name__: each for each in (ilu, ranks, meshes, start)}
+
+if __name__ == "__main__":
+    table(
+        "Speed and memory",
+        ["work", "measured"],
+        (row for name in sys.argv[1:] or MEASUREMENTS for row in MEASUREMENTS[name]()),
+    )

@@ -1,0 +1,135 @@
+import re
+
+import pytest
+from support import CASES, solve
+
+import thm3d
+
+FLOOD = (CASES / "flood.yaml").read_text()
+
+
+def load(folder, text, overrides=None):
+    (folder / "a.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return thm3d.Case.load(folder / "a.yaml", overrides)
+
+
+def mistakes(folder, text, overrides=None):
+    with pytest.raises(thm3d.InputError) as caught:
+        load(folder, text, overrides)
+    return str(caught.value).replace(str(folder) + "/", "").splitlines()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        FLOOD.encode("utf-8-sig"),
+        FLOOD.replace("\n", "\r\n").encode("utf-16"),
+        ("# Température\n" + FLOOD).encode("latin-1"),
+        FLOOD.replace("materials:", "Materials:")
+        .replace("porosity", "POROSITY")
+        .replace("backward_euler", "Backward_Euler")
+        .replace("fixed", "Fixed")
+        .encode(),
+    ],
+)
+def test_files_as_people_save_them(tmp_path, saved):
+    assert load(tmp_path, saved).to_yaml() == load(tmp_path, FLOOD).to_yaml()
+
+
+def test_all_mistakes_come_at_once_with_lines_and_remedies(tmp_path):
+    text = (
+        FLOOD.replace("porosity", "porosty")
+        .replace("1e-13 m^2", "5 MPa")
+        .replace("backward_euler", "bdf")
+        .replace("    biot_coefficient: 1\n", "    poisson_ratio: 0.3\n")
+    )
+    found = mistakes(tmp_path, text)
+    assert [re.match(r"a.yaml:(\d+): ([\w.]+)", line).groups() for line in found] == [
+        ("9", "materials.default.poisson_ratio"),
+        ("6", "materials.default.biot_coefficient"),
+        ("10", "materials.default.porosty"),
+        ("11", "materials.default.permeability"),
+        ("24", "time.method"),
+    ]
+    for line, says in zip(
+        found,
+        (
+            "repeated",
+            "missing",
+            'did you mean "porosity"',
+            "is a pressure; give an area",
+            'did you mean "bdf2"',
+        ),
+        strict=True,
+    ):
+        assert says in line
+
+
+@pytest.mark.parametrize(
+    ("overrides", "says"),
+    [
+        ({"time.step": "1 s"}, "the limit is 1,000,000"),
+        ({"initial.temperature": "-300 degC"}, "must be above 0 K"),
+        ({"initial.pressure": "hydrostatic"}, "needs gravity"),
+        ({"gravity": [0, -9.81]}, "2 components, but the mesh is 3D"),
+        ({"fluid": None}, "need a fluid"),
+        ({"boundaries.xmin.fluid_inflow": 1}, "either pressure or fluid_inflow"),
+        ({"mesh": {"file": "nowhere.msh"}}, 'no file "nowhere.msh"'),
+        (
+            {"wells.w": {"path": [[0, 0, 0], [0, 0, 1]], "radius": 0.1, "inject": 1}},
+            "wells.w.temperature: missing",
+        ),
+        ({"sources.haet": 5}, 'did you mean "heat"'),
+    ],
+)
+def test_rules_between_keys(tmp_path, overrides, says):
+    (message,) = mistakes(tmp_path, FLOOD, overrides)
+    assert says in message
+
+
+BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
+    f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 8}]\n" for i in range(12)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        (BOMB, "aliases expand past"),
+        ("a: &a [*a]", "deep"),
+        ("a: " + "[" * 5000, "nested more than"),
+        ("#" * 1_100_000, "larger than the limit"),
+        ("a: !!python/object/apply:os.getcwd []", "tag"),
+        ("mesh:\n\tbox: 1", "a.yaml:2: .* tab"),
+        ("just words", "not a case"),
+    ],
+    ids=["aliases", "cycle", "nesting", "size", "tag", "tab", "words"],
+)
+def test_limits(tmp_path, text, says):
+    assert re.search(says, mistakes(tmp_path, text)[0])
+
+
+def test_set_makes_a_copy_and_leaves_aliases_apart(tmp_path):
+    text = FLOOD.replace("  default:\n", "  default: &rock\n").replace(
+        "model:", "  other: *rock\nmodel:"
+    )
+    case = load(tmp_path, text)
+    changed = case.set(
+        {"materials.other.porosity": 0.05, "mesh.box.cells.0": 7, "solver.petsc.ksp_type": "bcgs"}
+    ).to_yaml()
+    assert changed.count("porosity: 0.05") == changed.count("porosity: 0.2") == 1
+    assert "[7, 10, 10]" in changed
+    assert "0.05" not in case.to_yaml()
+
+
+def test_implausible_values_get_a_warning():
+    changes = {
+        "mesh.box.cells": [2, 1, 1],
+        "time.end": 1,
+        "materials.default.young_modulus": 10,
+        "boundaries.xmax.inflow_temperature": 1e5,
+        "fluid.viscosity": 1,
+    }
+    warnings = solve("flood", changes).summary["warnings"]
+    assert len(warnings) == 3
+    assert all("implausible" in warning for warning in warnings)

@@ -1,0 +1,85 @@
+import gc
+import json
+import subprocess
+import sys
+
+import psutil
+import pytest
+from support import CASES, solve
+
+import thm3d
+
+TINY = {"mesh.box.cells": [6, 3, 3], "time.end": "1 year", "solver.linear": "fieldsplit"}
+
+
+def test_the_public_names():
+    assert sorted(thm3d.__all__) == [
+        "Case",
+        "ConvergenceError",
+        "InputError",
+        "Interrupted",
+        "Results",
+        "Thm3dError",
+        "run",
+    ]
+    assert all(getattr(thm3d, name).__doc__ for name in thm3d.__all__)
+
+
+def test_a_hundred_runs_neither_recompile_nor_leak():
+    case, process, held = thm3d.Case.load(CASES / "flood.yaml", TINY), psutil.Process(), []
+    for number in range(100):
+        results = thm3d.run(
+            case.set(
+                {
+                    "materials.default.permeability": (1 + number) * 1e-14,
+                    "boundaries.xmin.pressure": f"{number + 1}e4 + z",
+                }
+            )
+        )
+        assert number == 0 or results.summary["seconds"]["compile"] == 0
+        folder = results.path
+        del results
+        assert not folder.exists()
+        if number in (19, 99):
+            gc.collect()
+            held.append((process.memory_info().rss, process.num_fds()))
+    assert held[1][0] - held[0][0] < 15e6
+    assert held[1][1] == held[0][1]
+
+
+def test_memory_does_not_grow_with_the_steps():
+    process, held = psutil.Process(), []
+    solve(
+        "doublet",
+        {"mesh.scale": 5, "time.step": "0.25 year"},
+        callback=lambda _: held.append(process.memory_info().rss),
+    )
+    assert max(held[-30:]) - max(held[:30]) < 5e6
+
+
+def test_a_callback_sees_each_step_and_can_stop_the_run():
+    seen = []
+    results = solve(
+        "terzaghi",
+        callback=lambda now: seen.append(now["probes"]["base"]["pressure"]) or now["step"] == 3,
+    )
+    assert (results.summary["status"], results.summary["steps"]) == ("interrupted", 3)
+    assert seen == pytest.approx(results.table("probes")["base.pressure"][1:])
+
+
+SPLIT = """
+import json, sys, thm3d
+from mpi4py import MPI
+colour = MPI.COMM_WORLD.rank // 2
+case = thm3d.Case.load(sys.argv[1], {"boundaries.zmax.load": 1 + colour, "solver.linear": "fieldsplit"})
+found = MPI.COMM_WORLD.gather(thm3d.run(case, comm=MPI.COMM_WORLD.Split(colour)).summary["probes"]["base"]["pressure"])
+if found:
+    print(json.dumps(found))
+"""
+
+
+def test_runs_on_separate_communicators():
+    said = subprocess.check_output(
+        ["mpirun", "-n", "3", sys.executable, "-c", SPLIT, CASES / "terzaghi.yaml"], timeout=300
+    )
+    assert json.loads(said) == pytest.approx([0.447878, 0.447878, 2 * 0.447878], rel=2e-3)

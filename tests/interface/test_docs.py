@@ -1,0 +1,65 @@
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import CASES, ROOT
+
+import thm3d
+from thm3d.case.reference import reference_page
+from thm3d.case.yamlfile import Source, parse_yaml
+
+BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8"))
+
+
+def test_the_reference_is_that_of_the_schema():
+    assert (ROOT / "docs/reference.md").read_text(encoding="utf-8") == reference_page()
+
+
+@pytest.mark.parametrize("page", ["tutorial.md", "python.md"])
+def test_the_examples_run(tmp_path, monkeypatch, page):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    names = {}
+    for name, language, text in blocks(page):
+        if name:
+            (tmp_path / name).write_text(text, encoding="utf-8")
+        elif language == "sh":
+            subprocess.run(["bash", "-ec", text], check=True, timeout=900)
+        else:
+            exec(text, names)
+    assert "thm3d" in names
+
+
+def test_the_fragments_of_cases_are_valid():
+    fragments = blocks("cases.md")
+    assert len(fragments) == 3
+    for _, _, text in fragments:
+        assert thm3d.Case.load(CASES / "flood.yaml", parse_yaml(text, Source(""))[0]).to_yaml()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_imports_go_one_way():
+    layers = ["forms", "case", "mesh", "fem", "linalg", "problem", "solvers", "results", "report"]
+    for rank, layer in enumerate(layers):
+        for file in (ROOT / "thm3d" / layer).glob("*.py"):
+            modules = [
+                node.module
+                for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+                if isinstance(node, ast.ImportFrom)
+            ]
+            used = {module.split(".")[1] for module in modules if module.startswith("thm3d.")}
+            assert not used & {*layers[rank + 1 :], "simulation", "prepare", "api", "cli"}, file

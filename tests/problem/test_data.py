@@ -1,0 +1,114 @@
+"""Properties and initial values from mesh fields and grids."""
+
+import numpy as np
+import pytest
+import pyvista
+from support import ROCK, box, refusal, solve, solve_on
+
+# Eight orders of magnitude, from one slab of cells to the next.
+K = 10.0 ** np.array([-3, 2, -6, 0, -5, 1, -1, -4])
+SLABS = {
+    "mesh": box(8, 2, 2, size=[16, 2, 2]),
+    "materials": {"default": ROCK | {"cf": 0}},
+    "boundaries": {
+        "xmin": {"displacement": "fixed", "pressure": 5, "temperature": 0},
+        "xmax": {"pressure": 0},
+    },
+    "time": "steady",
+    "solver": {"linear": "fieldsplit", "tolerance": 1e-8},
+}
+IN_SERIES = -5 * 4 / np.sum(2 / K)
+
+
+def voxels():
+    grid = pyvista.ImageData(dimensions=(9, 3, 3), spacing=(2, 1, 1))
+    grid.cell_data["k"] = np.tile(K, 4)
+    return grid
+
+
+def write_csv(path):
+    rows = [
+        f"{1 + 2 * i};{y};0,5;{k:.1E}".replace(".", ",")
+        for i, k in enumerate(K)
+        for y in ("0,5", "1,5")
+    ]
+    path.write_text("\n".join(["Mobility of the slabs", "x [m];y [m];z [m];k", *rows[::-1]]))
+
+
+WRITERS = {
+    "k.npy": lambda path: np.save(path, K[:, None, None]),
+    "k.vti": lambda path: voxels().save(path),
+    "k.vtr": lambda path: voxels().cast_to_rectilinear_grid().save(path),
+    "k.csv": write_csv,
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_grids(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    summary = solve(SLABS, {"materials.default.K": {"grid": name}}, folder=tmp_path).summary
+    assert summary["boundaries"]["xmax"]["fluid_inflow"] == pytest.approx(IN_SERIES, rel=1e-5)
+
+
+def test_cell_and_point_fields_of_the_mesh(tmp_path):
+    grid = voxels().cast_to_unstructured_grid()
+    grid.cell_data["diagonal"] = grid["k"][:, None] * [1, 2, 3]
+    grid.point_data["T0"] = 20 + grid.points[:, 0] - 3 * grid.points[:, 2]
+    grid.save(tmp_path / "rock.vtu")
+    case = SLABS | {"mesh": {"file": "rock.vtu"}}
+    summary = solve_on(3, tmp_path, case, {"materials.default.K": {"field": "diagonal"}}).summary
+    assert summary["boundaries"]["xmax"]["fluid_inflow"] == pytest.approx(IN_SERIES, rel=1e-5)
+    warm = solve(
+        case,
+        {"initial.temperature": {"field": "T0", "unit": "degC"}, "time": {"end": 1, "step": 1}},
+        folder=tmp_path,
+    )
+    assert warm.field("temperature", 0) == pytest.approx(293.15 + warm.points() @ [1, 0, -3])
+    assert 'no field "kk"; did you mean "k"' in refusal(
+        case, {"materials.default.K": {"field": "kk"}}, folder=tmp_path
+    )
+
+
+def test_a_rough_random_field_converges(tmp_path):
+    np.save(tmp_path / "k.npy", 10 ** np.random.default_rng(0).uniform(-8, 0, (16, 8, 8)))
+    summary = solve(
+        SLABS,
+        {"mesh.box.cells": [16, 8, 8], "materials.default.K": {"grid": "k.npy"}, "solver": {}},
+        folder=tmp_path,
+    ).summary
+    assert abs(summary["balance"]["fluid"]) < 1e-5
+    assert summary["iterations"]["linear"] < 150
+
+
+def test_impossible_data_are_refused(tmp_path):
+    np.save(tmp_path / "k.npy", -K[:, None, None])
+    assert "materials.default.K: somewhere on the mesh the value is -100" in refusal(
+        SLABS, {"materials.default.K": {"grid": "k.npy"}}, folder=tmp_path
+    )
+    assert "not a finite number" in refusal(SLABS, {"boundaries.xmin.pressure": "sqrt(y - 1)"})
+    assert "positive definite" in refusal(
+        SLABS, {"materials.default.K": [[1, 2, 0], [2, 1, 0], [0, 0, 1]]}
+    )
+    assert "symmetric" in refusal(
+        SLABS, {"materials.default.Theta": [[1, 0.1, 0], [0, 1, 0], [0, 0, 1]]}
+    )
+
+
+def test_each_cell_needs_one_material_and_each_condition_one_entry():
+    assert "has no material" in refusal(SLABS, {"materials": {"left": ROCK | {"where": "x < 8"}}})
+    assert 'also belongs to "a"' in refusal(
+        SLABS, {"materials": {name: ROCK | {"where": "x > 0"} for name in "ab"}}
+    )
+    assert '"xmin" already sets this' in refusal(
+        SLABS, {"boundaries.low": {"where": "z < 1", "fluid_inflow": 1}}
+    )
+
+
+def test_a_property_may_change_in_time():
+    changes = {
+        "time": {"end": 2e6, "step": 1e6},
+        "materials.default.K": {"table": [[0, 2], [1e6, 6]]},
+    }
+    assert solve(SLABS, changes).table("boundaries")["xmax.fluid_inflow"] == pytest.approx(
+        [-2.5, -7.5], rel=1e-4
+    )

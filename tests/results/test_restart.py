@@ -1,0 +1,166 @@
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+from support import (
+    BRINE,
+    ROOT,
+    SANDSTONE,
+    assert_same,
+    box,
+    case_file,
+    launcher,
+    refusal,
+    solve,
+    solve_on,
+)
+
+import thm3d
+
+CASE = {
+    "mesh": box(6, 3, 2, size=[600, 300, 40]),
+    "fluid": BRINE,
+    "gravity": [0, 0, -9.81],
+    "materials": {"default": SANDSTONE},
+    "initial": {"pressure": {"hydrostatic": {"pressure": "20 MPa"}}, "temperature": "90 degC"},
+    "boundaries": {"xmax": {"displacement": "fixed", "pressure": "initial"}},
+    "wells": {
+        "w": {
+            "path": [[110, 140, 40], [130, 160, 0]],
+            "radius": 0.1,
+            "inject": {"table": [[0, "5 l/s"], ["250 day", "9 l/s"]]},
+            "temperature": "30 degC",
+        }
+    },
+    "time": {"end": "900 day", "step": "100 day", "method": "bdf2"},
+    "solver": {"tolerance": 1e-10},
+    "output": {"probes": {"a": [200, 140, 15]}},
+}
+
+
+def assert_same_run(first, second, share=1e-7):
+    assert_same(first, second, share)
+    assert first.summary["status"] == second.summary["status"] == "completed"
+    assert first.times == pytest.approx(second.times)
+    for name in ("probes", "wells", "balance"):
+        for (column, values), others in zip(
+            first.table(name).items(), second.table(name).values(), strict=True
+        ):
+            if not column.endswith(("imbalance", "sources")):
+                assert values == pytest.approx(
+                    others, rel=100 * share, abs=100 * share * abs(others).max()
+                ), column
+    for index in range(len(first.times)):
+        assert first.grid(index).integrate_data()["temperature"] == pytest.approx(
+            second.grid(index).integrate_data()["temperature"], rel=share
+        )
+
+
+@pytest.fixture(scope="module")
+def straight():
+    return solve(CASE)
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [{}, {"mesh.agglomerate": 4, "fluid": "water"}],
+    ids=["simplices", "polytopes with water"],
+)
+def test_a_restart_of_a_restart_on_other_ranks_equals_the_straight_run(tmp_path, mesh):
+    solve_on(2, tmp_path, CASE, mesh | {"time.end": "200 day"}, name="run")
+    solve_on(3, tmp_path, CASE, mesh | {"time.end": "600 day"}, "--restart", name="run")
+    assert_same_run(solve(CASE, mesh, output=tmp_path / "run", restart=True), solve(CASE, mesh))
+
+
+def test_a_restart_keeps_error_control_on_its_path(tmp_path):
+    control = {"time": {"end": "300 day", "tolerance": 1e-2, "method": "bdf2"}}
+    assert (
+        solve(CASE, control, output=tmp_path, callback=lambda now: now["step"] == 5).summary[
+            "status"
+        ]
+        == "interrupted"
+    )
+    assert_same_run(solve(CASE, control, output=tmp_path, restart=True), solve(CASE, control), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "number"), [(2, signal.SIGTERM), (1, signal.SIGKILL)], ids=["terminated", "killed"]
+)
+def test_a_stopped_run_opens_and_goes_on(tmp_path, straight, ranks, number):
+    output = tmp_path / "run"
+    with subprocess.Popen(
+        launcher("run", case_file(tmp_path, CASE), "--output", output, ranks=ranks),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    ) as run:
+        for line in run.stdout:
+            if line.startswith("step 2"):
+                break
+        time.sleep(0.01)
+        # As a batch system does; one rank is enough.
+        workers = [
+            child
+            for child in psutil.Process(run.pid).children(recursive=True)
+            if "thm3d" in child.cmdline()
+        ]
+        os.kill(workers[-1].pid if workers else run.pid, number)
+        said = run.stdout.read()
+    stopped = thm3d.Results(output)
+    assert stopped.summary["status"] == "interrupted"
+    assert 3 <= len(stopped.times) < 10
+    assert stopped.field("temperature").min() < 340
+    if number == signal.SIGTERM:
+        assert (run.returncode, said.count("--restart")) == (4, 1)
+    assert_same_run(solve(CASE, output=output, restart=True), straight)
+
+
+def test_a_full_disk_loses_nothing(tmp_path, straight, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "")
+
+    with pytest.raises(thm3d.Interrupted, match="No space left on device"):
+        solve(
+            CASE,
+            output=tmp_path,
+            callback=lambda now: (
+                now["step"] == 4 and monkeypatch.setattr(os, "posix_fallocate", full)
+            ),
+        )
+    monkeypatch.undo()
+    assert len(thm3d.Results(tmp_path).times) == 5
+    assert not list(tmp_path.rglob("*.part"))
+    assert_same_run(solve(CASE, output=tmp_path, restart=True), straight)
+
+
+def test_a_checkpoint_of_another_case_is_refused(tmp_path):
+    assert "no checkpoint" in refusal(CASE, output=tmp_path, restart=True)
+    solve(CASE, {"time.end": "100 day"}, output=tmp_path)
+    assert "another mesh" in refusal(
+        CASE, {"mesh.box.size": [700, 300, 40]}, output=tmp_path, restart=True
+    )
+    assert "output.probes" in refusal(
+        CASE, {"output.probes.b": [1, 1, 1]}, output=tmp_path, restart=True
+    )
+    (tmp_path / "checkpoint.h5").write_bytes(b"\x89HDF")
+    assert "not a whole checkpoint" in refusal(CASE, output=tmp_path, restart=True)
+
+
+def test_the_stored_sample_of_format_1_opens_and_restarts(tmp_path):
+    """Never regenerate this sample: it stands for what users have on their disks."""
+    folder = shutil.copytree(ROOT / "tests/results/format_1", tmp_path / "old")
+    old = thm3d.Results(folder)
+    assert list(old.times) == [0, 1, 2]
+    # The case is heated evenly, by 3 K a step.
+    assert old.grid()["temperature"] == pytest.approx(16)
+    assert old.table("probes")["middle.temperature"] == pytest.approx([10, 13, 16])
+    longer = thm3d.run(
+        thm3d.Case.load(folder / "case.yaml", {"time.end": 4}), output=folder, restart=True
+    )
+    assert longer.table("probes")["middle.temperature"] == pytest.approx([10, 13, 16, 19, 22])
+    assert [longer.field("temperature", i).mean() for i in (1, 4)] == pytest.approx([13, 22])

@@ -1,0 +1,162 @@
+import numpy as np
+import pytest
+from support import BRINE, SANDSTONE, box, solve, solve_on
+from verification import closed_forms
+
+COLUMN = {"mesh.box.cells": [1, 1, 20], "output.fields": []}
+
+
+@pytest.mark.parametrize("method", ["backward_euler", "bdf2"])
+def test_error_control_meets_its_tolerance_with_growing_steps(method):
+    expected = closed_forms.terzaghi(0, 2, closed_forms.TERZAGHI, 10, 1)[0]
+    errors = []
+    for tolerance in (1e-2, 1e-4):
+        results = solve(
+            "terzaghi",
+            COLUMN
+            | {
+                "discretization.degree": 2,
+                "time": {"end": 2, "tolerance": tolerance, "method": method},
+            },
+        )
+        errors.append(abs(results.summary["probes"]["base"]["pressure"] / expected - 1))
+        steps = np.diff(results.table("probes")["time"])
+        assert steps.max() > 30 * steps.min()
+    assert errors[1] < min(errors[0] / 5, 1e-2 if method == "backward_euler" else 1e-3)
+
+
+def test_steps_land_on_output_times_and_on_changes():
+    load = {"table": [[0, 1], [0.37, 2]]}
+    results = solve(
+        "terzaghi",
+        {
+            "time": {"end": 1, "step": 0.25},
+            "boundaries.zmax": {"load": load, "pressure": "(t > 0.61)"},
+            "output.times": [0.1, 0.9],
+        },
+    )
+    assert results.times == pytest.approx([0.1, 0.9, 1])
+    table = results.table("boundaries")
+    assert table["time"] == pytest.approx([0.1, 0.25, 0.37, 0.5, 0.61, 0.75, 0.9, 1])
+    assert table["zmax.force_z"] == pytest.approx(-0.25 * np.array([1, 1, 1, 2, 2, 2, 2, 2]))
+
+
+@pytest.mark.parametrize(
+    ("every", "times"), [(3, [0, 0.3, 0.6, 0.7]), ("0.25 s", [0, 0.25, 0.5, 0.7])]
+)
+def test_every_counts_steps_or_time(every, times):
+    assert solve(
+        "terzaghi", {"time": {"end": 0.7, "step": 0.1}, "output.every": every}
+    ).times == pytest.approx(times)
+
+
+def test_a_step_that_fails_is_cut():
+    shared = {
+        "mesh.box.cells": [6, 3, 3],
+        "time.end": "2 year",
+        "solver.scheme": "F-H-M",
+        "materials.default.permeability": 3e-12,
+        "gravity": [0, 0, -9.81],
+        "initial.pressure": "hydrostatic",
+    }
+    summary = solve("flood", shared | {"solver.max_iterations": 4}).summary
+    assert summary["cut_steps"] > 0
+    assert summary["time"] == 2 * 31557600
+    assert abs(summary["balance"]["heat"]) < 1e-5
+
+
+@pytest.mark.parametrize("years", [0.02, 1, 30])
+@pytest.mark.parametrize("method", ["backward_euler", "bdf2"])
+def test_the_flood_stays_bounded_and_conserves_energy(method, years):
+    time = {"end": f"{4 * years} year", "step": f"{years} year", "method": method}
+    summary = solve(
+        "flood", {"mesh.box.cells": [10, 5, 5], "time": time, "output.fields": []}
+    ).summary
+    low, high = summary["range"]["temperature"]
+    assert 313.15 - 0.05 < low < high < 373.15 + 0.05
+    assert max(map(abs, summary["balance"].values())) < 1e-5
+
+
+def test_without_the_limiter_the_flood_overshoots():
+    low, high = solve(
+        "flood", {"mesh.box.cells": [10, 5, 5], "discretization.limiter": False}
+    ).summary["range"]["temperature"]
+    assert low < 308
+    assert high > 378
+
+
+@pytest.mark.parametrize(
+    "mesh", [box(20, 6, size=[400, 100]), {"voronoi": {"size": [400, 100], "cells": 150}}]
+)
+def test_the_limited_front_holds_exactly_the_heat_that_was_taken(mesh, tmp_path):
+    sand = {
+        "a0": 2.5e6,
+        "b0": 0,
+        "c0": 0,
+        "alpha": 0,
+        "beta": 0,
+        "cf": 4e6,
+        "mu": 4e9,
+        "lambda": 4e9,
+        "K": 1e-9,
+        "Theta": 2,
+    }
+    case = {
+        "mesh": mesh,
+        "materials": {
+            "default": sand,
+            "baffle": sand | {"K": 1e-15, "where": "abs(x - 50) < 15 and y < 70"},
+        },
+        "initial": {"temperature": 100},
+        "boundaries": {
+            "xmin": {"displacement": "fixed", "fluid_inflow": 2e-6, "inflow_temperature": 40},
+            "xmax": {"pressure": 0},
+        },
+        "time": {"end": 1.25e7, "step": 6.25e5},
+    }
+    summary = solve_on(2, tmp_path, case).summary
+    assert summary["means"]["temperature"] == pytest.approx(
+        100 - 60 * 2e-6 * 1.25e7 * 4e6 / (2.5e6 * 400), abs=1e-4
+    )
+    assert summary["range"]["temperature"] == pytest.approx([40, 100], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "cause",
+    [
+        {"sources": {"heat": 20}},
+        {"boundaries.ymax": {"heat_inflow": 30}},
+        {"boundaries.ymax": {"load": "200 MPa"}},
+    ],
+)
+def test_the_limiter_does_not_clip_real_heating(cause):
+    case = {
+        "mesh": box(6, 12, size=[2, 2]),
+        "fluid": BRINE,
+        "materials": {"default": SANDSTONE | {"permeability": 1e-19}},
+        "initial": {"pressure": 1e6, "temperature": 300},
+        "boundaries": {"default": {"displacement": "roller"}},
+        "time": {"end": 1e6, "step": 2e5},
+    }
+    limited, free = (
+        solve(case, cause | {"discretization.limiter": on}).summary["range"]["temperature"][1] - 300
+        for on in (True, False)
+    )
+    assert free > 0.3
+    assert limited == pytest.approx(free, rel=1e-3)
+
+
+@pytest.mark.parametrize("cells", [(2, 10), (2, 2, 10)])
+@pytest.mark.parametrize("step", [1e-8, 1e-5, 1e-3, 1e-2])
+def test_pressure_does_not_oscillate_after_a_very_short_step(cells, step):
+    top = "ymax" if len(cells) == 2 else "zmax"
+    changes = {
+        "mesh": box(*cells, size=list(cells)),
+        "time": {"end": step, "step": step},
+        "output": {},
+    }
+    changes["boundaries"] = {top: {"load": 1, "pressure": 0}, "default": {"displacement": "roller"}}
+    low, high = solve("terzaghi", changes).summary["range"]["pressure"]
+    undrained = 0.6 / (8 * closed_forms.TERZAGHI.S)
+    assert low > -0.01 * undrained
+    assert high == pytest.approx(undrained, rel=0.005 if step < 1e-4 else 0.05)
