@@ -1,6 +1,10 @@
-"""The publication's 2D studies on Voronoi polygons: mesh size, degree and robustness."""
+"""The publication's 2D studies on Voronoi polygons: mesh size, degree and robustness.
+
+Name some of the studies to make only those.
+"""
 
 import math
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -85,27 +89,39 @@ def in_degree() -> Iterator[list[str]]:
 def in_regimes() -> Iterator[list[str]]:
     for regime, case in REGIMES.items():
         (coarse,), runs = solve(case, 310, ("FHM",)), solve(case, 3100)
-        finest = solve(case, 100_000, ("FHM",))[0] if regime in ("ii", "iv") else None
         yield [
             f"({regime})",
             orders(coarse, runs[0], "dg"),
             *costs(runs, PUBLISHED["robustness_2d"][regime]["iterations"]),
-            f"{finest['iterations']['coupling']} iterations, {finest['time']:.0f} s; orders {orders(runs[0], finest, 'dg')}"
-            if finest
-            else "",
         ]
 
 
-if __name__ == "__main__":
-    errors = ["L² u", "L² p", "L² T", "energy u", "energy p"]
-    table(
+def on_the_finest() -> Iterator[list[str]]:
+    for regime in ("ii", "iv"):
+        (coarse,), (fine,) = (solve(REGIMES[regime], cells, ("FHM",)) for cells in (3100, 100_000))
+        yield [f"({regime})", orders(coarse, fine, "dg"), str(fine["iterations"]["coupling"])]
+
+
+ERRORS = ["L² u", "L² p", "L² T", "energy u", "energy p"]
+STUDIES = {
+    "size": (
         "Degree 2. In brackets: against the publication.",
-        ["polygons", *errors, *COSTS, "ms a polygon"],
-        in_size(),
-    )
-    table("50 polygons.", ["degree", *errors, *COSTS], in_degree())
-    table(
+        ["polygons", *ERRORS, *COSTS, "ms a polygon"],
+        in_size,
+    ),
+    "degree": ("50 polygons.", ["degree", *ERRORS, *COSTS], in_degree),
+    "regimes": (
         "Robustness, at 3,100 polygons.",
-        ["regime", "energy orders from 310: u, p, T", *COSTS, "FHM on 100,000"],
-        in_regimes(),
-    )
+        ["regime", "energy orders from 310: u, p, T", *COSTS],
+        in_regimes,
+    ),
+    "finest": (
+        "FHM on 100,000 polygons.",
+        ["regime", "energy orders from 3,100: u, p, T", "iterations"],
+        on_the_finest,
+    ),
+}
+
+if __name__ == "__main__":
+    for title, header, rows in map(STUDIES.__getitem__, sys.argv[1:] or STUDIES):
+        table(title, header, rows())

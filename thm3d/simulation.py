@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from thm3d.case.load import Case
+from thm3d.case.load import Case, unpack
 from thm3d.errors import ConvergenceError, Interrupted, Thm3dError
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, anywhere, on_root, together
@@ -42,7 +42,9 @@ class Run:
             folder = None
             with together(self._comm):
                 if self._comm.rank == 0:
-                    folder = Folder(self._path, restart=restart, overwrite=overwrite)
+                    folder = Folder(
+                        self._path, unpack(self._case)[0], restart=restart, overwrite=overwrite
+                    )
                     stack.callback(folder.release)
             mesh = make_mesh(self._case, self._comm, self._notes)
             system = stack.enter_context(make_system(self._case, mesh, self._notes))

@@ -72,9 +72,9 @@ def run_study(
             row |= _measures(summary, variant)
             for warning in summary["warnings"] if comm.rank == 0 else ():
                 print(f"warning: {warning}")
-        except ConvergenceError as error:
-            failures.append(f"run {number}: {error}")
-            row["status"] = "not_converged"
+        except (ConvergenceError, InputError) as error:
+            failures.append(type(error)(f"run {number}: {error}"))
+            row["status"] = "refused" if isinstance(error, InputError) else "not_converged"
         rows.append(row)
     last = len(list(variations.values())[-1])
     series = [rows[start : start + last] for start in range(0, len(rows), last)]
@@ -82,7 +82,7 @@ def run_study(
         _add_orders(runs)
     on_root(comm, lambda: _publish(series, list(variations), folder))
     if failures:
-        raise ConvergenceError("\n".join(failures))
+        raise type(failures[0])("\n".join(map(str, failures)))
 
 
 def _measures(summary: dict[str, Any], case: Case) -> Row:

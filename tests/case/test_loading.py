@@ -79,6 +79,7 @@ def test_all_mistakes_come_at_once_with_lines_and_remedies(tmp_path):
             {"wells.w": {"path": [[0, 0, 0], [0, 0, 1]], "radius": 0.1, "inject": 1}},
             "wells.w.temperature: missing",
         ),
+        ({"constants.q": "30 kg/s"}, "a mass rate cannot be a constant"),
         ({"sources.haet": 5}, 'did you mean "heat"'),
     ],
 )
@@ -120,6 +121,7 @@ def test_set_makes_a_copy_and_leaves_aliases_apart(tmp_path):
     assert changed.count("porosity: 0.05") == changed.count("porosity: 0.2") == 1
     assert "[7, 10, 10]" in changed
     assert "0.05" not in case.to_yaml()
+    assert "other" not in case.set({"materials.other": None}).to_yaml()
 
 
 def test_implausible_values_get_a_warning():

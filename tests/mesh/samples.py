@@ -145,7 +145,7 @@ def write_exodus(path, points, cells):
         def put_names(name, names):
             put(name, np.array(names, "S33").view("S1").reshape(-1, 33))
 
-        for axis, name in enumerate("xyz"):
+        for axis, name in enumerate("xyz" if points[:, 2].any() else "xy"):
             put(f"coord{name}", points[:, axis])
         put("eb_prop1", 10 * np.arange(1, len(cells) + 1))
         put_names("eb_names", list(cells))

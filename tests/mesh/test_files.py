@@ -181,6 +181,17 @@ def test_a_section_in_the_xz_plane(tmp_path):
         np.column_stack([0.3 * x, 0 * x, x - 0.4 * z]), abs=1e-7
     )
     assert results.field("darcy_velocity")[0] == pytest.approx([-2.4, 0, 0.8])
+    sideways = {"sources.force": [0, 1, 0]}
+    assert "out of the plane" in refusal(
+        manufactured({"file": "mesh.vtu"}, solution), sideways, folder=tmp_path
+    )
+
+
+def test_bodies_that_were_not_joined_get_a_warning(tmp_path):
+    (tmp_path / "a.geo").write_text(
+        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Disk(2) = {0.5, 0.5, 0, 0.2};\n'
+    )
+    assert "2 bodies" in linear_on(tmp_path, "a.geo", 2).summary["warnings"][0]
 
 
 WRITE_WITH_DOLFINX = """

@@ -9,6 +9,7 @@ from support import LINEAR, box, manufactured, solve
 import thm3d
 from thm3d.notes import Notes
 from thm3d.prepare import make_mesh, make_system
+from thm3d.problem.step import Step
 
 PRINTED = {"diffusion": [10, 10], "elasticity": [10, 10], "total_pressure": 10}
 
@@ -16,7 +17,7 @@ PRINTED = {"diffusion": [10, 10], "elasticity": [10, 10], "total_pressure": 10}
 def least_eigenvalues(data, folder):
     case = thm3d.Case(data, folder=folder)
     with make_system(case, make_mesh(case, MPI.COMM_SELF, Notes()), Notes()) as system:
-        system.assemble(0.0)
+        system.assemble(Step(1.0, 1.0))
         matrices = [system.operators[name].matrix.to_sparse().toarray() for name in ("p", "u")]
     return [
         np.linalg.eigvalsh(a / np.sqrt(np.outer(*[np.abs(a.diagonal())] * 2)))[0] for a in matrices

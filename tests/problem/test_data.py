@@ -5,6 +5,8 @@ import pytest
 import pyvista
 from support import ROCK, box, refusal, solve, solve_on
 
+import thm3d
+
 # Eight orders of magnitude, from one slab of cells to the next.
 K = 10.0 ** np.array([-3, 2, -6, 0, -5, 1, -1, -4])
 SLABS = {
@@ -112,3 +114,39 @@ def test_a_property_may_change_in_time():
     assert solve(SLABS, changes).table("boundaries")["xmax.fluid_inflow"] == pytest.approx(
         [-2.5, -7.5], rel=1e-4
     )
+
+
+def test_an_undrained_column_that_stiffens_hands_its_load_back_to_the_rock():
+    changes = {
+        "materials.default.mu": {"table": [[0, 3], [1, 9]]},
+        "boundaries.zmax": {"load": 1},
+        "time": {"end": 2, "step": 1},
+    }
+    pressures = solve("terzaghi", changes).table("probes")["base.pressure"][1:]
+    assert pressures == pytest.approx(
+        [0.6 / (0.0625 * modulus + 0.36) for modulus in (8, 20)], rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("method", ["backward_euler", "bdf2"])
+def test_tables_of_inflow_add_up_exactly(method):
+    ramp = {"table": [[0, 0], [2, 6]], "interpolation": "linear"}
+    changes = {
+        "boundaries.zmax": {"fluid_inflow": ramp},
+        "sources.heat": ramp,
+        "time": {"end": 2, "step": 0.7, "method": method},
+    }
+    balance = solve("terzaghi", changes).table("balance")
+    assert [balance["fluid_boundaries"][-1], balance["heat_sources"][-1]] == pytest.approx(
+        [6 * 0.25, 6 * 2.5]
+    )
+
+
+def test_a_steady_state_that_does_not_exist_is_no_result():
+    heated = {
+        "materials.default.cf": 3,
+        "boundaries": {"xmin": {"displacement": "fixed", "pressure": 0}},
+        "sources.heat": 2,
+    }
+    with pytest.raises(thm3d.ConvergenceError):
+        solve(SLABS, heated)

@@ -10,7 +10,7 @@ SHORT = {"time.end": 0.1}
 
 def test_results_are_replaced_only_on_request_and_other_files_never(tmp_path):
     solve("terzaghi", {"time.end": 0.3}, output=tmp_path)
-    mine = [tmp_path / "notes.txt", tmp_path / "solution_steps/notes.h5"]
+    mine = [tmp_path / "wells.csv", tmp_path / "solution_steps/notes.h5"]
     for file in mine:
         file.write_text("mine")
     assert "--overwrite" in refusal("terzaghi", SHORT, output=tmp_path)

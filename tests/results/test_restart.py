@@ -147,6 +147,10 @@ def test_a_checkpoint_of_another_case_is_refused(tmp_path):
     assert "output.probes" in refusal(
         CASE, {"output.probes.b": [1, 1, 1]}, output=tmp_path, restart=True
     )
+    assert "initial state" in refusal(
+        CASE, {"initial.temperature": 350}, output=tmp_path, restart=True
+    )
+    assert "already at" in refusal(CASE, {"time.end": "1 day"}, output=tmp_path, restart=True)
     (tmp_path / "checkpoint.h5").write_bytes(b"\x89HDF")
     assert "not a whole checkpoint" in refusal(CASE, output=tmp_path, restart=True)
 

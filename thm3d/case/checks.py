@@ -66,6 +66,15 @@ def dimension_mistakes(case: Settings, dimension: int) -> Findings:
             yield ("wells", name, "path"), "give one point in 2D, and two or more in 3D"
 
 
+def out_of_plane(case: Settings, axis: int) -> Findings:
+    """Loads along the axis that a 2D mesh lacks."""
+    for keys, item in parts(case):
+        if keys[-1:] == (axis,) and keys[-2] in ("gravity", "displacement", "traction", "force"):
+            vector = next(whole for path, whole in parts(case) if path == keys[:-1])
+            if len(vector) == 3 and item and not (isinstance(item, Value) and item.span == (0, 0)):
+                yield keys[:-1], "it points out of the plane of this 2D mesh"
+
+
 def doubts(case: Settings) -> Findings:
     """Values that are possible, but unlikely to be meant."""
     for keys, item in parts(case):

@@ -11,7 +11,7 @@ from thm3d.arrays import Floats
 from thm3d.case import limits
 from thm3d.case.kinds import Kind
 from thm3d.case.text import read_text
-from thm3d.case.units import NUMBER, Unit, parse_quantity, parse_unit, plain_symbols
+from thm3d.case.units import NUMBER, Unit, is_unit, parse_quantity, parse_unit, plain_symbols
 from thm3d.errors import choices, shown
 
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?[0-9]")
@@ -36,12 +36,23 @@ class Sheet:
             raise ValueError(f"{self.name} needs one column {shown(heading)}; {remedy}")
         return folded.index(heading.casefold())
 
+    def _unit(self, index: int, kind: Kind) -> str:
+        """Failing brackets, a heading's last word may be its unit: "time in days", "rate_l/s"."""
+        if self.units[index]:
+            return self.units[index]
+        word = re.split("[ _]", self.headings[index])[-1]
+        try:
+            parse_unit(word, kind)
+        except ValueError:
+            return ""
+        return word
+
     def column(self, index: int, kind: Kind, unit: str | None = None) -> tuple[Floats, bool]:
         """A column in SI, and whether it has the kind's second dimension."""
         try:
-            default = parse_unit(self.units[index] or unit or "", kind)
+            default = parse_unit(self._unit(index, kind) or unit or "", kind)
             if unit and default != parse_unit(unit, kind):
-                raise ValueError(f"it is in {self.units[index]}, but the case says {unit}")
+                raise ValueError(f"it is in {self._unit(index, kind)}, but the case says {unit}")
         except ValueError as error:
             raise ValueError(f"{self.name}, column {index + 1}: {error}") from None
         values, dimensions = np.empty(len(self.rows)), set()
@@ -95,10 +106,16 @@ def parse_sheet(text: str, name: str) -> Sheet:
     above, data = [cells for _, cells in rows[:first]], rows[first:]
     if above and _NUMBER.fullmatch(above[-1][0]) and len(above[-1]) > 1:
         raise ValueError(f"{name}:{rows[first - 1][0]}: {shown(above[-1][1])} is not a number")
+    if above and not above[-1][0] and len(above[-1]) == len(data[0][1]) > 2:  # a row index
+        above, data = [cells[1:] for cells in above], [(n, cells[1:]) for n, cells in data]
     width = len(data[0][1])
     headings, units = _header(above, width)
-    if above and 1 < len(above[-1]) < width and delimiter == ",":
+    if above and 1 < len(above[-1]) < width and delimiter == "," and not any(headings):
         width = len(above[-1])
+    elif above and not any(headings) and "[" in "".join(above[-1]):
+        raise ValueError(
+            f"{name}:{rows[first - 1][0]}: this header does not match the {width} columns below it"
+        )
     for number, cells in data:
         if len(cells) != width:
             cause = "; decimal commas need ; between columns" if len(cells) > width else ""
@@ -107,6 +124,8 @@ def parse_sheet(text: str, name: str) -> Sheet:
 
 
 def _split(line: str, delimiter: str, place: str) -> list[str]:
+    if delimiter == " ":  # a unit in brackets stays with its heading
+        line = re.sub(r"(?<=\w) (?=[\[(])", "", " ".join(line.split()))
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
@@ -122,13 +141,15 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
-    full = [cells for cells in above[-2:] if len(cells) == width]
-    if not full or full[-1] is not above[-1]:
+    """Units stand in brackets after the headings, or in a row below them."""
+    if len(above) > 1 and len(above[-2]) >= width and len(above[-1]) > 1:
+        units = [cell.strip("[]()") for cell in [*above[-1], *[""] * width][:width]]
+        if all(map(is_unit, units)):
+            return above[-2][:width], units
+    if not above or len(above[-1]) < width:
         return [""] * width, [""] * width
-    if len(full) == 2 and all(cell[:1] in "[(" for cell in full[1]):
-        return full[0], [cell.strip("[]()") for cell in full[1]]
-    matches = [(cell, _HEADING.fullmatch(cell[:200])) for cell in full[-1]]
-    headings = [match[1].strip() if match else cell for cell, match in matches]
+    matches = [(cell, _HEADING.fullmatch(cell[:200])) for cell in above[-1][:width]]
+    headings = [match[1].strip(" /") if match else cell for cell, match in matches]
     return headings, [match[2] if match else "" for _, match in matches]
 
 

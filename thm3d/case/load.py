@@ -137,14 +137,18 @@ def _constants(raw: Any, folder: Path) -> tuple[dict[str, float], list[tuple[Key
             found.append((("constants", name), "this name is taken, or is not one word"))
             continue
         errors = []
-        for kind in (kinds.NUMBER, *(replace(each, low=-np.inf) for each in kinds.NAMED)):
+        for kind in (
+            kinds.NUMBER,
+            *(replace(each, low=-np.inf, other_unit=None) for each in kinds.NAMED),
+        ):
             try:
                 constants[name] = parse_number(entry, kind, Context(folder, constants))
                 break
             except ValueError as error:
                 errors.append(str(error))
         else:
-            found.append((("constants", name), errors[0]))
+            mass = "a mass rate cannot be a constant; give a plain number, and use it as {value: NAME, unit: kg/s}"
+            found.append((("constants", name), mass if kinds.RATE.noun in errors[0] else errors[0]))
             constants[name] = 1.0
     return constants, found
 

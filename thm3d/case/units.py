@@ -72,12 +72,20 @@ def parse_unit(text: str, kind: Kind, context: str | None = None) -> Unit:
     raise ValueError(f"the unit {shown(text)} {problem}; give {wanted(kind)}")
 
 
+def is_unit(text: str) -> bool:
+    spelt = _spelling(text)
+    return text in ("", "-") or bool(_UNIT.fullmatch(spelt) and _parsed(spelt) is not None)
+
+
 def _spelling(text: str) -> str:
     text = plain_symbols(text).strip().replace("**", "^")
     text = re.sub("[⁻¹²³⁴]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), text)
     text = re.sub(r"(?:°|\bdeg\b)\s*([CFcf])\b", lambda scale: "deg" + scale[1].upper(), text)
     text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text.replace("°", "deg"))
     text = re.sub(r"\s*([*/^])\s*", r"\1", re.sub(r"\s+|(?<=[A-Za-z])\.(?=[A-Za-z])", " ", text))
+    # Engineers write W/mK, J/kg K and mPas, and mean W/(m K), J/(kg K) and mPa s.
+    text = re.sub(r"/\(?(m|m\^2|kg)[ *]?(K|degC)\)?$", r"/\1/\2", text)
+    text = re.sub(r"^(m?Pa)s$", r"\1 s", text)
     return "1" + text if text.startswith("/") else text
 
 

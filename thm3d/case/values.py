@@ -233,8 +233,10 @@ def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
         sheet, raw = read_sheet(path), raw | {"table": str(path)}
         if "column" not in raw and len(sheet.headings) > 2:
             raise ValueError(f"{sheet.name} has several columns of values; name one with column:")
-        column = sheet.index(str(raw["column"])) if "column" in raw else 1
-        times = sheet.column(0, TIME, time_unit)[0]
+        named = [heading.casefold() == "time" for heading in sheet.headings]
+        clock = named.index(True) if any(named) else 0
+        column = sheet.index(str(raw["column"])) if "column" in raw else int(clock == 0)
+        times = sheet.column(clock, TIME, time_unit)[0]
         values, by_mass = sheet.column(column, kind, unit)
         places = [f"{sheet.name}:{line}" for line in sheet.lines]
     else:

@@ -179,7 +179,10 @@ def override(data: dict[str, Any], dotted: str, value: Any, source: Source) -> N
             level.setdefault(key, None)
         if depth == len(keys):
             level[key] = value
-        elif not isinstance(level[key], dict | list):
+            if value is None and isinstance(level, dict) and "petsc" not in keys:
+                del level[key]
+            break
+        if not isinstance(level[key], dict | list):
             level[key] = {}
         level = level[key]
     source.overridden.append(_folded(tuple(keys[:created])))

@@ -1,6 +1,5 @@
 """PETSc objects, each with options of its own, and their release."""
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +13,6 @@ from thm3d.parallel import Comm
 
 PETSc: Any = _PETSc
 Options = Mapping[str, str | bool | int | float | None]
-_prefixes = itertools.count()
 
 
 class Workspace:
@@ -46,7 +44,7 @@ class Workspace:
         self, solver: Any, defaults: Options, prefix: str = "", only: tuple[str, ...] = ("",)
     ) -> Any:
         """Configure a KSP or PC with our defaults, then the user's options that start with `prefix`."""
-        own = f"thm3d{next(_prefixes)}_"
+        own = "thm3d_"  # set only for the moment, so that no option outlives its solver
         given = {
             n.removeprefix(prefix): v
             for n, v in self.options.items()

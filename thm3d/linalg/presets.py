@@ -34,3 +34,9 @@ MULTIGRID: Options = {
     "pc_hypre_boomeramg_no_CF": True,
     "pc_hypre_boomeramg_max_coarse_size": 100,
 }
+
+# Where memory is short: sparser coarse levels, for a few more iterations.
+LEAN_MULTIGRID: Options = {**MULTIGRID, "pc_hypre_boomeramg_P_max": 4}
+
+# A coarse problem that is only a mass matrix needs no multigrid.
+MASS: Options = {"pc_type": "sor", "pc_sor_its": 2}

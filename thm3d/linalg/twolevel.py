@@ -10,6 +10,7 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.fem.assembler import Assembler
+from thm3d.fem.kernels import INTERIOR
 from thm3d.fem.matrix import Ordering, add_scaled
 from thm3d.fem.operator import Operator
 from thm3d.fem.space import Space
@@ -91,11 +92,17 @@ class Cycle:
         matrix = coarse.matrix(operator, shifts, self._components)
         if operator.matrix.lower is not None:
             matrix = upwinded(matrix, workspace)
-        small = coarse.size * self._components <= presets.SMALL_COARSE
-        if not small and "coarse_pc_type" not in workspace.options:
+        preset = presets.LEAN_MULTIGRID if operator.matrix.single else presets.MULTIGRID
+        if coarse.size * self._components <= presets.SMALL_COARSE:
+            preset = presets.SMALL
+        elif isinstance(coarse, Vertices) and all(
+            form.kinds == [INTERIOR] for form, _ in operator.terms
+        ):
+            preset = presets.MASS
+        elif "coarse_pc_type" not in workspace.options:
             matrix.convert("hypre")  # in place, or the matrix would be held twice
             matrix.setBlockSize(self._components)
-        return Inverse(workspace, matrix, presets.SMALL if small else presets.MULTIGRID, "coarse_")
+        return Inverse(workspace, matrix, preset, "coarse_")
 
     def close(self) -> None:
         while self._inverses:

@@ -170,6 +170,7 @@ def _from_root(
     """Read or generate the mesh on rank 0, and spread it."""
     owners = np.zeros(0, np.int64)
     whole, names, input_centres, curved = None, [], None, False
+    doubts: list[str] = []
     with together(comm), _blaming(source, case.mesh.file):
         if comm.rank == 0:
             raw = _raw(case, source)
@@ -179,6 +180,13 @@ def _from_root(
             whole = simplicial(raw, unit)
             del raw
             pairs, centres = whole.cell_of[whole.neighbours()], whole.cell_centres()
+            bodies = clusters.connected(pairs, len(centres))
+            if bodies.max():
+                place = point_text(centres[bodies == np.bincount(bodies).argmin()][0])
+                doubts.append(
+                    f"{source.place(('mesh',))}: it falls into {bodies.max() + 1} bodies that share no face, the smallest at {place}; "
+                    "nothing passes between them. If they should touch, join them (in Gmsh: BooleanFragments)"
+                )
             if case.mesh.agglomerate:
                 input_centres = centres[whole.cell_of]
                 material = np.empty(len(centres), int)
@@ -193,6 +201,8 @@ def _from_root(
             ]
     bare = whole and replace(whole, points=whole.points[:0], simplices=whole.simplices[:0])
     shared, names, input_centres, curved = comm.bcast((bare, names, input_centres, curved))
+    for doubt in comm.bcast(doubts):
+        notes.warn(doubt)
     if curved:
         notes.remark(_CURVED)
     part = whole or shared

@@ -60,7 +60,7 @@ def _read(variables: Any) -> RawMesh:
         ids = mesh.add(shape, connect[:] - 1)
         blocks[position] = mesh.blocks[-1]
         mesh.groups.append(RawGroup(name, number, mesh.blocks[-1].dimension, ids))
-    _read_sets(variables, mesh, list(blocks.values()))
+    _read_sets(variables, mesh, blocks, len(axes) == 3)
     for index, name in enumerate(_names(variables, "name_nod_var"), 1):
         if len(values := variables.get(f"vals_nod_var{index}", [])):
             mesh.point_fields[name] = np.array(values[-1], float)[:, None]
@@ -72,16 +72,21 @@ def _read(variables: Any) -> RawMesh:
     return mesh
 
 
-def _read_sets(variables: Any, mesh: RawMesh, blocks: list[Block]) -> None:
+def _read_sets(variables: Any, mesh: RawMesh, blocks: dict[int, Block], in_space: bool) -> None:
     dimension = mesh.dimension
     for position, number, name in _listed(variables, "ss"):
         if f"elem_ss{position}" not in variables:
             continue
         elements, sides = variables[f"elem_ss{position}"][:] - 1, variables[f"side_ss{position}"][:]
         members = [np.zeros(0, int)]
-        for block in (block for block in blocks if block.dimension == dimension):
+        for number_of_block, block in blocks.items():
+            if block.dimension != dimension:
+                continue
+            kind = variables[f"connect{number_of_block}"].elem_type.upper()
+            is_shell = "SHELL" in kind or (in_space and kind.startswith("TRI"))
             rows = elements - block.ids[0]
-            for side, (_, nodes) in enumerate(block.faces(), 1):
+            # A shell's first two sides are its faces; in a 3D file, a triangle is a shell.
+            for side, (_, nodes) in enumerate(block.faces(), 3 if is_shell else 1):
                 chosen = rows[(sides == side) & (rows >= 0) & (rows < len(nodes))]
                 members.append(mesh.add("polygon" if dimension == 3 else "line", nodes[chosen]))
         mesh.groups.append(RawGroup(name, number, dimension - 1, np.concatenate(members)))

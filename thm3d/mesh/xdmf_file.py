@@ -67,8 +67,8 @@ def open_xdmf(path: Path) -> Iterator[Xdmf]:
 
 
 def _parse(path: Path, stack: ExitStack) -> Xdmf:
-    def data(holder: xml.Element) -> Any:
-        item = holder.findall("DataItem")[0]
+    def data(holder: xml.Element, index: int = 0) -> Any:
+        item = holder.findall("DataItem")[index]
         text = (item.text or "").strip()
         if item.get("Format", "XML") == "HDF":
             file, _, name = text.rpartition(":")
@@ -80,9 +80,17 @@ def _parse(path: Path, stack: ExitStack) -> Xdmf:
         return np.array(text.split(), dtype=int if whole else float).reshape(shape)
 
     root = xml.parse(path).getroot()
-    grids = []
+    grids: list[XdmfGrid] = []
     for grid in root.iter("Grid"):
+        fields: dict[str, dict[str, Any]] = {"Cell": {}, "Node": {}}
+        for attribute in grid.findall("Attribute"):
+            fields.get(attribute.get("Center", "Node"), {})[attribute.get("Name", "")] = data(
+                attribute
+            )
         if (topology := grid.find("Topology")) is None:
+            for first in grids[:1]:  # functions on the first grid; the last time counts
+                first.cell_fields |= fields["Cell"]
+                first.point_fields |= fields["Node"]
             continue
         kind = topology.get("TopologyType", topology.get("Type", "")).lower().partition("_")[0]
         shape, nodes = _SHAPES.get(kind, kind), data(topology)
@@ -92,15 +100,23 @@ def _parse(path: Path, stack: ExitStack) -> Xdmf:
             nodes = nodes[:].reshape(
                 -1, int(topology.get("NodesPerElement", CORNERS.get(shape, 3)))
             )
-        fields: dict[str, dict[str, Any]] = {"Cell": {}, "Node": {}}
-        for attribute in grid.findall("Attribute"):
-            fields.get(attribute.get("Center", "Node"), {})[attribute.get("Name", "")] = data(
-                attribute
-            )
         grids.append(XdmfGrid(shape, nodes, fields["Cell"], fields["Node"]))
     if not grids:
         raise MeshError("it holds no grid with a topology")
-    return Xdmf(data(root.findall(".//Geometry")[0]), grids, _group_names(root))
+    geometry = root.findall(".//Geometry")[0]
+    layout, points = (
+        geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper(),
+        data(geometry),
+    )
+    if "_" in layout:
+        points = np.column_stack(
+            [data(geometry, axis)[:].ravel() for axis in range(len(layout.split("_")))]
+        )
+    elif points.ndim != 2:
+        points = points[:].reshape(-1, len(layout))
+    if points.shape[1] not in (2, 3):
+        raise MeshError(f"its geometry {layout} is not supported")
+    return Xdmf(points, grids, _group_names(root))
 
 
 def _group_names(root: xml.Element) -> dict[tuple[int, int], str]:

@@ -41,7 +41,13 @@ def stream_xdmf(path: Path, unit: float, wanted_fields: set[str], comm: Comm) ->
             reduce(comm, points.max(axis=0), MPI.MAX),
         )
         plane = Plane.of(low, high, d)
-        mesh = Mesh(comm, distribute(comm, points[:, plane.axes], simplices, None), plane)
+        try:
+            grid = distribute(comm, points[:, plane.axes], simplices, None)
+        except RuntimeError as error:
+            if comm.size > 1:  # it may have failed on this rank alone
+                raise
+            raise MeshError(f"DOLFINx cannot use it; it may list a cell twice ({error})") from None
+        mesh = Mesh(comm, grid, plane)
         ids = mesh.simplex_ids[: mesh.simplex_count]
         corners = mesh.node_ids[mesh.simplices[: mesh.simplex_count]]
         for fields, rows in ((cells.point_fields, corners), (cells.cell_fields, ids[:, None])):
@@ -50,9 +56,9 @@ def stream_xdmf(path: Path, unit: float, wanted_fields: set[str], comm: Comm) ->
                 mesh.fields[name] = (
                     take(fields[name], rows.ravel()).reshape(*rows.shape, -1).astype(float)
                 )
-        for grid in file.grids:
-            if grid.labels is not None and grid.nodes.shape[1] >= d:
-                _add_groups(mesh, file, grid, corners)
+        for labelled in file.grids:
+            if labelled.labels is not None and labelled.nodes.shape[1] >= d:
+                _add_groups(mesh, file, labelled, corners)
         return mesh
 
 

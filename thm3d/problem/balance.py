@@ -8,13 +8,13 @@ from thm3d.problem.step import Fields
 from thm3d.problem.system import System
 
 TERMS = ("stored", "boundaries", "wells", "sources")
+_RESOLUTION = 1e-6  # of a field's size
 
 
 class Balance:
     """`rates` holds, for "p" and "T", the TERMS and then the amount moved, per unit thickness."""
 
-    def __init__(self, system: System, state: Fields, resolution: dict[str, float]) -> None:
-        """Changes in p and T whose norms are below `resolution` are only rounding."""
+    def __init__(self, system: System, state: Fields) -> None:
         self._system, self._state, space, cf = system, state, system.domain.space, system.pores.cf
         self.inflows = {"p": system.flow.inflows(state), "T": system.heat.inflows(state)}
         self._carried = carried = system.heat.carried(state)
@@ -48,7 +48,8 @@ class Balance:
                 [*map(np.sum, flat), sum(np.abs(part).sum() for part in flat) / 2],
             )
             # Where nothing moves, rounding alone would be all of the imbalance.
-            rates[-1] = max(rates[-1], resolution[name] * self._conductance(name))
+            size = space.norm(getattr(system.initial, name)) + space.norm(state[name])
+            rates[-1] = max(rates[-1], _RESOLUTION * size * self._conductance(name))
             self.rates[name] = rates
 
     def unsolved(self) -> float:

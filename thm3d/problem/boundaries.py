@@ -19,6 +19,7 @@ from thm3d.mesh.geometry import facet_corners
 from thm3d.parallel import anywhere, together
 from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
+from thm3d.problem.step import Step
 
 
 @dataclass(frozen=True)
@@ -114,21 +115,22 @@ class Boundaries:
             yield "displacement"
 
     def _each(
-        self, key: str, t: float
+        self, key: str, step: Step
     ) -> Iterator[tuple[Boundary, Ints, Callable[[Value], Floats]]]:
         """The entries that give this key, their facets, and how to sample a value there."""
         for name, entry in self._entries.items():
-            if getattr(entry, key) is not None:
+            if (value := getattr(entry, key)) is not None:
+                t = step.time_for_rate(value) if key.endswith("_inflow") else step.time
                 facets = np.flatnonzero(self.masks[name])
                 sites = Sites(
                     self.sites.mesh, self.sites.simplices[facets], self.sites.barycentric[facets]
                 )
                 yield entry, facets, functools.partial(self._domain.sampler.at, sites=sites, t=t)
 
-    def _fill(self, key: str, t: float, values: Floats) -> Bools:
+    def _fill(self, key: str, step: Step, values: Floats) -> Bools:
         """Overwrite the values where the key gives some, and say where it is given."""
         covered = np.zeros(len(values), bool)
-        for entry, facets, sample in self._each(key, t):
+        for entry, facets, sample in self._each(key, step):
             covered[facets] = True
             if isinstance(value := getattr(entry, key), Value):
                 values[facets] = sample(value)
@@ -137,28 +139,28 @@ class Boundaries:
     def _zeros(self, *components: int) -> Floats:
         return np.zeros((*self.sites.shape, *components))
 
-    def flow(self, t: float, initial: Floats) -> ScalarConditions:
+    def flow(self, step: Step, initial: Floats) -> ScalarConditions:
         """`initial` holds the initial pressure at `sites`."""
         pressure, inflow = initial.copy(), self._zeros()
-        self._fill("fluid_inflow", t, inflow)
+        self._fill("fluid_inflow", step, inflow)
         return ScalarConditions(
-            self._fill("pressure", t, pressure), pressure, inflow, np.zeros(len(inflow))
+            self._fill("pressure", step, pressure), pressure, inflow, np.zeros(len(inflow))
         )
 
-    def heat(self, t: float, initial: Floats) -> ScalarConditions:
+    def heat(self, step: Step, initial: Floats) -> ScalarConditions:
         """Where the temperature is not held, `given` is that of entering fluid."""
         temperature, inflow, exchange = initial.copy(), self._zeros(), np.zeros(len(initial))
-        self._fill("inflow_temperature", t, temperature)
-        self._fill("heat_inflow", t, inflow)
-        for entry, facets, sample in self._each("heat_transfer", t):
+        self._fill("inflow_temperature", step, temperature)
+        self._fill("heat_inflow", step, inflow)
+        for entry, facets, sample in self._each("heat_transfer", step):
             assert entry.heat_transfer
             exchange[facets] = sample(entry.heat_transfer.coefficient) @ self.weights
             inflow[facets] = exchange[facets, None] * sample(entry.heat_transfer.ambient)
         return ScalarConditions(
-            self._fill("temperature", t, temperature), temperature, inflow, exchange
+            self._fill("temperature", step, temperature), temperature, inflow, exchange
         )
 
-    def mechanics(self, t: float) -> MechanicalConditions:
+    def mechanics(self, step: Step) -> MechanicalConditions:
         d, in_plane = self._domain.mesh.dimension, self._domain.mesh.plane.in_plane
         held, displacement, traction, load = (
             np.zeros((len(self.areas), d, d)),
@@ -166,7 +168,7 @@ class Boundaries:
             self._zeros(d),
             self._zeros(),
         )
-        for entry, facets, sample in self._each("displacement", t):
+        for entry, facets, sample in self._each("displacement", step):
             if entry.displacement == "roller":
                 held[facets] = self.normals[facets, :, None] * self.normals[facets, None]
             elif entry.displacement == "fixed":
@@ -176,11 +178,11 @@ class Boundaries:
             ):
                 if value is not None:
                     held[facets, axis, axis], displacement[facets, :, axis] = 1, sample(value)
-        for entry, facets, sample in self._each("traction", t):
+        for entry, facets, sample in self._each("traction", step):
             traction[facets] = np.stack(
                 [sample(value) for value in in_plane(entry.traction or ())], axis=-1
             )
-        self._fill("load", t, load)
+        self._fill("load", step, load)
         traction -= load[..., None] * self.normals[:, None]
         return MechanicalConditions(held, displacement, traction - traction @ held)
 

@@ -36,8 +36,8 @@ class Domain:
         self.transient, self.steady = isinstance(case.time, Time), case.time == "steady"
         self.sampler, self.locator = Sampler(case, mesh, notes), Locator(mesh)
         self.gravity = np.array(mesh.plane.in_plane(case.gravity or (0, 0, 0)), float)
-        if np.linalg.norm(self.gravity) < 0.999 * np.linalg.norm(case.gravity or 0):
-            source.refuse([(("gravity",), "it points out of the plane of this 2D mesh")])
+        if mesh.dimension == 2:
+            source.refuse(checks.out_of_plane(case, mesh.plane.frame[2]))
         self.buoyant = bool(self.gravity.any()) and case.model.buoyancy
         method = case.discretization
         phi_degree = (

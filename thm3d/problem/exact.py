@@ -10,7 +10,8 @@ import sympy
 
 from thm3d.arrays import Floats
 from thm3d.case import expressions
-from thm3d.case.values import Formula
+from thm3d.case.checks import parts
+from thm3d.case.values import Formula, Value
 from thm3d.errors import InputError
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.space import Sites
@@ -68,6 +69,12 @@ class Exact:
     def __init__(self, domain: Domain) -> None:
         self._domain, case, plane = domain, domain.case, domain.mesh.plane
         assert case.exact
+        for keys, value in parts(case.materials):
+            if isinstance(value, Value) and value.span is None and keys[-1] != "where":
+                domain.notes.warn(
+                    f"{value.place}: the sources for `exact` leave out how this varies, so the errors may not fall",
+                    "exact",
+                )
         self._axes = _X[: domain.mesh.dimension]
         placed = [plane.level, self._axes[1], plane.level]
         for axis, symbol in zip(plane.axes, self._axes, strict=True):

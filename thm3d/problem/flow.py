@@ -13,12 +13,12 @@ from thm3d.problem.boundaries import Boundaries
 from thm3d.problem.domain import Domain
 from thm3d.problem.initial import Initial
 from thm3d.problem.materials import Pores
-from thm3d.problem.step import Fields
+from thm3d.problem.step import Fields, Step
 
 
 class Flow:
     def __init__(
-        self, domain: Domain, boundaries: Boundaries, initial: Initial, pores: Pores, t: float
+        self, domain: Domain, boundaries: Boundaries, initial: Initial, pores: Pores, step: Step
     ) -> None:
         self._domain, self._boundaries, self._initial = domain, boundaries, initial
         self._matrix = BlockMatrix(
@@ -26,12 +26,12 @@ class Flow:
         )
         self._rim = initial.at("pressure", boundaries.sites)
         self.excess_density: Floats | None = None
-        self.load(t, pores)
+        self.load(step, pores)
         self._trace = domain.trace("diffusion", domain.ghosted(pores.K), self.conditions.held)
         self.assemble(pores)
 
-    def load(self, t: float, pores: Pores) -> None:
-        self.conditions = conditions = self._boundaries.flow(t, self._rim)
+    def load(self, step: Step, pores: Pores) -> None:
+        self.conditions = conditions = self._boundaries.flow(step, self._rim)
         given = conditions.given - self._initial.column.pressure_at(self._boundaries.sites)
         inflow = conditions.inflow * pores.density_ratio[self._domain.mesh.boundary_cells, None]
         self._boundary_data = self._boundaries.data(replace(conditions, given=given, inflow=inflow))

@@ -15,7 +15,7 @@ from thm3d.problem.flow import Flow
 from thm3d.problem.initial import Initial
 from thm3d.problem.inlets import Inlet
 from thm3d.problem.materials import Pores, Solid
-from thm3d.problem.step import Fields
+from thm3d.problem.step import Fields, Step
 
 
 class Heat:
@@ -26,7 +26,7 @@ class Heat:
         initial: Initial,
         solid: Solid,
         pores: Pores,
-        t: float,
+        step: Step,
     ) -> None:
         self._domain, self._boundaries, self._initial = domain, boundaries, initial
         modes = domain.space.modes
@@ -41,11 +41,11 @@ class Heat:
         self._exchange: Floats | None = None
         self._ordered_by = np.zeros(domain.mesh.cell_count)
         self._ordering: Ordering | None = None
-        self.load(t)
+        self.load(step)
 
-    def load(self, t: float) -> None:
+    def load(self, step: Step) -> None:
         domain = self._domain
-        self.conditions = self._boundaries.heat(t, self._rim)
+        self.conditions = self._boundaries.heat(step, self._rim)
         self._entering = self._boundaries.fit(self._initial.fluid.carried(self.conditions.given))
         trace = domain.trace("diffusion", self._k, self.conditions.held)
         self._data: Data = {"k": self._k, "trace": trace, **self._boundaries.data(self.conditions)}
@@ -57,12 +57,14 @@ class Heat:
             self._exchange is None or not np.array_equal(self._exchange, self.conditions.exchange),
         ):
             self._exchange = self.conditions.exchange
-            self._carried_load: Floats | float = 0.0
             self._conduction.reset()
             self._terms = [(domain.forms.diffusion, self._data)]
-            self.operator = Operator(
-                domain.assembler.matrix(*self._terms[0], self._conduction), self._terms
-            )
+            domain.assembler.matrix(*self._terms[0], self._conduction)
+            self.drop_advection()
+
+    def drop_advection(self) -> None:
+        self._carried_load: Floats | float = 0.0
+        self.operator = Operator(self._conduction, self._terms)
 
     def data(self, state: Fields | None) -> Data:
         return {

@@ -18,6 +18,7 @@ from thm3d.problem.column import Column
 from thm3d.problem.domain import Domain
 from thm3d.problem.fluids import make_fluid
 from thm3d.problem.materials import Materials
+from thm3d.problem.step import Step
 
 
 class Initial:
@@ -32,7 +33,9 @@ class Initial:
         )
         case, space, mesh = domain.case, domain.space, domain.mesh
         if case.initial.temperature == "steady":
-            self.T = self._conduct(boundaries.heat(0.0, np.zeros(boundaries.sites.shape)))
+            self.T = self._conduct(
+                boundaries.heat(Step(0.0, 0.0), np.zeros(boundaries.sites.shape))
+            )
         else:
             self.T = self._given(case.initial.temperature)
         self.column = Column(domain, self.T)

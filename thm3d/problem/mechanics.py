@@ -12,14 +12,14 @@ from thm3d.parallel import largest, smallest
 from thm3d.problem.boundaries import Boundaries
 from thm3d.problem.domain import Domain
 from thm3d.problem.materials import Solid
-from thm3d.problem.step import Fields
+from thm3d.problem.step import Fields, Step
 from thm3d.resources import SINGLE_FROM
 
 
 class Mechanics:
-    def __init__(self, domain: Domain, boundaries: Boundaries, solid: Solid, t: float) -> None:
+    def __init__(self, domain: Domain, boundaries: Boundaries, solid: Solid, step: Step) -> None:
         self._domain, self._boundaries = domain, boundaries
-        self.conditions = boundaries.mechanics(t)
+        self.conditions = boundaries.mechanics(step)
         mu = domain.ghosted(solid.mu)
         held = self.conditions.held
         trace = domain.trace("elasticity", mu, held.any(axis=(1, 2)))
@@ -42,7 +42,7 @@ class Mechanics:
         self.stabilisation = self._assemble(
             domain.forms.stabilisation, {"rho": rho}, phi_size, phi_size
         )
-        self.load(t)
+        self.load(step)
 
     def _assemble(self, form: Integrals, data: Data, rows: int, columns: int) -> Operator:
         forms = self._domain.forms
@@ -77,8 +77,8 @@ class Mechanics:
         )
         return np.asarray(alike * factor * domain.diameters[cells].min(axis=1) / max(1, degree))
 
-    def load(self, t: float) -> None:
-        self.conditions = self._boundaries.mechanics(t)
+    def load(self, step: Step) -> None:
+        self.conditions = self._boundaries.mechanics(step)
         fit = self._boundaries.fit
         self._data = {
             **self._coefficients,

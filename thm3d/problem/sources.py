@@ -78,18 +78,21 @@ class Sources:
             shares / whole,
         )
 
-    def _per_volume(self, t: float) -> Fields:
+    def _per_volume(self, step: Step) -> Fields:
         domain, given = self._domain, self._given
 
-        def moments(value: Value) -> Floats:
+        def moments(value: Value, t: float) -> Floats:
             return domain.sampler.project(value, domain.space, t) * domain.space.mass[:, None]
 
         loads = {
-            name: moments(value) for name, value in (("p", given.fluid), ("T", given.heat)) if value
+            name: moments(value, step.time_for_rate(value))
+            for name, value in (("p", given.fluid), ("T", given.heat))
+            if value
         }
         if given.force:
             loads["u"] = np.stack(
-                [moments(value) for value in domain.mesh.plane.in_plane(given.force)], axis=-1
+                [moments(value, step.time) for value in domain.mesh.plane.in_plane(given.force)],
+                axis=-1,
             )
         return loads
 
@@ -99,7 +102,7 @@ class Sources:
         if self._everywhere is None or varies_in_time(
             [self._given.force, self._given.fluid, self._given.heat]
         ):
-            self._everywhere = self._per_volume(step.time)
+            self._everywhere = self._per_volume(step)
         self.loads, self.inlets = {name: load.copy() for name, load in self._everywhere.items()}, []
         if "p" in self.loads:
             self.loads["p"] *= np.reshape(
@@ -135,6 +138,6 @@ class Sources:
         domain = self._domain
         return (
             placed.shares
-            * step.total_rate(value, domain.sampler, domain.mesh.low)
+            * domain.sampler.number(value, domain.mesh.low, step.time_for_rate(value))
             / domain.mesh.thickness
         )

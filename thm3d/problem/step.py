@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from thm3d.arrays import Floats
-from thm3d.case.values import Table, Value
-from thm3d.problem.sampler import Sampler
+from thm3d.case.values import Table
 
 Fields = dict[str, Floats]  # "u", "phi", "p" and "T", as changes from the initial state
 
@@ -34,10 +33,13 @@ class Step:
         """Just before the end, so that a schedule that changes there changes with the next step."""
         return self.end * (1 - 1e-12)
 
-    def total_rate(self, value: Value, sampler: Sampler, point: Floats) -> float:
-        """For a table, the rate with which the scheme adds up to the exact amount."""
-        if not isinstance(value, Table) or not self.length:
-            return sampler.number(value, point, self.time)
-        start = self.end - self.length
-        before = value.at(start - self.last_length / 2)
-        return self.lead * value.at(start + self.length / 2) - (self.lead - 1) * before
+    def time_for_rate(self, value: object) -> float:
+        """When to sample a rate, so that the steps add up to a table's exact amount.
+
+        A table is linear within a step. BDF2 is exact for that; backward Euler needs the middle.
+        """
+        return (
+            self.end - self.length / 2
+            if isinstance(value, Table) and not self.last_length
+            else self.time
+        )

@@ -58,7 +58,7 @@ class System:
             from thm3d.problem import exact  # SymPy is slow to import
 
             self.exact = exact.Exact(domain)
-        self._assembled = False
+        self._moduli: list[Floats] = []  # of the assembled mechanics
 
     def zeros(self, fields: Collection[str] = FIELDS) -> Fields:
         domain = self.domain
@@ -82,13 +82,40 @@ class System:
     def _pores(self, state: Fields) -> Pores:
         return self.materials.pores(self.fluid, *self.means(state))
 
-    def assemble(self, t: float) -> None:
+    def assemble(self, step: Step) -> None:
+        """Build the operators; those of the mechanics only if its coefficients are new."""
         domain, solid = self.domain, self.materials.solid
-        self.mechanics = Mechanics(domain, self.boundaries, solid, t)
-        self.flow = Flow(domain, self.boundaries, self.initial, self.pores, t)
-        self.heat = Heat(domain, self.boundaries, self.initial, solid, self.pores, t)
+        moduli = [solid.mu, solid.lam, solid.alpha, solid.beta]
+        if anywhere(
+            domain.comm, not self._moduli or not all(map(np.array_equal, moduli, self._moduli))
+        ):
+            self.mechanics, self._moduli = Mechanics(domain, self.boundaries, solid, step), moduli
+        else:
+            self.mechanics.load(step)
+        self.flow = Flow(domain, self.boundaries, self.initial, self.pores, step)
+        self.heat = Heat(domain, self.boundaries, self.initial, solid, self.pores, step)
         self.freedoms = freedoms.Freedoms(domain, self._find_freedoms())
-        self._assembled = True
+
+    def restated(self, state: Fields, then: float, step: Step) -> Fields:
+        """An earlier state, with the φ that its strain would have under this step's coefficients."""
+        if not self.materials.varies_in_time:
+            return state
+        phi = state["phi"].copy()
+        self.materials.evaluate(Step(then, 0.0).time)
+        old = self.materials.solid
+        self.materials.evaluate(step.time)
+        new = self.materials.solid
+        growth = new.carried_lam / old.carried_lam
+        phi *= growth[:, None]
+        add_scaled(phi, growth * old.alpha - new.alpha, state["p"])
+        add_scaled(phi, growth * old.beta - new.beta, state["T"])
+        return state | {"phi": phi}
+
+    def forget(self, state: Fields) -> None:
+        """Go back to a good state, and keep nothing of an iteration that diverged."""
+        self.heat.drop_advection()
+        for well in self.wells:
+            well.reset(self.initial.p + state["p"], self.initial.T + state["T"])
 
     def begin(self, step: Step, past: Fields) -> None:
         """Time derivatives are rate × (state - past). past["moved"] is what the limiter added to T."""
@@ -96,12 +123,13 @@ class System:
         if self.materials.varies_in_time:
             self.materials.evaluate(t)
             self.pores = self._pores(past)
-        if self.materials.varies_in_time or not self._assembled:
-            self.assemble(t)
+            self.materials.check(self.pores)
+        if self.materials.varies_in_time or not self._moduli:
+            self.assemble(step)
         elif self.boundaries.varies_in_time:
-            self.mechanics.load(t)
-            self.flow.load(t, self.pores)
-            self.heat.load(t)
+            self.mechanics.load(step)
+            self.flow.load(step, self.pores)
+            self.heat.load(step)
         self._update_masses()
         self.sources.begin(step, *self.means(past))
         self.loads = self.sources.loads
@@ -134,7 +162,7 @@ class System:
             if self.fluid.variable:
                 self.pores = self._pores(state)
                 self._update_masses()
-                self.flow.load(self.step.time, self.pores)
+                self.flow.load(self.step, self.pores)
                 self.flow.assemble(self.pores)
             self.flow.weigh(state)
             if self.wells:

@@ -46,11 +46,15 @@ class Well:
         self._first_mobility = self._mobility(K)
         self._column = initial.column.pressure(found.middles)
         self.indices, self._drive = found.indices, np.zeros(len(found.indices))
+        self.reset(initial.p, initial.T)
+
+    def reset(self, p: Floats, T: Floats) -> None:
+        """Shut in, and at the rock's pressure and temperature."""
         self.rate = 0.0
         self.held_pressure: float | None = None  # if there is one, it rules instead of the rate
-        self.flows = np.zeros(len(found.indices))
-        self.pressure = float(np.mean(self._read(initial.p)))
-        self.temperature = float(np.mean(self._read(initial.T)))
+        self.flows = np.zeros(len(self.indices))
+        self.pressure = float(np.mean(self._read(p)))
+        self.temperature = float(np.mean(self._read(T)))
 
     def _gather(self, values: Floats) -> Floats:
         pieces = self._pieces
@@ -69,6 +73,10 @@ class Well:
 
     def _number(self, value: Value, step: Step) -> float:
         return self._domain.sampler.number(value, self._head, step.time)
+
+    @property
+    def _net_rate(self) -> float:
+        return self.rate if self.held_pressure is None else float(self.flows.sum())
 
     @property
     def density_ratio(self) -> float:
@@ -95,7 +103,7 @@ class Well:
             to_reference = (
                 1 / float(fluid.reference.density) if wanted.by_mass else self.density_ratio
             )
-            amount = step.total_rate(wanted, domain.sampler, self._head)
+            amount = domain.sampler.number(wanted, self._head, step.time_for_rate(wanted))
             self.rate = (1 if given.inject else -1) * amount * to_reference / domain.mesh.thickness
         self.settle(excess)
         if given.pressure_limit and self.rate:
@@ -121,7 +129,7 @@ class Well:
     def mix(self, step: Step, T: Floats, *, injecting: bool = False) -> None:
         """The well's temperature: that of all that flows into it, from above and from the rock."""
         fluid, drawn = self._initial.fluid, np.maximum(-self.flows, 0)
-        from_above = max(self.flows.sum(), 0.0) if self.given.temperature else 0.0
+        from_above = max(self._net_rate, 0.0)
         if self.given.temperature and (
             from_above > 1e-9 * drawn.sum() or (injecting and not drawn.any())
         ):
@@ -137,11 +145,7 @@ class Well:
     def report(self, step: Step, T: Floats) -> dict[str, float]:
         """The rate is a volume at the well's own state, and positive for injection."""
         self.mix(step, T)
-        rate = (
-            float(self.flows.sum() if self.held_pressure is not None else self.rate)
-            * self._domain.mesh.thickness
-            / self.density_ratio
-        )
+        rate = self._net_rate * self._domain.mesh.thickness / self.density_ratio
         return {"rate": rate, "pressure": self.pressure, "temperature": self.temperature}
 
     def add_load(self, load: Floats, excess: Floats) -> None:

@@ -10,10 +10,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from thm3d.errors import InputError
 from thm3d.report import plots
 from thm3d.report.pictures import pictures
-from thm3d.results.folder import is_ours, replace_text
+from thm3d.results.folder import own, replace_text
 from thm3d.results.stored import Results
 
 _STYLE = """
@@ -31,8 +30,7 @@ pre { background: #f5f5f2; padding: 1rem; overflow-x: auto; font-size: 14px }
 def write_report(folder: Path) -> str:
     """Returns what to tell the user."""
     results, target = Results(folder), folder / "report.html"
-    if target.exists() and not is_ours(folder):
-        raise InputError(f"{target}: it exists, and thm3d may not have written it; move it first")
+    own(folder, [target.name])
     title = escape(results.summary["title"] or folder.resolve().name)
     head = (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -47,9 +47,9 @@ class Budgets:
         self.boundaries: dict[str, dict[str, Any]] = {}
         self.wells: dict[str, dict[str, float]] = {}
 
-    def close_step(self, state: Fields, shown: Fields, resolution: dict[str, float]) -> None:
+    def close_step(self, state: Fields, shown: Fields) -> None:
         system, domain = self._system, self._system.domain
-        balance, thickness = Balance(system, state, resolution), domain.mesh.thickness
+        balance, thickness = Balance(system, state), domain.mesh.thickness
         for account, name in zip(self.accounts.values(), ("p", "T"), strict=True):
             account.book(balance.rates[name] * thickness, system.step)
         volumes = balance.inflows["p"] / system.pores.density_ratio[domain.mesh.boundary_cells]

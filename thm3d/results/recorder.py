@@ -105,15 +105,18 @@ class Recorder:
 
     def _close_step(self, shown: Fields) -> None:
         system, state, domain = self._system, self._stepper.states[0], self._domain
-        self.budgets.close_step(state, shown, self._stepper.coupling.accuracy.resolution)
+        self.budgets.close_step(state, shown)
         self._add("balance", self.budgets.balance_row())
         self._add("boundaries", self.budgets.boundary_row(self.probes.axes))
         self._add("wells", self.budgets.well_row())
-        found = system.fluid.objection(
-            domain.space.means(shown["p"]), domain.space.means(shown["T"])
-        )
+        if not system.fluid.variable:
+            return
+        # At a drained surface, vertex pressures are too close to boiling to be told from it.
+        pressures = np.tile(domain.space.means(shown["p"]), 2)
+        found = system.fluid.objection(pressures, np.concatenate(domain.space.extremes(shown["T"])))
         places = self._comm.allgather(
-            found and f"{found[1]}, at {point_text(domain.mesh.centres[found[0]])}"
+            found
+            and f"{found[1]}, at {point_text(domain.mesh.centres[found[0] % domain.mesh.cell_count])}"
         )
         for well in system.wells:
             found = system.fluid.objection(np.array([well.pressure]), np.array([well.temperature]))
@@ -121,7 +124,7 @@ class Recorder:
         for place in filter(None, places):
             domain.notes.warn(
                 f"from t = {system.step.end:.4g} s {place}; thm3d goes on as if it stayed liquid, so results there are not physical",
-                place[:16],
+                place.partition(" at ")[0],
             )
 
     def _describe(self, shown: Fields, surfaces: Row) -> None:
@@ -172,6 +175,7 @@ class Recorder:
             "position": dataclasses.asdict(stepper.clock.position),
             "counts": [coupling.sweeps, coupling.linear_iterations, stepper.cuts],
             "scheme": coupling.scheme,
+            "initial": self._initial_norms(),
             "bounds": stepper.limiter and stepper.limiter.bounds,
             "wells": {well.name: [well.pressure, well.temperature] for well in self._system.wells},
             "accounts": {
@@ -186,6 +190,12 @@ class Recorder:
         }
         write_checkpoint(self._folder / "checkpoint.h5", self._domain, stepper.states, progress)
         self._last_checkpoint = time.monotonic()
+
+    def _initial_norms(self) -> list[float]:
+        return [
+            self._domain.space.norm(field)
+            for field in (self._system.initial.p, self._system.initial.T)
+        ]
 
     def _output_form(self) -> dict[str, Any]:
         """What fixes the columns and units of the files that a restart appends to."""
@@ -213,7 +223,20 @@ class Recorder:
             )
             for key in changed
         )
-        stepper.clock.position = Position(**progress["position"])
+        stepper.clock.position = position = Position(**progress["position"])
+        if not reached(stepper.clock.end, position.now):
+            self._domain.source.refuse(
+                [(("time", "end"), f"the checkpoint is already at {position.now:g} s")]
+            )
+        if not np.allclose(progress["initial"], self._initial_norms(), rtol=1e-7, atol=0):
+            self._domain.source.refuse(
+                [
+                    (
+                        ("initial",),
+                        "a restart needs the initial state that the run began with; the checkpoint holds changes from it",
+                    )
+                ]
+            )
         coupling.sweeps, coupling.linear_iterations, stepper.cuts = progress["counts"]
         if coupling.scheme == "auto":
             coupling.scheme = progress["scheme"]

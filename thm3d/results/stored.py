@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thm3d.errors import InputError, choices, shown
-from thm3d.results.folder import FORMAT, TABLES
+from thm3d.results.folder import FORMAT, TABLES, owned_files
 
 if TYPE_CHECKING:
     import pyvista
@@ -55,7 +55,13 @@ class Results:
 
     @property
     def tables(self) -> list[str]:
-        return [name for name in TABLES if (self.path / f"{name}.csv").exists()]
+        ours = owned_files(self.path)  # a copy of the folder may lack this list
+        files = {name: self.path / f"{name}.csv" for name in TABLES}
+        return [
+            name
+            for name, file in files.items()
+            if file.exists() and (file.name in ours or not ours)
+        ]
 
     def points(self, index: int = -1) -> NDArray[np.float64]:
         """(point, 3). Each cell has points of its own, so that jumps are kept."""

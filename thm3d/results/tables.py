@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from thm3d.results.folder import TABLES, writing
+from thm3d.results.folder import TABLES, owned_files, writing
 from thm3d.results.units import OutputUnits
 
 # A cell is text, a count, nothing, or a number with its quantity.
@@ -58,7 +58,7 @@ class Tables:
         """Drop the rows that came after a checkpoint."""
         for table in TABLES:
             path = self._folder / f"{table}.csv"
-            if path.exists():
+            if path.exists() and path.name in owned_files(self._folder):
                 self.sizes[table] = min(sizes.get(table, 0), path.stat().st_size)
                 with writing(path):
                     os.truncate(path, self.sizes[table])

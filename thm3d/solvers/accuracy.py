@@ -29,11 +29,6 @@ class Accuracy:
             mesh.mean(pores.a0 * solid.mu) + heated * self._thermal_stress
         )
 
-    @property
-    def resolution(self) -> dict[str, float]:
-        """The norms below which a change of the initial p and T counts as none."""
-        return {name: _FLOOR * size for name, size in self._implied(0.0).items()}
-
     def _implied(self, change: float) -> dict[str, float]:
         stress = max(change, self._initial["p"], self._thermal_stress * self._initial["T"])
         return {

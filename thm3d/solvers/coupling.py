@@ -58,6 +58,7 @@ class Coupling:
                 raise
         self.scheme = "FHM"
         state |= self.system.zeros()
+        self.system.forget(state)
         return self._run(state)
 
     def _run(self, state: Fields) -> None:
@@ -108,7 +109,8 @@ class _Loop:
                 anderson, worst = self._anderson(), []
                 continue
             self._coupling.sweeps += bool(increment) or self._published
-            if not increment or (self._published and self._increments_are_small(increment)):
+            judged = self._published and not (advect and system.heat.paused)
+            if not increment or (judged and self._increments_are_small(increment)):
                 return system.freedoms.take_out(state)
             worst.append(max(errors.values()))
             if len(worst) > _PATIENCE and min(worst[-_PATIENCE:]) > 0.9 * min(worst[:-_PATIENCE]):
@@ -192,15 +194,23 @@ class _Loop:
     def _tighten(self) -> bool:
         """Ask for more if the budgets do not close, as where little moves beside what is there."""
         tolerance, domain = self._settings.tolerance, self._system.domain
-        if not (domain.transient or domain.steady) or self._tolerance <= _TIGHTEST * tolerance:
+        if not (domain.transient or domain.steady):
             return False
-        imbalance = Balance(
-            self._system, self._state, self._coupling.accuracy.resolution
-        ).unsolved()
-        if imbalance <= _BUDGET * tolerance:
-            return False
-        self._tolerance *= max(_TIGHTEST, min(0.2, tolerance / imbalance))
-        return True
+        imbalance = Balance(self._system, self._state).unsolved()
+        if imbalance > _BUDGET * tolerance and self._tolerance > _TIGHTEST * tolerance:
+            self._tolerance *= max(_TIGHTEST, min(0.2, tolerance / imbalance))
+            return True
+        if imbalance > max(0.1, _BUDGET * tolerance):
+            raise ConvergenceError(
+                f"{self._coupling.scheme} found no solution: {imbalance:.0%} of the fluid or heat is not accounted for. "
+                "What enters may have no way out; give a pressure, or a temperature, on some boundary"
+            )
+        if imbalance > 1e3 * tolerance:
+            domain.notes.warn(
+                f"at t = {self._system.step.end:g} s the budgets close only to {imbalance:.1e} of what moves",
+                "budget",
+            )
+        return False
 
     def _measure_noise(self, subproblem: Subproblem) -> None:
         """When progress stalls: the error that rounding in the residual alone would suggest."""

@@ -88,6 +88,7 @@ class Stepper:
                         f"at t = {self.clock.position.now:g} s, with the step cut to {step.length:.3g} s: {error}"
                     ) from None
                 self.cuts += 1
+                self._system.forget(self.states[0])
                 self.clock.reject(step, 0.25)
                 continue
             error_share = self._error(step, state)
@@ -108,11 +109,13 @@ class Stepper:
         )
 
     def _solve(self, step: Step) -> Fields:
-        system, past = self._system, self.states[0]
+        system, times = self._system, self.clock.position.times
+        past = system.restated(self.states[0], times[0], step)
         if step.lag:
+            older = system.restated(self.states[1], times[1], step)
             past = {
-                name: values + step.lag / step.lead * (values - self.states[1][name])
-                for name, values in past.items()
+                name: past[name] + step.lag / step.lead * (past[name] - older[name])
+                for name in past
                 if name != "u"
             }
         system.begin(step, past)

@@ -7,7 +7,7 @@ import numpy as np
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
 from thm3d.linalg import presets
-from thm3d.linalg.krylov import Krylov, Outcome
+from thm3d.linalg.krylov import Outcome, gmres
 from thm3d.problem.step import Fields
 from thm3d.problem.system import System
 from thm3d.resources import return_free_memory
@@ -28,20 +28,21 @@ class Subproblem:
         )  # the bulk modulus, rather than the uniaxial one
         self._anticipate = anticipate and "phi" not in group
         self._preconditioner: FieldSplit | Assembled = FieldSplit(system, cycles, group)
-        # On the largest problems, the Krylov vectors would take more memory than the matrices.
-        restart, limit = (5 if "u" in group else 16) if system.mechanics.single else 40, 400
+        # On the largest problems, Krylov vectors would take more memory than the matrices.
+        self._lean = system.mechanics.single and linear == "fieldsplit"
+        self._restart, self._limit = (4 if "u" in group else 10) if self._lean else 40, 400
         if linear != "fieldsplit":
             self._preconditioner = Assembled(
                 system, group, presets.DIRECT if linear == "direct" else presets.ILU
             )
-            restart, limit = 100, 20_000 if linear == "ilu" else 200
-        # ILU hides smooth errors, so the two-level cycles judge its result.
-        self._estimator = (
-            FieldSplit(system, cycles, group) if linear == "ilu" else self._preconditioner
+            self._restart, self._limit = 100, 20_000 if linear == "ilu" else 200
+        # ILU, or what the user chose, may hide smooth errors, so the two-level cycles judge its result.
+        inexact = linear == "ilu" or (
+            linear == "direct" and "pc_type" in system.levels.workspace.options
         )
+        self._estimator = FieldSplit(system, cycles, group) if inexact else self._preconditioner
         self._shapes = {name: values.shape for name, values in system.zeros(group).items()}
         self._ends = np.cumsum([0, *map(np.prod, self._shapes.values())])
-        self._krylov = Krylov(system.levels.workspace, int(self._ends[-1]), restart, limit)
         self._relief: Masses = {}
 
     def estimate(self, residual: Fields) -> Fields:
@@ -95,11 +96,21 @@ class Subproblem:
             )
             estimate.clear()
 
-        if system.mechanics.single:
+        if self._lean:
             return_free_memory()
         with phase("linear solve"):
             right = np.concatenate([residual.pop(name).ravel() for name in self.group])
-            solution, outcome = self._krylov.solve(multiply, precondition, right, reduction)
+            solution, outcome = gmres(
+                system.levels.workspace,
+                multiply,
+                precondition,
+                right,
+                reduction,
+                self._restart,
+                self._limit,
+            )
+            if self._lean and outcome.iterations > 10 * self._restart:
+                self._restart = min(40, 3 * self._restart)
             change = self._views(self._scaled(self._views(solution), unweights, right))
         if self._anticipate:
             change |= system.zeros(["phi"])
