@@ -58,7 +58,7 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
         size.cells + 2 * size.links
     )
     scalars = modes**2 * (7 * size.cells + 5 * size.links)
-    vectors = (24 if single else 31) + 5 * isinstance(case.time, Time)
+    vectors = (20 if single else 31) + 5 * isinstance(case.time, Time)
     coarse = (9_000 if d == 3 else 1_500) * size.links if polytopal else 900 * size.cells
     mesh = (650 + 8 * modes**2 * polytopal) * size.simplices
     needed = (
