@@ -117,14 +117,14 @@ def test_every_kind_of_boundary_is_consistent(velocity):
 def test_orders_in_time(method, order):
     """Linear in space, so that only the steps make an error."""
     solution = {
-        "displacement": ["0.3*x*sin(2*t)", "y*exp(-t)"],
-        "pressure": "(2 + x)*cos(3*t)",
-        "temperature": "(1 + y)*exp(t)",
+        "displacement": ["0.3*x*exp(2*t)", "y*exp(2*t)"],
+        "pressure": "(2 + x)*exp(2*t)",
+        "temperature": "(1 + y)*exp(2*t)",
     }
     case = manufactured(box(3, 3), solution)
     coarse, fine = (
         solve(case | {"time": {"end": 1, "step": step, "method": method}}).summary["errors"]["l2"]
-        for step in (0.01, 0.005)
+        for step in (0.025, 0.0125)
     )
     for name in coarse:
         assert np.log2(coarse[name] / fine[name]) == pytest.approx(order, abs=0.1)

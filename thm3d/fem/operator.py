@@ -18,4 +18,5 @@ class Operator:
     matrix: BlockMatrix
     terms: Sequence[tuple[Integrals, Data]]
     ordering: Ordering | None = None  # a better order of elimination than the mesh's
+    smoothings: int = 1
     version: int = field(default_factory=lambda: next(_versions))

@@ -116,7 +116,8 @@ class Cycle:
             left = right if solution is None else self._residual(right, solution)
             change = coarse.prolong(inverse(coarse.restrict(left)), right.shape)
             solution = change if solution is None else solution + change
-            solution += self._smooth(self._residual(right, solution))
+            for _ in range(self._operator.smoothings if self._operator else 1):
+                solution += self._smooth(self._residual(right, solution))
         assert solution is not None
         return solution
 

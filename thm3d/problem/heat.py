@@ -7,7 +7,7 @@ from thm3d.fem.assembler import Data
 from thm3d.fem.kernels import BOUNDARY
 from thm3d.fem.matrix import BlockMatrix, Ordering
 from thm3d.fem.operator import Operator
-from thm3d.linalg.ordering import downstream
+from thm3d.linalg.ordering import downstream, smoothings
 from thm3d.parallel import anywhere
 from thm3d.problem.boundaries import Boundaries
 from thm3d.problem.domain import Domain
@@ -60,6 +60,7 @@ class Heat:
             self._conduction.reset()
             self._terms = [(domain.forms.diffusion, self._data)]
             domain.assembler.matrix(*self._terms[0], self._conduction)
+            self._smoothings = smoothings(self._conduction) if self.advected else 1
             self.drop_advection()
 
     def drop_advection(self) -> None:
@@ -109,7 +110,10 @@ class Heat:
             )
         terms = [*self._terms, (domain.forms.advection, self._flow_data)]
         self.operator = Operator(
-            self._whole, terms, self._downstream(self._whole, space.means(flow.excess(state)))
+            self._whole,
+            terms,
+            self._downstream(self._whole, space.means(flow.excess(state))),
+            self._smoothings,
         )
 
     def _downstream(self, whole: BlockMatrix, pressures: Floats) -> Ordering | None:
