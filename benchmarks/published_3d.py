@@ -6,7 +6,7 @@ from benchmarks.common import AS_PUBLISHED, PUBLISHED, SCHEMES, Summary, run, sp
 
 THEIRS = PUBLISHED["manufactured_3d"]
 FIELDS = ("displacement", "pressure", "temperature")
-ILU_UP_TO = 10
+ILU_UP_TO = 6
 
 
 def solve(n: int, linear: str) -> list[Summary]:

@@ -31,10 +31,12 @@ print(time.perf_counter() - start, peak_memory() - before)
 
 
 def ilu() -> Rows:
-    ours = run("geothermal_box", box(12))
-    theirs = run("geothermal_box", box(12) | {"solver": {"scheme": "FHM", "linear": "ilu"}})
+    # The case's own penalty makes φ so stiff that ILU crawls, which would flatter the ratio.
+    shared = box(12) | {"discretization.penalty": "safe"}
+    ours = run("geothermal_box", shared, 2)
+    theirs = run("geothermal_box", shared | {"solver": {"scheme": "FHM", "linear": "ilu"}}, 2)
     yield [
-        "geothermal box, 24×12×12, one rank: defaults against FHM with `ilu`",
+        "geothermal box, 24×12×12, safe penalty, two ranks: defaults against FHM with `ilu`",
         f"{theirs['time'] / ours['time']:.0f} times as fast: {ours['time']:.1f} s against {theirs['time']:.0f} s "
         f"({theirs['iterations']['linear']} ILU iterations); norms differ by {difference(ours, theirs):.0e}",
     ]

@@ -98,6 +98,7 @@ PLAIN = "time [day],rate [l/s]\n0,1.5\n10,2.25\n20.5,0\n"
         b"time [day],rate [l/s],comment\n0,1.5,\n10,2.25,\n20.5,0,\n",
         b"time [day]  rate [l/s]\n0  1.5\n10 2.25\n20.5 0\n",
         b"rate_l/s,Time (d)\n1.5,0\n2.25,10\n0,20.5\n",
+        b"Well 1,2024\ntime [day],,rate [l/s],remark\n0,,1.5,start\n10,,2.25\n20.5,,0,shut\n",
         b"0 day,1.5 l/s\n10 day,2.25 l/s\n20.5 day,0",
         b"time,rate\n[day],[l/s]\n0,1.5\n10,2.25\n20.5,0\n",
     ],
@@ -118,6 +119,7 @@ def test_tables_as_people_save_them(tmp_path, data):
         ("t,q\n0,1\n5,n/a\n", "a.csv:3: .* not a number"),
         ("t,q\n0,n/a\n5,1\n", "a.csv:2: .* not a number"),
         ("t [day],q [MPa]\n0,1\n", "column 2: .* is a pressure"),
+        ("t [day],q\nn/a,1\n5,1\n", "a.csv:2: .* not a number"),
         ("", "no rows"),
     ],
 )

@@ -14,7 +14,7 @@ from thm3d.case.text import read_text
 from thm3d.case.units import NUMBER, Unit, is_unit, parse_quantity, parse_unit, plain_symbols
 from thm3d.errors import choices, shown
 
-_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?[0-9]")
+_LEADING_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 _NUMBER = re.compile(NUMBER)
 _HEADING = re.compile(r"([^\[(]*)[\[(](.*)[\])]")
 
@@ -92,35 +92,50 @@ def parse_sheet(text: str, name: str) -> Sheet:
     lines = [
         (number, plain_symbols(line))
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip(' "').startswith("#")
+        if line.strip(' \t,;"') and not line.lstrip(' "').startswith(("#", "```"))
     ]
     if not lines:
         raise ValueError(f"{name}: the file holds no rows")
     delimiter = next((mark for mark in ";\t,|" if mark in lines[-1][1].strip()), " ")
     rows = [(number, _split(line, delimiter, f"{name}:{number}")) for number, line in lines]
-    if all(not cells[0] for _, cells in rows[-2:]):
-        rows = [(number, cells[1:]) for number, cells in rows if len(cells) > 1]
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    first = next((i for i in range(len(rows)) if _starts_data(rows[i : i + 2])), None)
     if first is None:
-        raise ValueError(f"{name}: no row holds two or more numbers")
+        raise ValueError(f"{name}: it needs rows of two or more numbers, and has none")
     above, data = [cells for _, cells in rows[:first]], rows[first:]
-    if above and _NUMBER.fullmatch(above[-1][0]) and len(above[-1]) > 1:
-        raise ValueError(f"{name}:{rows[first - 1][0]}: {shown(above[-1][1])} is not a number")
-    if above and not above[-1][0] and len(above[-1]) == len(data[0][1]) > 2:  # a row index
-        above, data = [cells[1:] for cells in above], [(n, cells[1:]) for n, cells in data]
     width = len(data[0][1])
+    if above and 1 < len(above[-1]) and (len(above[-1]) > width or delimiter == ","):
+        width = (
+            len(above[-1])
+            if len(above) == 1 or not all(map(is_unit, above[-1]))
+            else len(above[-2])
+        )
+    for number, cells in data:
+        if len(cells) > width:
+            raise ValueError(
+                f"{name}:{number}: {len(cells)} values, not {width}; decimal commas need ; between columns"
+            )
+        cells += [""] * (width - len(cells))
     headings, units = _header(above, width)
-    if above and 1 < len(above[-1]) < width and delimiter == "," and not any(headings):
-        width = len(above[-1])
-    elif above and not any(headings) and "[" in "".join(above[-1]):
+    if not any(headings) and any("[" in cell for cells in above for cell in cells):
         raise ValueError(
             f"{name}:{rows[first - 1][0]}: this header does not match the {width} columns below it"
         )
-    for number, cells in data:
-        if len(cells) != width:
-            cause = "; decimal commas need ; between columns" if len(cells) > width else ""
-            raise ValueError(f"{name}:{number}: {len(cells)} values, not {width}{cause}")
-    return Sheet(name, headings, units, [number for number, _ in data], _with_points(data, name))
+    # Left out: columns of remarks, empty ones, and a row index, which has no heading.
+    kept = [i for i in range(width) if any(_is_numeric(cells[i]) for _, cells in data)]
+    kept = (
+        kept[1:] if len(kept) > 2 and kept[0] == 0 and any(headings) and not headings[0] else kept
+    )
+    if len(kept) < 2:
+        raise ValueError(f"{name}:{data[0][0]}: it needs two or more columns of numbers")
+    data = [(number, [cells[i] for i in kept]) for number, cells in data]
+    lines_used = [number for number, _ in data]
+    return Sheet(
+        name,
+        [headings[i] for i in kept],
+        [units[i] for i in kept],
+        lines_used,
+        _with_points(data, name),
+    )
 
 
 def _split(line: str, delimiter: str, place: str) -> list[str]:
@@ -136,8 +151,14 @@ def _split(line: str, delimiter: str, place: str) -> list[str]:
     return cells
 
 
-def _is_data(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(_STARTS_AS_NUMBER.match(cell) for cell in cells)
+def _is_numeric(cell: str) -> bool:
+    match = _LEADING_NUMBER.match(cell)
+    return bool(match and (match.end() == len(cell) or is_unit(cell[match.end() :].strip())))
+
+
+def _starts_data(two_rows: list[tuple[int, list[str]]]) -> bool:
+    """A row with a number starts the data, unless it is a title, with a header below it."""
+    return len(two_rows[0][1]) > 1 and all(any(map(_is_numeric, cells)) for _, cells in two_rows)
 
 
 def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
@@ -145,12 +166,23 @@ def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     if len(above) > 1 and len(above[-2]) >= width and len(above[-1]) > 1:
         units = [cell.strip("[]()") for cell in [*above[-1], *[""] * width][:width]]
         if all(map(is_unit, units)):
-            return above[-2][:width], units
+            named = [_heading(cell) for cell in above[-2][:width]]
+            return [name for name, _ in named], [
+                own or unit for (_, own), unit in zip(named, units, strict=True)
+            ]
+    if any(
+        "[" in cell for cells in above[:-1] for cell in cells if len(cells) >= width
+    ) and "[" not in "".join(above[-1]):
+        above = above[:-1]  # a row of remarks under the header
     if not above or len(above[-1]) < width:
         return [""] * width, [""] * width
-    matches = [(cell, _HEADING.fullmatch(cell[:200])) for cell in above[-1][:width]]
-    headings = [match[1].strip(" /") if match else cell for cell, match in matches]
-    return headings, [match[2] if match else "" for _, match in matches]
+    named = [_heading(cell) for cell in above[-1][:width]]
+    return [name for name, _ in named], [unit for _, unit in named]
+
+
+def _heading(cell: str) -> tuple[str, str]:
+    match = _HEADING.fullmatch(cell[:200])
+    return (match[1].strip(" /"), match[2]) if match else (cell, "")
 
 
 def _with_points(data: list[tuple[int, list[str]]], name: str) -> list[list[str]]:

@@ -61,7 +61,7 @@ def _records(schema: Schema, path: str) -> Iterator[tuple[str, str]]:
 
 def _holds(form: Schema) -> str:
     if "x-holds" in form:
-        many = "a list, each: " * (form["type"][0] == "array")
+        many = "a list, each: " if form["type"][0] == "array" else ""
         return many + str(form["x-holds"]) + " *" * ("object" in form["type"] or "examples" in form)
     if "enum" in form:
         return ", ".join(f"`{word}`" for word in form["enum"])

@@ -74,18 +74,18 @@ class Surfaces:
             [part.reshape(len(part), math.prod(part.shape[1:])) for part in parts]
         )
         # The other side of a facet may be another rank's; all ranks meet by the facet's own key.
-        keys = np.sort(mesh.simplex_ids[facets.simplices])[np.nonzero(owned)[0]]
-        apart = ~owned.all(axis=1)[np.nonzero(owned)[0]]
-        theirs = mesh.comm.allgather((keys[apart], values[apart]))
-        sums = sum_by(np.nonzero(owned)[0], values, len(facets))
+        keys, facet = np.sort(mesh.simplex_ids[facets.simplices]), np.nonzero(owned)[0]
+        apart = ~owned.all(axis=1)[facet]
+        theirs = mesh.comm.allgather((keys[facet[apart]], values[apart]))
+        sums = sum_by(facet, values, len(facets))
         for rank, (their_keys, their_values) in enumerate(theirs):
-            found = find_rows(their_keys, np.sort(mesh.simplex_ids[facets.simplices]))
+            found = find_rows(their_keys, keys)
             if rank != mesh.comm.rank:
                 sums[found[found >= 0]] += their_values[found >= 0]
         return sums / 2
 
-    def resolve(self, shown: Fields) -> dict[str, tuple[Floats, Floats, dict[str, Floats]]]:
-        """For each surface: the corners and areas of this rank's facets, and the QUANTITIES on them."""
+    def _resolve(self, shown: Fields) -> dict[str, tuple[Floats, dict[str, Floats]]]:
+        """For each surface: the areas of this rank's facets, and the QUANTITIES on them."""
         mesh, result = self._system.domain.mesh, {}
         for name, (facets, friction) in self._surfaces.items():
             ids = mesh.simplex_ids[facets.simplices]
@@ -101,17 +101,13 @@ class Surfaces:
             with np.errstate(divide="ignore", invalid="ignore"):
                 tendency = np.where(effective[0] < 0, shear[0] / -effective[0], np.inf)
             found = (normal[0], effective[0], shear[0], tendency, coulomb[0] - coulomb[1])
-            result[name] = (
-                mesh.facet_corners(facets),
-                areas,
-                dict(zip(QUANTITIES, found, strict=True)),
-            )
+            result[name] = areas, dict(zip(QUANTITIES, found, strict=True))
         return result
 
     def row(self, shown: Fields) -> Row:
         """Each quantity's mean over the surface, and its greatest value."""
         comm, row = self._system.domain.comm, {}
-        for name, (_, areas, found) in self.resolve(shown).items():
+        for name, (areas, found) in self._resolve(shown).items():
             for quantity, values in found.items():
                 weighted, area = reduce(comm, [areas @ values, areas.sum()])
                 row[f"{name}.{quantity}_mean"] = (weighted / area, QUANTITIES[quantity])

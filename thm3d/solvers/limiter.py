@@ -196,7 +196,8 @@ def calmed_pressure(system: System, state: Fields, elapsed: float) -> Floats:
             _among_neighbours(mesh, low, np.minimum),
             _among_neighbours(mesh, high, np.maximum),
         )
-    return change + (drained * unresolved)[:, None] * (flatten(space, change, low, high) - change)
+    shares: Floats = (drained * unresolved)[:, None]
+    return change + shares * (flatten(space, change, low, high) - change)
 
 
 def _among_neighbours(mesh: Mesh, values: Floats, extreme: np.ufunc) -> Floats:

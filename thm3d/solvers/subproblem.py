@@ -72,6 +72,9 @@ class Subproblem:
         system = self._system
         if self._preconditioner is not self._estimator:
             self._preconditioner.update(self._masses)
+            reduction *= (
+                1e-3  # its norm flatters the error, and a new start would lose the Krylov space
+            )
         weights = {name: np.sqrt(system.domain.space.mass) / allowed[name] for name in self.group}
         unweights = {name: 1 / weight for name, weight in weights.items()}
         # GMRES starts by preconditioning the residual, which `estimate` has already done.
