@@ -1,6 +1,6 @@
 FROM mambaorg/micromamba:2.3.2
 
-USER root
+USER 0
 COPY environment.yml /opt/source/
 # The environment keeps its C compiler: thm3d compiles its forms for the processor it runs on.
 RUN micromamba create --yes --prefix /opt/thm3d --file /opt/source/environment.yml \
