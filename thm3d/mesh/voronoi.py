@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree, Voronoi
+from scipy.spatial import Delaunay, KDTree, Voronoi
 
 from thm3d.arrays import Floats, Ints, offsets_of, sum_by
 from thm3d.mesh.clusters import connected
@@ -11,7 +11,30 @@ from thm3d.mesh.geometry import signed_volumes
 from thm3d.mesh.raw import RawMesh
 
 _RELAXATIONS = {2: 25, 3: 10}
+_RETRIANGULATIONS = (0, 1, 2, 4, 7, 11, 15, 20)  # neighbours change less as the seeds settle
+_REACH = 2.5  # of the mirrors, in spacings
 _OVERSHOOT = 1.7  # Lloyd's method is a gradient descent, and converges faster with longer steps
+
+
+@dataclass
+class _Images:
+    """Mirror images of the seeds near each side make the sides of the box into walls."""
+
+    box: Floats
+    mirrors: list[tuple[int, float, Ints]]  # axis, place and seeds
+
+    @classmethod
+    def of(cls, seeds: Floats, box: Floats, reach: float) -> "_Images":
+        sides = [(axis, side) for axis, length in enumerate(box) for side in (0, length)]
+        return cls(box, [(a, s, np.flatnonzero(abs(seeds[:, a] - s) < reach)) for a, s in sides])
+
+    def placed(self, seeds: Floats) -> Floats:
+        """The seeds, far points that close every cell, and the images."""
+        d = len(self.box)
+        points = [seeds, (np.indices([2] * d).reshape(d, -1).T * 7 - 3) * np.max(self.box)]
+        for axis, side, near in self.mirrors:
+            points.append(np.where(np.arange(d) == axis, 2 * side - seeds[near], seeds[near]))
+        return np.concatenate(points)
 
 
 @dataclass
@@ -34,13 +57,42 @@ class _Walls:
         )
 
 
+class _Triangles:
+    """The Delaunay triangles of seeds in a rectangle. They still serve when the seeds have moved a little."""
+
+    def __init__(self, seeds: Floats, box: Floats) -> None:
+        self._width = max(1.0, np.max(box) / len(seeds))  # of a cell; longer in a narrow strip
+        self._images = _Images.of(seeds, box, _REACH * self._width)
+        nodes = Delaunay(self._images.placed(seeds)).simplices  # anticlockwise
+        self._nodes = nodes[nodes.min(axis=1) < len(seeds)].T
+
+    def centroids(self, seeds: Floats) -> Floats:
+        """Of the Voronoi cells. Each has a kite in each of its triangles, out to the circumcentre."""
+        points, count = self._images.placed(seeds) @ [1, 1j], len(seeds)
+        corners = points[self._nodes]
+        a, b = np.roll(corners, -1, axis=0) - corners, np.roll(corners, 1, axis=0) - corners
+        centres = (abs(a) ** 2 * b - abs(b) ** 2 * a) / (2j * (a.conj() * b).imag)
+        first, second = (a.conj() * centres).imag, (centres.conj() * b).imag
+        moments = (first * (a / 2 + centres) + second * (b / 2 + centres)) / 3
+        x, y, area = (
+            np.bincount(self._nodes.ravel(), part.ravel())[:count]
+            for part in (moments.real, moments.imag, first + second)
+        )
+        found = seeds + np.column_stack([x, y]) / area[:, None]
+        # A triangle that has gone flat misleads; its seeds wait for the next triangulation.
+        sound = (abs(found - seeds) < self._width) & (found > 0) & (found < self._images.box)
+        return np.where(sound.all(axis=1, keepdims=True), found, seeds)
+
+
 def voronoi(origin: tuple[float, ...], size: tuple[float, ...], count: int, seed: int) -> RawMesh:
     d = len(size)
     spacing = (np.prod(size) / count) ** (1 / d)
     box = np.array(size) / spacing
     seeds = _spread(count, box, seed)
-    for _ in range(_RELAXATIONS[d]):
-        centroids = _centroids(seeds, _walls(seeds, box))
+    for number in range(_RELAXATIONS[d]):
+        if d == 2 and number in _RETRIANGULATIONS:
+            triangles = _Triangles(seeds, box)
+        centroids = triangles.centroids(seeds) if d == 2 else _centroids(seeds, _walls(seeds, box))
         ahead = seeds + _OVERSHOOT * (centroids - seeds)
         seeds = np.where(
             (ahead > centroids / 2) & (ahead < (centroids + box) / 2), ahead, centroids
@@ -85,16 +137,9 @@ def _spread(count: int, box: Floats, seed: int) -> Floats:
 
 
 def _walls(seeds: Floats, box: Floats) -> _Walls:
-    """Mirror images of the seeds near each side make the sides of the box into walls."""
-    reach = 2.5
+    reach = _REACH
     while True:
-        images = [seeds, (np.indices([2] * len(box)).reshape(len(box), -1).T * 7 - 3) * np.max(box)]
-        for axis in range(len(box)):
-            for side in (0, box[axis]):
-                near = seeds[np.abs(seeds[:, axis] - side) < reach]
-                near[:, axis] = 2 * side - near[:, axis]
-                images.append(near)
-        diagram = Voronoi(np.concatenate(images))
+        diagram = Voronoi(_Images.of(seeds, box, reach).placed(seeds))
         real = np.flatnonzero(diagram.ridge_points.min(axis=1) < len(seeds))
         runs = [diagram.ridge_vertices[wall] for wall in real]
         nodes = np.fromiter((node for run in runs for node in run), np.int64)
@@ -118,17 +163,12 @@ def _walls(seeds: Floats, box: Floats) -> _Walls:
 
 
 def _centroids(seeds: Floats, walls: _Walls) -> Floats:
-    if seeds.shape[1] == 2:
-        facets, pairs = walls.vertices[walls.nodes.reshape(-1, 2)], walls.seeds
-    else:
-        starts, wall = offsets_of(walls.sizes), walls.wall_of
-        following = np.arange(1, len(wall) + 1)
-        following[starts[1:] - 1] = starts[:-1]
-        ends = walls.vertices[walls.nodes]
-        facets, pairs = (
-            np.stack([walls.middles[wall], ends, ends[following]], axis=1),
-            walls.seeds[wall],
-        )
+    starts, wall = offsets_of(walls.sizes), walls.wall_of
+    following = np.arange(1, len(wall) + 1)
+    following[starts[1:] - 1] = starts[:-1]
+    ends = walls.vertices[walls.nodes]
+    facets = np.stack([walls.middles[wall], ends, ends[following]], axis=1)
+    pairs = walls.seeds[wall]
     facet, side = np.nonzero(pairs < len(seeds))
     cells = pairs[facet, side]
     corners = np.concatenate([seeds[cells, None], facets[facet]], axis=1)
