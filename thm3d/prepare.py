@@ -47,7 +47,9 @@ def make_mesh(case: Case, comm: Comm, notes: Notes) -> Mesh:
 @contextmanager
 def make_system(case: Case, mesh: Mesh, notes: Notes) -> Iterator[System]:
     settings, source = unpack(case)
-    workspace = Workspace(mesh.comm, settings.solver.petsc, source.place(("solver", "petsc")))
+    workspace = Workspace(
+        mesh.comm, settings.solver.petsc, source.place(("solver", "petsc")), notes
+    )
     try:
         with phase("setup"):
             domain = Domain(settings, source, mesh, notes)

@@ -15,8 +15,7 @@ from thm3d.case.schema import Settings
 from thm3d.case.settings import Time
 from thm3d.parallel import Comm, total
 
-# Above this many entries in all, the large matrices are stored in single precision if they can be.
-SINGLE_FROM = 200_000_000
+_LARGE_FROM = 200_000_000  # entries of the elasticity matrix
 _PROCESS = 230e6  # Python and the libraries, on each rank
 _INDEX_LIMIT = 2**31
 
@@ -48,12 +47,17 @@ class Size:
         return cls(d, cells, simplices, cells * neighbours / 2)
 
 
+def is_large(cells: float, dimension: int, degree: int) -> bool:
+    """Whether a run gives up some time to save memory."""
+    return 3 * (dimension * math.comb(degree + dimension, dimension)) ** 2 * cells > _LARGE_FROM
+
+
 def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     """Bytes over all ranks: the arrays that a run keeps, with measured factors for the rest."""
     d, method, solver = size.dimension, case.discretization, case.solver
     modes = math.comb(method.degree + d, d)
     vector, unknowns, polytopal = d * modes, (d + 3) * modes, size.simplices > size.cells
-    single = 3 * vector**2 * size.cells > SINGLE_FROM and not polytopal
+    single = is_large(size.cells, d, method.degree)
     mechanics = vector**2 * (2 * size.cells + size.links) + vector * modes * (
         size.cells + 2 * size.links
     )
@@ -101,6 +105,12 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
+
+
+def spare_memory(comm: Comm) -> float:
+    """What this rank may spend on an optional factorisation: little beside what the run needs anyway."""
+    used = peak_memory()
+    return min(used / 2 + 100e6, memory_available(comm) / comm.size - 1.6 * used)
 
 
 def return_free_memory() -> None:

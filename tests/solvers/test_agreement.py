@@ -4,7 +4,7 @@ import pytest
 from support import FIELDS, assert_same, refusal, solve, solve_on
 
 import thm3d
-from thm3d.problem import mechanics
+from thm3d import resources
 
 SMALL = {"mesh.box.cells": [6, 3, 3], "discretization": {}}
 
@@ -105,7 +105,7 @@ def test_units_change_neither_the_answer_nor_the_iterations(scheme):
 
 
 def test_single_precision_storage_loses_no_accuracy(reference, monkeypatch):
-    monkeypatch.setattr(mechanics, "SINGLE_FROM", 0)
+    monkeypatch.setattr(resources, "_LARGE_FROM", 0)
     assert_same(
         solve("geothermal_box", SMALL | {"solver": {"linear": "fieldsplit", "tolerance": 1e-10}}),
         reference,

@@ -167,12 +167,12 @@ static int invert(double *a, const REAL *original) {
 
 void factorise(int64_t owned, const int32_t *order, const int32_t *starts, const int32_t *edges,
                const REAL *diagonal, const REAL *upper, const REAL *lower, const double *shifts,
-               double *work, REAL *pivots) {
+               int64_t eliminate, double *work, REAL *pivots) {
   double *block = work, *left = work + SIZE, *right = left + SIZE, *partial = right + SIZE;
   for (int64_t k = 0; k < owned; k++) {
     int64_t i = order[k];
     /* If elimination breaks down, the second attempt keeps the block as it is. */
-    for (int attempt = 0; attempt < 2; attempt++) {
+    for (int attempt = !eliminate; attempt < 2; attempt++) {
       for (int64_t e = 0; e < SIZE; e++) block[e] = diagonal[i * SIZE + e];
       for (int r = 0; r < R; r++) block[r * R + r] += shifts[i];
       for (int64_t edge = starts[2 * k]; !attempt && edge < starts[2 * k + 1]; edge++) {

@@ -99,8 +99,15 @@ class BlockMatrix:
             y,
         )
 
-    def factorise(self, ordering: Ordering, shifts: Floats) -> Floats:
-        """The pivots of an incomplete LU of this rank's part of A + shifts × I."""
+    def carried(self) -> Floats:
+        """The skew part of each link's first entry: what advection carries across it."""
+        return self.upper[:, 0, 0] - (self.upper if self.lower is None else self.lower)[:, 0, 0]
+
+    def factorise(self, ordering: Ordering, shifts: Floats, *, eliminate: bool) -> Floats:
+        """The pivots of an incomplete LU of this rank's part of A + shifts × I.
+
+        Without `eliminate` they are the diagonal's inverses, and a sweep is symmetric Gauss-Seidel.
+        """
         pivots, work = np.empty_like(self.diagonal), np.empty(4 * self.diagonal[0].size)
         blocks = (self.diagonal, self.upper, self.lower)
         self._call(
@@ -111,6 +118,7 @@ class BlockMatrix:
             ordering.edges,
             *blocks,
             shifts,
+            int(eliminate),
             work,
             pivots,
         )

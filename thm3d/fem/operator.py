@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from thm3d.fem.assembler import Data
-from thm3d.fem.kernels import Integrals
+from thm3d.fem.kernels import INTERIOR, Integrals
 from thm3d.fem.matrix import BlockMatrix, Ordering
 
 _versions = itertools.count()
@@ -20,3 +20,8 @@ class Operator:
     ordering: Ordering | None = None  # a better order of elimination than the mesh's
     smoothings: int = 1
     version: int = field(default_factory=lambda: next(_versions))
+
+    @property
+    def only_jumps(self) -> bool:
+        """Whether it is zero on continuous functions."""
+        return bool(self.terms) and all(form.kinds == [INTERIOR] for form, _ in self.terms)

@@ -6,26 +6,30 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from thm3d.arrays import Floats, chunks, sum_by
+from thm3d.arrays import Floats, chunks
 from thm3d.fem.assembler import Assembler
 from thm3d.fem.kernels import INTERIOR
+from thm3d.fem.lagrange import lagrange_nodes
 from thm3d.fem.matrix import add_rows
 from thm3d.fem.operator import Operator
-from thm3d.fem.space import Space, covariances, quadrature
-from thm3d.linalg.petsc import Workspace, renumbered, rows_of
+from thm3d.fem.space import Space
+from thm3d.linalg.petsc import Workspace, rows_of
 from thm3d.parallel import Halo
 
 
 class CoarseSpace(ABC):
-    """Values at nodes give each cell a linear function: its first d + 1 modes."""
+    """Values at nodes give each cell its first `modes` modes."""
 
-    def __init__(self, space: Space, workspace: Workspace, halo: Halo, owned: int) -> None:
-        self.space, self.workspace, self.halo, self.owned = space, workspace, halo, owned
+    def __init__(
+        self, space: Space, workspace: Workspace, halo: Halo, owned: int, modes: int
+    ) -> None:
+        self.space, self.workspace, self.halo = space, workspace, halo
+        self.owned, self.modes = owned, modes
         self.numbers = halo.numbers(owned)
         self.size = space.mesh.comm.allreduce(owned)
 
     def restrict(self, fine: Floats) -> Floats:
-        modes = fine[:, : self.space.mesh.dimension + 1]
+        modes = fine[:, : self.modes]
         return self.halo.fold(self._from_modes(modes.reshape(*modes.shape[:2], -1)))
 
     def prolong(self, coarse: Floats, shape: tuple[int, ...]) -> Floats:
@@ -46,22 +50,23 @@ class CoarseSpace(ABC):
 
     @abstractmethod
     def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
-        """PᵀAP, as a PETSc matrix."""
+        """The operator in this space, as a PETSc matrix."""
 
 
-class Vertices(CoarseSpace):
-    """Continuous linear functions on simplices. They have no jumps, so no interior facet counts."""
+class Continuous(CoarseSpace):
+    """Continuous functions on simplices. They have no jumps, so no interior facet counts."""
 
-    def __init__(self, assembler: Assembler, space: Space, workspace: Workspace) -> None:
-        mesh, corners = space.mesh, space.mesh.dimension + 1
-        self._assembler = assembler
-        points, weights = quadrature(mesh.dimension, 2)
-        self._hats = (
-            (space.tabulate(points)[0][:, :corners].T * weights) @ points / space.constant**2
+    def __init__(
+        self, assembler: Assembler, space: Space, workspace: Workspace, degree: int = 1
+    ) -> None:
+        mesh, self._assembler = space.mesh, assembler
+        places, nodes, index_map = lagrange_nodes(mesh, degree)
+        corners, count = len(places), index_map.size_local + index_map.num_ghosts
+        self._nodes = nodes
+        self._hats = np.linalg.inv(space.tabulate(places)[0][:, :corners])
+        super().__init__(
+            space, workspace, Halo.of(mesh.comm, index_map), index_map.size_local, corners
         )
-        nodes, count = mesh.simplices[: mesh.cell_count], len(mesh.points)
-        self._nodes, index_map = nodes, mesh.grid.geometry.index_map()
-        super().__init__(space, workspace, Halo.of(mesh.comm, index_map), index_map.size_local)
         touches = sparse.csr_array(
             (np.ones(nodes.size, bool), nodes.ravel(), np.arange(0, nodes.size + 1, corners)),
             (len(nodes), count),
@@ -89,7 +94,7 @@ class Vertices(CoarseSpace):
         return values
 
     def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
-        corners = len(self._hats)
+        mesh, corners = self.space.mesh, len(self._hats)
         values = np.zeros((self._pattern.nnz, components, components))
         hats = np.kron(self._hats, np.eye(components))
 
@@ -101,6 +106,7 @@ class Vertices(CoarseSpace):
             for kind in (kind for kind in form.kinds if kind != INTERIOR):
                 for _, simplices, tensors in self._assembler.tensors(form, kind, data):
                     add(simplices[:, 0], hats.T @ tensors[:, : len(hats), : len(hats)] @ hats)
+        shifts = (shifts / mesh.volumes)[mesh.cell_of[: mesh.simplex_count]] * mesh.simplex_volumes
         for part in chunks(len(shifts) if shifts.any() else 0, 1 << 13):
             add(part, shifts[part, None, None] * (hats.T @ hats))
         pattern = self._pattern
@@ -128,39 +134,26 @@ class Vertices(CoarseSpace):
         )
 
 
-class Centres(CoarseSpace):
-    """One value for each polytope, and the slope that best fits its neighbours' values.
+class Projected(Continuous):
+    """The linear ones on the simplices that polytopes are cut into, projected on each polytope.
 
-    Neighbours count by their stiffness, so that a stiff or permeable body can move as one.
+    The matrix stays that of the continuous functions, which is far sparser than PᵀAP (an auxiliary
+    space, after Xu).
     """
 
-    def __init__(self, space: Space, workspace: Workspace, stiffness: Floats) -> None:
-        mesh, d = space.mesh, space.mesh.dimension
-        centres, stiffness = mesh.halo.extend(mesh.centres), mesh.halo.extend(stiffness)
-        pairs = np.concatenate([mesh.links, mesh.links[mesh.links[:, 1] < mesh.cell_count, ::-1]])
-        cell, neighbour = pairs.T
-        # In these coordinates each polytope is round, and its linear modes are the axes.
-        rounding = np.linalg.inv(np.linalg.cholesky(covariances(mesh)))
-        rays = np.einsum("pab,pb->pa", rounding[cell], centres[neighbour] - centres[cell])
-        weights = (
-            stiffness[neighbour]
-            / (stiffness[neighbour] + stiffness[cell])
-            / np.sum(rays**2, axis=1)
+    def __init__(self, assembler: Assembler, space: Space, workspace: Workspace) -> None:
+        super().__init__(assembler, space, workspace)
+        mesh, corners = space.mesh, len(self._hats)
+        assert space.inclusion is not None
+        cells = mesh.cell_of[: mesh.simplex_count]
+        weights = space.inclusion[: len(cells), :corners, :corners].swapaxes(1, 2) @ self._hats
+        weights *= (mesh.simplex_volumes / mesh.volumes[cells])[:, None, None]
+        modes = cells[:, None] * corners + np.arange(corners)
+        places = np.broadcast_arrays(modes[:, :, None], self._nodes[:, None])
+        self._linear = sparse.csr_array(
+            (weights.ravel(), tuple(each.ravel() for each in places)),
+            (mesh.cell_count * corners, len(self.numbers)),
         )
-        normal = sum_by(
-            cell, weights[:, None, None] * rays[:, :, None] * rays[:, None], mesh.cell_count
-        )
-        inverse = np.linalg.inv(normal + 1e-4 * np.eye(d))
-        slopes = np.einsum("pab,pb->pa", inverse[cell], weights[:, None] * rays)[:, ::-1]
-        rows = (cell[:, None] * (d + 1) + 1 + np.arange(d)).ravel()
-        own = np.arange(mesh.cell_count)
-        data = np.concatenate([np.ones(len(own)), slopes.ravel(), -slopes.ravel()]) / space.constant
-        places = (
-            np.concatenate([own * (d + 1), rows, rows]),
-            np.concatenate([own, np.repeat(neighbour, d), np.repeat(cell, d)]),
-        )
-        self._linear = sparse.csr_array((data, places), (len(own) * (d + 1), len(centres)))
-        super().__init__(space, workspace, mesh.halo, mesh.cell_count)
 
     def _to_modes(self, values: Floats) -> Floats:
         return np.asarray(self._linear @ values)
@@ -168,30 +161,13 @@ class Centres(CoarseSpace):
     def _from_modes(self, modes: Floats) -> Floats:
         return np.asarray(self._linear.T @ modes.reshape(-1, modes.shape[2]))
 
-    def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
-        def spread(block: int) -> tuple[Any, int]:
-            return (self.numbers[:, None] * block + np.arange(block)).ravel(), self.size * block
-
-        block, workspace = (self.space.mesh.dimension + 1) * components, self.workspace
-        rows = operator.matrix.to_sparse(size=block)
-        rows = rows + sparse.diags_array(np.repeat(shifts, block), shape=rows.shape)
-        fine = workspace.matrix(renumbered(rows, *spread(block)))
-        transfer = sparse.kron(self._linear, sparse.eye_array(components))
-        prolongation = workspace.matrix(
-            renumbered(transfer, *spread(components)), self.owned * components
-        )
-        product = workspace.keep(fine.ptap(prolongation))
-        coarse = workspace.matrix(rows_of(product), block=components)
-        workspace.release(fine, prolongation, product)
-        return coarse
-
 
 class Constants(CoarseSpace):
     """One value for each cell. Where stiffness jumps from cell to cell, it moves the stiff clusters
     that touch only at a corner, which continuous functions would tie together."""
 
     def __init__(self, space: Space, workspace: Workspace) -> None:
-        super().__init__(space, workspace, space.mesh.halo, space.mesh.cell_count)
+        super().__init__(space, workspace, space.mesh.halo, space.mesh.cell_count, 1)
 
     def _to_modes(self, values: Floats) -> Floats:
         return values[: self.owned]
@@ -200,10 +176,7 @@ class Constants(CoarseSpace):
         return np.pad(modes[:, 0], ((0, self.halo.count), (0, 0)))
 
     def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
-        rows = operator.matrix.to_sparse(size=1)
-        return self.workspace.matrix(
-            renumbered(rows + sparse.diags_array(shifts, shape=rows.shape), self.numbers, self.size)
-        )
+        return self.workspace.of_blocks(operator.matrix, shifts, 1)
 
 
 def upwinded(matrix: Any, workspace: Workspace) -> Any:

@@ -11,7 +11,6 @@ from thm3d.errors import ConvergenceError
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.operator import Operator
 from thm3d.linalg.petsc import Options, PETSc, Workspace
-from thm3d.linalg.twolevel import Cycle
 
 Map = Callable[[Floats, Floats], None]  # writes the image of the first array into the second
 _REASONS = {
@@ -84,7 +83,7 @@ def solve_field(
     workspace: Workspace,
     operator: Operator,
     shifts: Floats,
-    cycle: Cycle,
+    cycle: Callable[[Floats], Floats],
     right: Floats,
     reduction: float,
     name: str,

@@ -14,10 +14,9 @@ def downstream(conduction: BlockMatrix, whole: BlockMatrix, pressures: Floats) -
     Cells that conduction ties far more tightly, such as a stack of flat ones, stay together.
     """
     mesh = whole.mesh
-    assert whole.lower is not None
     inner = mesh.links[:, 1] < mesh.cell_count
     links, conducted = mesh.links[inner], np.abs(conduction.upper[inner, 0, 0])
-    carried = np.abs(whole.upper[inner, 0, 0] - whole.lower[inner, 0, 0])
+    carried = np.abs(whole.carried()[inner])
     # What a link must pass to count as tight, for each cell.
     bar = np.zeros(mesh.cell_count)
     np.maximum.at(bar, links.ravel(), np.repeat(np.maximum(10 * carried, 0.1 * conducted), 2))

@@ -9,7 +9,10 @@ from scipy import sparse
 
 from thm3d.arrays import Floats
 from thm3d.errors import InputError
-from thm3d.parallel import Comm
+from thm3d.fem.matrix import BlockMatrix
+from thm3d.mesh.mesh import Mesh
+from thm3d.notes import Notes
+from thm3d.parallel import Comm, anywhere
 
 PETSc: Any = _PETSc
 Options = Mapping[str, str | bool | int | float | None]
@@ -18,8 +21,8 @@ Options = Mapping[str, str | bool | int | float | None]
 class Workspace:
     """Holds the user's options, and destroys at the end of a run what PETSc made for it."""
 
-    def __init__(self, comm: Comm, options: Options, place: str) -> None:
-        self.comm, self.place = comm, place
+    def __init__(self, comm: Comm, options: Options, place: str, notes: Notes) -> None:
+        self.comm, self.place, self.notes = comm, place, notes
         self.options = {name.lstrip("-"): value for name, value in options.items()}
         self._read: set[str] = set()
         self._objects: dict[int, Any] = {}
@@ -71,30 +74,32 @@ class Workspace:
                 del database[own + name]
         return self.keep(solver)
 
-    def matrix(self, rows: Any, owned_columns: int | None = None, block: int = 1) -> Any:
+    def matrix(self, rows: Any, block: int = 1) -> Any:
         """From this rank's rows, as a SciPy matrix with global columns."""
         rows = rows.tocsr()
         rows.sum_duplicates()
-        sizes = (
-            (rows.shape[0], None),
-            (rows.shape[0] if owned_columns is None else owned_columns, None),
-        )
+        sizes = ((rows.shape[0], None),) * 2
         csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
         return self.keep(PETSc.Mat().createAIJ(sizes, bsize=block, csr=csr, comm=self.comm))
+
+    def of_blocks(self, blocks: BlockMatrix, shifts: Floats, size: int | None = None) -> Any:
+        """blocks + shifts × I. `size` truncates the blocks."""
+        rows = blocks.to_sparse(size=size)
+        shift = sparse.diags_array(np.repeat(shifts, rows.blocksize[0]), shape=rows.shape)
+        return self.by_cells(rows + shift, blocks.mesh)
+
+    def by_cells(self, rows: Any, mesh: Mesh) -> Any:
+        """From this rank's rows, with as many columns for each owned and ghost cell."""
+        rows, width = rows.tocsr(), rows.shape[0] // mesh.cell_count
+        numbers = (mesh.halo.numbers(mesh.cell_count)[:, None] * width + np.arange(width)).ravel()
+        shape = rows.shape[0], mesh.global_cell_count * width
+        return self.matrix(sparse.csr_array((rows.data, numbers[rows.indices], rows.indptr), shape))
 
 
 def rows_of(matrix: Any) -> Any:
     """This rank's rows of a PETSc matrix, as a SciPy matrix with global columns."""
     return sparse.csr_array(
         matrix.getValuesCSR()[::-1], shape=(matrix.getLocalSize()[0], matrix.getSize()[1])
-    )
-
-
-def renumbered(rows: Any, numbers: Any, total: int) -> Any:
-    """A SciPy matrix with each local column moved to its global number."""
-    rows = rows.tocsr()
-    return sparse.csr_array(
-        (rows.data, numbers[rows.indices], rows.indptr), shape=(rows.shape[0], total)
     )
 
 
@@ -119,6 +124,23 @@ class Inverse:
         self._input.array[:] = right.ravel()
         self._solver.apply(self._input, self._output)
         return np.array(self._output.array_r).reshape(right.shape)
+
+    @property
+    def failed(self) -> bool:
+        return anywhere(self._workspace.comm, self._solver.getFailedReason())
+
+    def gains(self, reduction: float, iterations: int) -> bool:
+        """Whether conjugate gradients get so far with it, on a uniform load, in so few iterations."""
+        solver = PETSc.KSP().create(self._workspace.comm)
+        solver.setPC(self._solver)
+        solver.setType("cg")
+        solver.setNormType(PETSc.KSP.NormType.NATURAL)
+        solver.setTolerances(rtol=reduction, atol=0.0, max_it=iterations)
+        self._input.set(1.0)
+        solver.solve(self._input, self._output)
+        converged = bool(solver.is_converged)
+        solver.destroy()
+        return converged
 
     def close(self) -> None:
         self._workspace.release(self._solver, self._matrix, self._input, self._output)

@@ -35,8 +35,8 @@ MULTIGRID: Options = {
     "pc_hypre_boomeramg_max_coarse_size": 100,
 }
 
-# Where memory is short: sparser coarse levels, for a few more iterations.
-LEAN_MULTIGRID: Options = {**MULTIGRID, "pc_hypre_boomeramg_P_max": 4}
+# For symmetric problems on which multigrid fails.
+CHOLESKY: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 
 # A coarse problem that is only a mass matrix needs no multigrid.
 MASS: Options = {"pc_type": "sor", "pc_sor_its": 2}

@@ -5,17 +5,18 @@ when a chosen penalty is too low.
 """
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.fem.assembler import Assembler
-from thm3d.fem.kernels import INTERIOR
 from thm3d.fem.matrix import Ordering, add_scaled
 from thm3d.fem.operator import Operator
 from thm3d.fem.space import Space
 from thm3d.linalg import presets
-from thm3d.linalg.coarse import Centres, CoarseSpace, Constants, Vertices, upwinded
+from thm3d.linalg.coarse import CoarseSpace, Constants, Continuous, Projected, upwinded
+from thm3d.linalg.inversion import invert, invert_elasticity
 from thm3d.linalg.petsc import Inverse, Workspace
 from thm3d.parallel import anywhere, total
 from thm3d.timing import phase
@@ -26,35 +27,43 @@ class Levels:
 
     def __init__(self, assembler: Assembler, space: Space, workspace: Workspace) -> None:
         self.assembler, self.space, self.workspace = assembler, space, workspace
+        # Higher degrees leave more to the smoother.
+        self.smoothings = min(2, space.degree)
 
     @functools.cached_property
     def ordering(self) -> Ordering:
         return Ordering.of(self.space.mesh)
 
     @functools.cached_property
-    def _vertices(self) -> Vertices:
-        return Vertices(self.assembler, self.space, self.workspace)
+    def vertices(self) -> Continuous:
+        kind = Projected if self.space.mesh.polytopal else Continuous
+        return kind(self.assembler, self.space, self.workspace)
 
-    def coarse_spaces(self, stiffness: Floats, components: int) -> list[CoarseSpace]:
+    def for_diffusion(self, k: Floats) -> list[CoarseSpace]:
         mesh = self.space.mesh
-        smooth = (
-            Centres(self.space, self.workspace, stiffness) if mesh.polytopal else self._vertices
-        )
-        pairs = mesh.halo.extend(stiffness)[mesh.links]
+        pairs = mesh.halo.extend(np.einsum("caa->c", k))[mesh.links]
         jumps = total(mesh.comm, pairs.max(axis=1) > 100 * pairs.min(axis=1))
-        rough = components == 1 and jumps > 0.03 * total(mesh.comm, len(pairs))
-        return [smooth, Constants(self.space, self.workspace)] if rough else [smooth]
+        if jumps > 0.03 * total(mesh.comm, len(pairs)):
+            return [self.vertices, Constants(self.space, self.workspace)]
+        return [self.vertices]
+
+    def without_jumps(self, degree: int) -> Continuous:
+        if degree == 1:
+            return self.vertices
+        return Continuous(self.assembler, self.assembler.space, self.workspace, degree)
 
 
 class Cycle:
-    """An approximate inverse of operator + shifts × I. Without `stiffness` it has no coarse level."""
+    """An approximate inverse of operator + shifts × I."""
 
-    def __init__(self, levels: Levels, stiffness: Floats | None, components: int = 1) -> None:
-        self._levels, self._components = levels, components
-        self._coarse = [] if stiffness is None else levels.coarse_spaces(stiffness, components)
+    def __init__(
+        self, levels: Levels, coarse: Sequence[CoarseSpace] = (), components: int = 1
+    ) -> None:
+        self._levels, self._coarse, self._components = levels, coarse, components
         self._inverses: list[Inverse] = []
         self._operator: Operator | None = None
         self._shifts = self._coarse_shifts = self._coarse_diagonal = np.zeros(0)
+        self._coarse_carried: Floats | float = 0.0
 
     def update(self, operator: Operator, shifts: Floats) -> None:
         """Do nothing if nothing changed, and keep the coarse level while little has."""
@@ -69,40 +78,44 @@ class Cycle:
         with phase("preconditioner"):
             self._operator, self._shifts = operator, shifts
             self._ordering = operator.ordering or self._levels.ordering
-            self._pivots = operator.matrix.factorise(self._ordering, shifts)
+            # Elimination would leave the pivots of a penalty on jumps almost singular.
+            self._pivots = operator.matrix.factorise(
+                self._ordering, shifts, eliminate=not operator.only_jumps
+            )
             if self._coarse and self._coarse_is_stale(operator, shifts):
                 self.close()
                 self._inverses = [self._invert(coarse, operator, shifts) for coarse in self._coarse]
 
     def _coarse_is_stale(self, operator: Operator, shifts: Floats) -> bool:
-        diagonal = np.array(operator.matrix.diagonal[:, 0, 0], float)
+        mesh, matrix = self._levels.space.mesh, operator.matrix
+        diagonal, carried = np.array(matrix.diagonal[:, 0, 0], float), matrix.carried()
         stale = not self._inverses
         if not stale:
-            # In smooth modes a shift matters long before it shows on the diagonal.
-            slack = 1e-3 * np.abs(diagonal) / self._levels.space.mesh.global_cell_count ** (2 / 3)
+            # In smooth modes, shifts and advection matter long before they show on the diagonal.
+            across = mesh.global_cell_count ** (1 / mesh.dimension)
             stale = _differ(diagonal + shifts, self._coarse_diagonal + shifts, 0.0) or _differ(
-                shifts, self._coarse_shifts, slack
+                shifts, self._coarse_shifts, 1e-3 * np.abs(diagonal) / across**2
             )
-        if stale := anywhere(self._levels.workspace.comm, stale):
+            moved = total(mesh.comm, np.abs(carried - self._coarse_carried))
+            stale |= moved > total(mesh.comm, np.abs(carried)) * 0.2 + (
+                total(mesh.comm, np.abs(diagonal)) * 1e-3 / across
+            )
+        if stale := anywhere(mesh.comm, stale):
             self._coarse_diagonal, self._coarse_shifts = diagonal, shifts
+            self._coarse_carried = carried
         return stale
 
     def _invert(self, coarse: CoarseSpace, operator: Operator, shifts: Floats) -> Inverse:
         workspace = self._levels.workspace
-        matrix = coarse.matrix(operator, shifts, self._components)
-        if operator.matrix.lower is not None:
-            matrix = upwinded(matrix, workspace)
-        preset = presets.LEAN_MULTIGRID if operator.matrix.single else presets.MULTIGRID
-        if coarse.size * self._components <= presets.SMALL_COARSE:
-            preset = presets.SMALL
-        elif isinstance(coarse, Vertices) and all(
-            form.kinds == [INTERIOR] for form, _ in operator.terms
-        ):
-            preset = presets.MASS
-        elif "coarse_pc_type" not in workspace.options:
-            matrix.convert("hypre")  # in place, or the matrix would be held twice
-            matrix.setBlockSize(self._components)
-        return Inverse(workspace, matrix, preset, "coarse_")
+        assemble = functools.partial(coarse.matrix, operator, shifts, self._components)
+        small = coarse.size * self._components <= presets.SMALL_COARSE
+        if self._components > 1 and not small:
+            return invert_elasticity(workspace, assemble)
+        matrix = assemble() if operator.matrix.lower is None else upwinded(assemble(), workspace)
+        preset = (
+            presets.SMALL if small else presets.MASS if operator.only_jumps else presets.MULTIGRID
+        )
+        return invert(workspace, matrix, preset)
 
     def close(self) -> None:
         while self._inverses:
@@ -111,12 +124,13 @@ class Cycle:
     def __call__(self, right: Floats) -> Floats:
         if not self._coarse:
             return self._smooth(right.copy())
+        assert self._operator
         solution = None
         for coarse, inverse in zip(self._coarse, self._inverses, strict=True):
             left = right if solution is None else self._residual(right, solution)
             change = coarse.prolong(inverse(coarse.restrict(left)), right.shape)
             solution = change if solution is None else solution + change
-            for _ in range(self._operator.smoothings if self._operator else 1):
+            for _ in range(max(self._operator.smoothings, self._levels.smoothings)):
                 solution += self._smooth(self._residual(right, solution))
         assert solution is not None
         return solution
@@ -132,6 +146,32 @@ class Cycle:
         self._operator.matrix.multiply(solution, residual, -1.0)
         add_scaled(residual, self._shifts, solution, -1.0)
         return residual
+
+
+class Factorised:
+    """Stands in for a cycle with the exact inverse of a symmetric operator + shifts × I."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._inverse: Inverse | None = None
+        self._version, self._shifts = -1, np.zeros(0)
+
+    def update(self, operator: Operator, shifts: Floats) -> None:
+        workspace = self._workspace
+        same = self._version == operator.version and np.array_equal(shifts, self._shifts)
+        if not anywhere(workspace.comm, not same):
+            return
+        with phase("preconditioner"):
+            if self._inverse:
+                self._inverse.close()
+            self._version, self._shifts = operator.version, shifts
+            self._inverse = Inverse(
+                workspace, workspace.of_blocks(operator.matrix, shifts), presets.CHOLESKY
+            )
+
+    def __call__(self, right: Floats) -> Floats:
+        assert self._inverse
+        return self._inverse(right)
 
 
 def _differ(new: Floats, old: Floats, slack: Floats | float) -> bool:

@@ -21,6 +21,7 @@ from thm3d.notes import Notes
 from thm3d.parallel import largest
 from thm3d.problem.library import library
 from thm3d.problem.sampler import Sampler
+from thm3d.resources import is_large
 
 
 class Domain:
@@ -43,6 +44,7 @@ class Domain:
         phi_degree = (
             method.degree if method.total_pressure_degree is None else method.total_pressure_degree
         )
+        self.large = is_large(mesh.global_cell_count, mesh.dimension, method.degree)
         self.space = Space(mesh, method.degree)
         self.phi_space = self.space if phi_degree == method.degree else Space(mesh, phi_degree)
         self.assembler = Assembler(self.phi_space if phi_degree > method.degree else self.space)

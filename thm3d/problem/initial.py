@@ -126,7 +126,7 @@ class Initial:
         load -= domain.assembler.vector(
             domain.forms.conduction_residual, data, space.zeros(), [BOUNDARY]
         )
-        cycle, shifts = Cycle(self._levels, np.einsum("caa->c", Theta)), np.zeros(len(load))
+        cycle, shifts = Cycle(self._levels, self._levels.for_diffusion(Theta)), np.zeros(len(load))
         cycle.update(operator, shifts)
         solution = solve_field(
             self._levels.workspace,

@@ -13,7 +13,6 @@ from thm3d.problem.boundaries import Boundaries
 from thm3d.problem.domain import Domain
 from thm3d.problem.materials import Solid
 from thm3d.problem.step import Fields, Step
-from thm3d.resources import SINGLE_FROM
 
 
 class Mechanics:
@@ -30,10 +29,7 @@ class Mechanics:
             "held": OnFacets(held),
         }
         size, phi_size = domain.space.modes * domain.mesh.dimension, domain.phi_space.modes
-        self.single = (
-            3 * size** 2 * domain.mesh.global_cell_count > SINGLE_FROM
-            and self._well_conditioned(solid, trace)
-        )
+        self._single = domain.large and self._well_conditioned(solid, trace)
         self.elasticity = self._assemble(domain.forms.elasticity, self._coefficients, size, size)
         self.divergence = self._assemble(
             domain.forms.divergence, self._coefficients, phi_size, size
@@ -46,7 +42,7 @@ class Mechanics:
 
     def _assemble(self, form: Integrals, data: Data, rows: int, columns: int) -> Operator:
         forms = self._domain.forms
-        single = self.single and form is not forms.stabilisation
+        single = self._single and form is not forms.stabilisation
         matrix = BlockMatrix(
             self._domain.mesh, rows, columns, symmetric=form is not forms.divergence, single=single
         )
@@ -97,11 +93,11 @@ class Mechanics:
         """Add the loads minus the stiffness times the state."""
         forms, assembler = self._domain.forms, self._domain.assembler
         # Rounded matrices only steer the solver; the residual then comes from the forms themselves.
-        data, kinds = (self.data(state), []) if self.single else (self.data(None), [BOUNDARY])
+        data, kinds = (self.data(state), []) if self._single else (self.data(None), [BOUNDARY])
         for name, form in (("u", forms.momentum_residual), ("phi", forms.divergence_residual)):
             if name in residual:
                 residual[name] -= assembler.vector(form, data, np.zeros_like(residual[name]), kinds)
-        if not self.single:
+        if not self._single:
             self.add_product(state, residual, -1.0)
         elif "phi" in residual:
             self.stabilisation.matrix.multiply(state["phi"], residual["phi"], -1.0)

@@ -54,7 +54,7 @@ class Prestress:
             domain.forms.descent, data, BlockMatrix(mesh, space.modes, space.modes, symmetric=False)
         )
         operator = Operator(matrix, [], Ordering.of(mesh, np.argsort(-mesh.centres @ self._up)))
-        cycle, shifts = Cycle(levels, None), np.zeros(mesh.cell_count)
+        cycle, shifts = Cycle(levels), np.zeros(mesh.cell_count)
         cycle.update(operator, shifts)
         return solve_field(
             levels.workspace,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from thm3d.linalg.petsc import Inverse, Options, renumbered
+from thm3d.linalg.petsc import Inverse, Options
 from thm3d.parallel import anywhere
 from thm3d.problem.step import Fields
 from thm3d.problem.system import System
@@ -87,10 +87,9 @@ class Assembled:
             np.repeat(self._scale.ravel(), np.diff(rows.indptr))
             * mesh.halo.extend(self._scale).ravel()[rows.indices]
         )
-        numbers = (mesh.halo.numbers(mesh.cell_count)[:, None] * width + np.arange(width)).ravel()
         if self._inverse:
             self._inverse.close()
-        matrix = workspace.matrix(renumbered(rows, numbers, mesh.global_cell_count * width))
+        matrix = workspace.by_cells(rows, mesh)
         self._inverse = Inverse(
             workspace, matrix, self._preset, only=("pc_", "sub_", "mat_", "mg_")
         )

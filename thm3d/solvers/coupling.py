@@ -125,10 +125,9 @@ class _Loop:
                 )
 
     def _anderson(self) -> Anderson:
-        domain, lean = self._system.domain, self._system.mechanics.single
-        return Anderson(
-            domain.comm, domain.space.mass, 2 * len(self._subproblems) - 1 if lean else 10
-        )
+        domain = self._system.domain
+        depth = 2 * len(self._subproblems) - 1 if domain.large else 10
+        return Anderson(domain.comm, domain.space.mass, depth)
 
     def _visit(self, subproblem: Subproblem, increment: Fields, number: int) -> float:
         """Solve for one group, unless it is good enough. Returns its relative error before that."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
-from thm3d.linalg.twolevel import Cycle
+from thm3d.linalg.twolevel import Cycle, Factorised
 from thm3d.parallel import anywhere
 from thm3d.problem.step import Fields
 from thm3d.problem.system import System
@@ -31,13 +31,8 @@ def relief(system: System, share: float = 1.0) -> Masses:
     }
 
 
-def stiffness(system: System, field: str) -> Floats:
-    solid = system.materials.solid
-    return (
-        solid.mu
-        if field in ("u", "phi")
-        else np.einsum("caa->c", system.pores.K if field == "p" else solid.Theta)
-    )
+def _diffusivity(system: System, field: str) -> Floats:
+    return system.pores.K if field == "p" else system.materials.solid.Theta
 
 
 def anchors(system: System, field: str) -> Floats:
@@ -54,32 +49,41 @@ def anchors(system: System, field: str) -> Floats:
             )
         )
     if share:
-        shifts += share * stiffness(system, field) * domain.space.mass / domain.mesh.diameter**2
+        stiffness = (
+            system.materials.solid.mu
+            if field == "u"
+            else np.einsum("caa->c", _diffusivity(system, field))
+        )
+        shifts += share * stiffness * domain.space.mass / domain.mesh.diameter**2
     for well in system.wells if field == "p" else ():
         well.add_shifts(shifts)
     return shifts
 
 
-class Cycles(dict[str, Cycle]):
-    """One cycle for each field, made when it is first needed and kept for the whole run."""
+class Cycles:
+    """An approximate inverse for each field, made when it is first needed and kept for the whole run."""
 
     def __init__(self, system: System) -> None:
         self._system = system
+        self._made: dict[str, Cycle | Factorised] = {}
 
-    def __missing__(self, field: str) -> Cycle:
-        system = self._system
-        components = system.domain.mesh.dimension if field == "u" else 1
+    def __getitem__(self, field: str) -> Cycle | Factorised:
+        if field not in self._made:
+            self._made[field] = self._make(field)
+        return self._made[field]
+
+    def _make(self, field: str) -> Cycle | Factorised:
+        levels, domain = self._system.levels, self._system.domain
+        if field == "u":
+            return Cycle(levels, [levels.vertices], domain.mesh.dimension)
+        if field != "phi":
+            return Cycle(levels, levels.for_diffusion(_diffusivity(self._system, field)))
         # The safe D is no stronger than the mass beside it; a chosen one may be far stronger.
-        chosen = (
-            system.domain.case.discretization.penalty != "safe"
-            and system.domain.phi_space.degree > 0
-        )
-        self[field] = Cycle(
-            system.levels,
-            stiffness(system, field) if field != "phi" or chosen else None,
-            components,
-        )
-        return self[field]
+        if domain.case.discretization.penalty == "safe" or not domain.phi_space.degree:
+            return Cycle(levels)
+        if domain.mesh.polytopal:  # their functions of little jump have no local basis
+            return Factorised(levels.workspace)
+        return Cycle(levels, [levels.without_jumps(domain.phi_space.degree)])
 
 
 class FieldSplit:

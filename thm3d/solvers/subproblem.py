@@ -7,6 +7,7 @@ import numpy as np
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
 from thm3d.linalg import presets
+from thm3d.linalg.compact import compact_gmres
 from thm3d.linalg.krylov import Outcome, gmres
 from thm3d.problem.step import Fields
 from thm3d.problem.system import System
@@ -28,9 +29,10 @@ class Subproblem:
         )  # the bulk modulus, rather than the uniaxial one
         self._anticipate = anticipate and "phi" not in group
         self._preconditioner: FieldSplit | Assembled = FieldSplit(system, cycles, group)
+        self._chosen_ksp = any(name.startswith("ksp_") for name in system.levels.workspace.options)
         # On the largest problems, Krylov vectors would take more memory than the matrices.
-        self._lean = system.mechanics.single and linear == "fieldsplit"
-        self._restart, self._limit = (4 if "u" in group else 10) if self._lean else 40, 400
+        self._compact = system.domain.large and linear == "fieldsplit" and not self._chosen_ksp
+        self._restart, self._limit = 15 if self._compact and "u" in group else 40, 400
         if linear != "fieldsplit":
             self._preconditioner = Assembled(
                 system, group, presets.DIRECT if linear == "direct" else presets.ILU
@@ -78,9 +80,7 @@ class Subproblem:
         weights = {name: np.sqrt(system.domain.space.mass) / allowed[name] for name in self.group}
         unweights = {name: 1 / weight for name, weight in weights.items()}
         # GMRES starts by preconditioning the residual, which `estimate` has already done.
-        if self._preconditioner is not self._estimator or any(
-            name.startswith("ksp_") for name in system.levels.workspace.options
-        ):
+        if self._preconditioner is not self._estimator or self._chosen_ksp:
             estimate.clear()
 
         def multiply(weighted: Floats, product: Floats) -> None:
@@ -99,11 +99,11 @@ class Subproblem:
             )
             estimate.clear()
 
-        if self._lean:
+        if self._compact:
             return_free_memory()
         with phase("linear solve"):
             right = np.concatenate([residual.pop(name).ravel() for name in self.group])
-            solution, outcome = gmres(
+            solution, outcome = (compact_gmres if self._compact else gmres)(
                 system.levels.workspace,
                 multiply,
                 precondition,
@@ -112,8 +112,8 @@ class Subproblem:
                 self._restart,
                 self._limit,
             )
-            if self._lean and outcome.iterations > 10 * self._restart:
-                self._restart = min(40, 3 * self._restart)
+            if outcome.iterations > 4 * self._restart:
+                self._restart = max(40, self._restart)
             change = self._views(self._scaled(self._views(solution), unweights, right))
         if self._anticipate:
             change |= system.zeros(["phi"])
