@@ -34,6 +34,15 @@ HERE = Context(Path(), {"depth": 250.0})
         ("2.5 W/mK", kinds.CONDUCTIVITY, 2.5),
         ("800 J/kg K", kinds.SPECIFIC_HEAT, 800),
         ("2 mPas", kinds.VISCOSITY, 2e-3),
+        ("2.5 W/m-K", kinds.CONDUCTIVITY, 2.5),
+        ("80 C", kinds.TEMPERATURE, 353.15),
+        ("80 degrees C", kinds.TEMPERATURE, 353.15),
+        ("–5 MPa", kinds.PRESSURE, -5e6),
+        ("1.5 × 10⁻¹⁵ m²", kinds.PERMEABILITY, 1.5e-15),
+        ("2*10^6 Pa", kinds.PRESSURE, 2e6),
+        ("12 Months", kinds.TIME, 365.25 * 86400),
+        ("1 bbl/s", kinds.RATE, 0.1589873),
+        ("30 °C/km", kinds.TEMPERATURE_GRADIENT, 0.03),
         ("20 %", kinds.POROSITY, 0.2),
         ("30°", kinds.ANGLE, np.pi / 6),
         ("2^3 + depth", kinds.LENGTH, 258),
@@ -41,7 +50,7 @@ HERE = Context(Path(), {"depth": 250.0})
     ],
 )
 def test_quantities(text, kind, expected):
-    assert parse_number(text, kind, HERE) == pytest.approx(expected, rel=1e-6)
+    assert parse_number(text, kind, HERE) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +60,10 @@ def test_quantities(text, kind, expected):
         ("5 mpa", kinds.PRESSURE, "could be mPa or MPa"),
         ("1,5 MPa", kinds.PRESSURE, "decimal point"),
         ("1,5", kinds.PRESSURE, "decimal point"),
+        ("1 000 m", kinds.LENGTH, "thousands separators"),
+        ("30 ton/h", kinds.RATE, "ambiguous; write t or"),
+        ("1 ma", kinds.TIME, "ambiguous; write Ma"),
+        ("10 MPa + 1e4*z", kinds.PRESSURE, "value: EXPRESSION"),
         ("5 blips", kinds.PRESSURE, "is not known"),
         (0.5, kinds.POISSON_RATIO, "must be below 0.5"),
         ("1/0", kinds.LENGTH, "not a finite number"),

@@ -44,7 +44,7 @@ class Kind:
         if low <= least and most <= high:
             return None
         value = self.text(least if least < low else most)
-        return f"{value} is implausible (usual: {low:g} to {self.text(high)}); check its unit"
+        return f"{value} is implausible (usual: {max(low, self.low):g} to {self.text(high)}); check its unit"
 
     def text(self, value: float) -> str:
         return f"{value:.6g} {self.unit}".strip()
@@ -54,13 +54,14 @@ NUMBER = Kind("a plain number", "", "0.25")
 FRACTION = replace(NUMBER, low=0, high=1)
 POROSITY = replace(FRACTION, open_high=True)
 POISSON_RATIO = replace(NUMBER, low=-1, high=0.5, open_low=True, open_high=True)
-ANGLE = Kind("an angle", "rad", "30 deg")
+ANGLE = Kind("an angle", "rad", "30 deg").usually(-6.3, 6.3)
 LENGTH = Kind("a length", "m", "20 m or 1.5 km")
 TIME = Kind("a time", "s", "3600 s or 10 year")
 PRESSURE = Kind("a pressure", "Pa", "10 MPa or 1 bar").usually(-1e10, 1e10)
 MODULUS = Kind("a pressure", "Pa", "10 GPa").positive().usually(1e3, 1e12)
 TEMPERATURE = Kind("a temperature", "K", "40 degC or 313 K")
 ABSOLUTE_TEMPERATURE = TEMPERATURE.positive().usually(200, 1500)
+TEMPERATURE_GRADIENT = Kind("a temperature gradient", "K/m", "30 K/km")  # for constants
 PERMEABILITY = Kind("an area", "m^2", "1e-14 m^2 or 10 mD").usually(-1e-6, 1e-6)
 DENSITY = Kind("a density", "kg/m^3", "2650 kg/m^3").positive().usually(50, 25_000)
 VISCOSITY = Kind("a viscosity", "Pa s", "1 mPa s").positive().usually(1e-6, 0.5)

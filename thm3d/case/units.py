@@ -11,17 +11,26 @@ from thm3d.case.kinds import Kind
 from thm3d.errors import shown
 
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+WITH_UNITS = "units go with an expression as {value: EXPRESSION, unit: UNIT}"
 _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*", re.DOTALL)
 _FACTOR = r"\(?(?:[A-Za-z_%]+|1)(?:\^-?[0-9])?\)?"
 _UNIT = re.compile(rf"{_FACTOR}(?:[ */]{_FACTOR}){{0,8}}")
-_SUPERSCRIPTS = str.maketrans("⁻¹²³⁴", "-1234")
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _SYMBOLS = str.maketrans({"µ": "u", "μ": "u", "·": " ", "⋅": " ", "−": "-", "º": "°", "℃": "°C"})
+_SYMBOLS |= str.maketrans({"–": "-", "˚": "°", "\u2009": " ", "\u202f": " "})
+_POWER_OF_TEN = re.compile(r"(?<=[0-9])\s*[×x*]\s*10(?:\^|\*\*|(?=[⁻⁰¹²³⁴-⁹]))(?=[-+⁻0-9⁰¹²³⁴-⁹])")
 # Pint reads D as the debye, and yrs as a prefixed unit.
 _ALIASES = {"D": "darcy", "mD": "millidarcy", "md": "millidarcy", "uD": "microdarcy"}
 _ALIASES |= {"nD": "nanodarcy", "y": "year", "yrs": "year", "Ma": "megayear", "ka": "kiloyear"}
+# Pint's barrel is a quarter smaller than the oil field's, and its C and F are electrical.
+_ALIASES |= dict.fromkeys(("bbl", "bbls", "barrel", "barrels"), "oil_barrel")
+_ALIASES |= {"C": "degC", "oC": "degC", "F": "degF"}
+# Pint would take the short ton, and a thousandth of a year.
+_AMBIGUOUS = {"ton": "t or short_ton", "tons": "t or short_ton", "ma": "Ma"}
 _COMMON = (
     "Pa mPa kPa MPa GPa bar kbar atm psi m mm cm km ft s min h hour day days d year years yr "
-    "K degC degF celsius kelvin mD darcy l kg J kJ MJ W mW kW MW N kN MN cP deg rad"
+    "K degC degF celsius kelvin mD darcy l kg J kJ MJ W mW kW MW N kN MN cP deg rad "
+    "second seconds minute minutes hours week weeks month months"
 ).split()
 
 
@@ -40,13 +49,26 @@ def plain_symbols(text: str) -> str:
 
 def parse_quantity(text: str, kind: Kind) -> tuple[float, Unit]:
     """The SI value of text such as "10 GPa", and its unit. Raises ValueError with a remedy."""
-    match = _QUANTITY.fullmatch(plain_symbols(text)) if len(text) < 200 else None
+    match = _QUANTITY.fullmatch(_with_exponent(plain_symbols(text))) if len(text) < 200 else None
     if not match:
         raise ValueError(f"{shown(text)} is not a number; give {wanted(kind)}")
     if re.match(r",\s?[0-9]", match[2]):
         raise ValueError(f"{shown(text)} has a comma; use a decimal point, and no separators")
+    if re.match(r"['’]?[0-9]{3}\b|\.[0-9]", match[2]):
+        raise ValueError(f"{shown(text)} is not one number; use no thousands separators")
+    if re.search(r" [-+] |^[*^]", match[2]):
+        raise ValueError(f"{shown(text)} is neither a number nor an expression; {WITH_UNITS}")
     unit = parse_unit(match[2], kind, text)
     return float(match[1]) * unit.scale + unit.offset, unit
+
+
+def _with_exponent(text: str) -> str:
+    """1.5 × 10⁻¹⁵ as 1.5e-15."""
+    return re.sub(
+        "(?<=e)[⁻⁰¹²³⁴-⁹]+",
+        lambda power: power[0].translate(_SUPERSCRIPTS),
+        _POWER_OF_TEN.sub("e", text),
+    )
 
 
 def wanted(kind: Kind) -> str:
@@ -61,6 +83,8 @@ def parse_unit(text: str, kind: Kind, context: str | None = None) -> Unit:
     spelt = _spelling(text)
     if not _UNIT.fullmatch(spelt):
         raise ValueError(f"{shown(text)} is not a unit; give {wanted(kind)}")
+    for word in (word for word in re.findall("[A-Za-z_]+", spelt) if word in _AMBIGUOUS):
+        raise ValueError(f'"{word}" is ambiguous; write {_AMBIGUOUS[word]}')
     if unit := _conversion(spelt, kind, recase=False):
         return unit
     if unit := _conversion(spelt, kind, recase=True):
@@ -80,11 +104,13 @@ def is_unit(text: str) -> bool:
 def _spelling(text: str) -> str:
     text = plain_symbols(text).strip().replace("**", "^")
     text = re.sub("[⁻¹²³⁴]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), text)
-    text = re.sub(r"(?:°|\bdeg\b)\s*([CFcf])\b", lambda scale: "deg" + scale[1].upper(), text)
+    text = re.sub(
+        r"(?:°|\bdeg(?:rees?)?\b)\s*([CFcf])\b", lambda scale: "deg" + scale[1].upper(), text
+    )
     text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text.replace("°", "deg"))
-    text = re.sub(r"\s*([*/^])\s*", r"\1", re.sub(r"\s+|(?<=[A-Za-z])\.(?=[A-Za-z])", " ", text))
+    text = re.sub(r"\s*([*/^])\s*", r"\1", re.sub(r"\s+|(?<=[A-Za-z])[.-](?=[A-Za-z])", " ", text))
     # Engineers write W/mK, J/kg K and mPas, and mean W/(m K), J/(kg K) and mPa s.
-    text = re.sub(r"/\(?(m|m\^2|kg)[ *]?(K|degC)\)?$", r"/\1/\2", text)
+    text = re.sub(r"/\(?(m|m\^2|kg)[ *]?(K|degC|C)\)?$", r"/\1/\2", text)
     text = re.sub(r"^(m?Pa)s$", r"\1 s", text)
     return "1" + text if text.startswith("/") else text
 

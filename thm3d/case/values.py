@@ -12,7 +12,7 @@ from thm3d.case import expressions
 from thm3d.case.csvfile import read_sheet
 from thm3d.case.expressions import Node, NotAnExpression, Operation
 from thm3d.case.kinds import LENGTH, TIME, Kind
-from thm3d.case.units import Unit, parse_quantity, parse_unit, wanted
+from thm3d.case.units import WITH_UNITS, Unit, parse_quantity, parse_unit, wanted
 from thm3d.errors import choices, shown
 
 _KEYS = {
@@ -162,9 +162,8 @@ def _scalar(raw: object, kind: Kind, context: Context) -> Formula:
             if not isinstance(not_formula, NotAnExpression):
                 raise not_formula from None
             if any(mark in raw for mark in "*(<>") and not raw.strip()[0].isdigit():
-                remedy = "units go with an expression as {value: EXPRESSION, unit: UNIT}"
                 raise ValueError(
-                    f"{not_formula}; check its brackets, and note that {remedy}"
+                    f"{not_formula}; check its brackets, and note that {WITH_UNITS}"
                 ) from None
             raise not_quantity from None
     return Formula(source=raw, kind=kind, tree=number, by_mass=unit.other)
