@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from thm3d.case import expressions, kinds
+from thm3d.case.csvfile import parse_sheet
 from thm3d.case.values import Context, parse_number, parse_value
 
 HERE = Context(Path(), {"depth": 250.0})
@@ -112,6 +113,14 @@ PLAIN = "time [day],rate [l/s]\n0,1.5\n10,2.25\n20.5,0\n"
         b"time [day]  rate [l/s]\n0  1.5\n10 2.25\n20.5 0\n",
         b"rate_l/s,Time (d)\n1.5,0\n2.25,10\n0,20.5\n",
         b"Well 1,2024\ntime [day],,rate [l/s],remark\n0,,1.5,start\n10,,2.25\n20.5,,0,shut\n",
+        b"# time [day], rate [l/s]\n0,1.5\n10,2.25\n20.5,0\n",
+        b"# Well 1\n# time [day] rate [l/s]\n0 1.5\n# a remark\n10 2.25\n20.5 0\n",
+        b"t/d,rate/l/s\n0,1.5\n10,2.25\n20.5,0\n",
+        b"elapsed_d,rate l/s\n0,1.5\n10,2.25\n20.5,0\n",
+        b"t_days,q_m3_h\n0,5.4\n10,8.1\n20.5,0\n",
+        b"Time (d) since start,rate (l/s) measured\n0,1.5\n10,2.25\n20.5,0\n",
+        b"rate [l/s],Zeit [d]\n1.5,0\n2.25,10\n0,20.5\n",
+        b"date;days;rate [l/s]\n01.01.2024;0;1,5\n11.01.2024;10;2,25\n21.01.2024;20,5;0\n",
         b"0 day,1.5 l/s\n10 day,2.25 l/s\n20.5 day,0",
         b"time,rate\n[day],[l/s]\n0,1.5\n10,2.25\n20.5,0\n",
     ],
@@ -133,6 +142,13 @@ def test_tables_as_people_save_them(tmp_path, data):
         ("t,q\n0,n/a\n5,1\n", "a.csv:2: .* not a number"),
         ("t [day],q [MPa]\n0,1\n", "column 2: .* is a pressure"),
         ("t [day],q\nn/a,1\n5,1\n", "a.csv:2: .* not a number"),
+        ("t,q\n#DIV/0!,1\n5,1\n", "a.csv:2: .* not a number"),
+        ("t,q\n0,1\n#N/A,2\n5,1\n", "a.csv:3: .* not a number"),
+        ("t,q\n0,\n1,2\n5,1\n", "a.csv:2: a value is missing"),
+        ("t;q\n0;1\n1.000;2\n", "a.csv:3: .* decimals or thousands"),
+        ("t;q\n0;1\n1;2\nend of data\n", "a.csv:4: "),
+        ("date,q\n2024-01-01,1\n2024-02-01,2\n", "dates are not read"),
+        ("date;q;T\n01.01.2024;1;30\n01.02.2024;2;31\n", "dates are not read"),
         ("", "no rows"),
     ],
 )
@@ -140,3 +156,18 @@ def test_doubtful_tables_are_refused(tmp_path, text, says):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(ValueError, match=says):
         parse_value({"table": "a.csv"}, kinds.RATE, Context(tmp_path))
+
+
+def test_the_axes_of_a_grid_keep_their_names_beside_a_unit():
+    sheet = parse_sheet("y_km,X in m,k\n1,2,3\n", "a.csv")
+    assert [sheet.column(sheet.index(axis), kinds.LENGTH)[0][0] for axis in "xy"] == [2, 1000]
+
+
+@pytest.mark.parametrize(
+    ("header", "keys", "doubts"),
+    [("Tage,rate_lps", {}, 2), ("Tage,rate_lps", {"unit": "l/s"}, 1), ("t [s],q [m3/s]", {}, 0)],
+)
+def test_columns_with_no_known_unit_get_a_warning(tmp_path, header, keys, doubts):
+    (tmp_path / "a.csv").write_text(f"{header}\n0,1\n1,2\n")
+    table = parse_value({"table": "a.csv", **keys}, kinds.RATE, Context(tmp_path, physical=True))
+    assert len(table.doubts) == doubts

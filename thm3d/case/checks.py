@@ -80,6 +80,8 @@ def doubts(case: Settings) -> Findings:
     for keys, item in parts(case):
         if isinstance(item, Value) and item.span and (doubt := item.kind.doubt(*item.span)):
             yield keys, doubt
+        if isinstance(item, Value):
+            yield from ((keys, doubt) for doubt in item.doubts)
         if isinstance(item, Record):
             for name, field in type(item).model_fields.items():
                 number = getattr(item, name)

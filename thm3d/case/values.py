@@ -50,6 +50,7 @@ class Value:
     source: Any  # as it is written in the resolved case
     kind: Kind
     by_mass: bool = False
+    doubts: list[str] = field(default_factory=list)  # about how it is written
     place: str = ""  # file, line and key; known once the whole case is read
 
     @property
@@ -225,16 +226,23 @@ def _is_linear(raw: dict[str, Any], default: str) -> bool:
 
 
 def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
-    rows = raw["table"]
+    rows, doubts = raw["table"], []
     unit, time_unit = _optional_text(raw, "unit"), _optional_text(raw, "time_unit")
     if isinstance(rows, str):
         path = context.path(rows)
         sheet, raw = read_sheet(path), raw | {"table": str(path)}
         if "column" not in raw and len(sheet.headings) > 2:
             raise ValueError(f"{sheet.name} has several columns of values; name one with column:")
-        named = [heading.casefold() == "time" for heading in sheet.headings]
-        clock = named.index(True) if any(named) else 0
+        clock = sheet.clock()
         column = sheet.index(str(raw["column"])) if "column" in raw else int(clock == 0)
+        if column == clock:
+            raise ValueError(f"{sheet.name}: column {clock + 1} holds the times; name another")
+        for index, key, of in ((clock, "time_unit", TIME), (column, "unit", kind)):
+            if context.physical and of.unit and not raw.get(key) and sheet.is_bare(index, of):
+                doubts.append(
+                    f"{sheet.name}, column {index + 1}, names no unit that is known, so it is "
+                    f"read in {of.unit}; give one in brackets in the header, or as {key}:"
+                )
         times = sheet.column(clock, TIME, time_unit)[0]
         values, by_mass = sheet.column(column, kind, unit)
         places = [f"{sheet.name}:{line}" for line in sheet.lines]
@@ -252,7 +260,15 @@ def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
     for row in np.flatnonzero(np.diff(times) <= 0):
         raise ValueError(f"{places[row + 1]}: the times of a table must rise from row to row")
     linear = _is_linear(raw, "step")
-    return Table(source=raw, kind=kind, times=times, values=values, linear=linear, by_mass=by_mass)
+    return Table(
+        source=raw,
+        kind=kind,
+        times=times,
+        values=values,
+        linear=linear,
+        by_mass=by_mass,
+        doubts=doubts,
+    )
 
 
 def _in(entry: object, unit: str | None) -> object:
