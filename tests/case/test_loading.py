@@ -4,6 +4,8 @@ import pytest
 from support import CASES, solve
 
 import thm3d
+from thm3d.case.checks import doubts
+from thm3d.case.load import unpack
 
 FLOOD = (CASES / "flood.yaml").read_text()
 
@@ -135,3 +137,21 @@ def test_implausible_values_get_a_warning():
     warnings = solve("flood", changes).summary["warnings"]
     assert len(warnings) == 3
     assert all("implausible" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "says"),
+    [
+        ("initial.temperature", {"value": "T0 - 0.03*z", "unit": "degC"}, ["converted again"]),
+        ("initial.temperature", "T0 - gradient*z", []),
+        ("boundaries.xmax.displacement", [{"value": "z / depth", "unit": "mm"}, 0, 0], []),
+        ("boundaries.xmax.pressure", "10 mPa", ["a million is MPa"]),
+        ("initial.stress", {"lithostatic": {"azimuth": 30}}, ["30 rad is implausible"]),
+    ],
+)
+def test_slips_of_unit_get_a_warning(tmp_path, key, value, says):
+    constants = {"T0": "30 degC", "depth": "2 km", "gradient": "30 K/km"}
+    case = load(tmp_path, FLOOD, {"constants": constants, "gravity": [0, 0, -9.81], key: value})
+    found = [doubt for _, doubt in doubts(unpack(case)[0])]
+    assert len(found) == len(says)
+    assert all(words in doubt for words, doubt in zip(says, found, strict=True))

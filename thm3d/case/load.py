@@ -83,8 +83,8 @@ class Case:
     ) -> None:
         self._data, self._source, self._folder = data, source, folder
         keys = {str(key).casefold(): key for key in data}
-        constants, found = _constants(data.get(keys.get("constants", "")), folder)
-        context = Context(folder, constants, data.get(keys.get("fluid", "")) is not None)
+        constants, units, found = _constants(data.get(keys.get("constants", "")), folder)
+        context = Context(folder, constants, data.get(keys.get("fluid", "")) is not None, units)
         try:
             complete = data | {keys.get("constants", "constants"): constants}
             self._settings = Settings.model_validate(complete, context=context)
@@ -123,10 +123,14 @@ def _plain(data: Any, depth: int = 0) -> Any:
     return os.fspath(data) if isinstance(data, os.PathLike) else data
 
 
-def _constants(raw: Any, folder: Path) -> tuple[dict[str, float], list[tuple[Keys, str]]]:
+def _constants(
+    raw: Any, folder: Path
+) -> tuple[dict[str, float], dict[str, str], list[tuple[Keys, str]]]:
+    """Their values, the SI units of those that have one, and the mistakes."""
     if not isinstance(raw, dict | None):
-        return {}, [(("constants",), _REMEDIES["dict_type"])]
+        return {}, {}, [(("constants",), _REMEDIES["dict_type"])]
     constants: dict[str, float] = {}
+    units: dict[str, str] = {}
     found: list[tuple[Keys, str]] = []
     for name, entry in (raw or {}).items():
         if (
@@ -143,6 +147,7 @@ def _constants(raw: Any, folder: Path) -> tuple[dict[str, float], list[tuple[Key
         ):
             try:
                 constants[name] = parse_number(entry, kind, Context(folder, constants))
+                units |= {name: kind.unit} if kind.unit else {}
                 break
             except ValueError as error:
                 errors.append(str(error))
@@ -150,7 +155,7 @@ def _constants(raw: Any, folder: Path) -> tuple[dict[str, float], list[tuple[Key
             mass = "a mass rate cannot be a constant; give a plain number, and use it as {value: NAME, unit: kg/s}"
             found.append((("constants", name), mass if kinds.RATE.noun in errors[0] else errors[0]))
             constants[name] = 1.0
-    return constants, found
+    return constants, units, found
 
 
 def _explained(errors: list[ErrorDetails]) -> Iterable[tuple[Keys, str]]:

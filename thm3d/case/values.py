@@ -30,6 +30,7 @@ class Context:
     folder: Path
     constants: Mapping[str, float] = field(default_factory=dict)
     physical: bool = False
+    constant_units: Mapping[str, str] = field(default_factory=dict)  # the SI unit of each
 
     def path(self, name: object) -> Path:
         """An existing file, named relative to the case."""
@@ -167,7 +168,9 @@ def _scalar(raw: object, kind: Kind, context: Context) -> Formula:
                     f"{not_formula}; check its brackets, and note that {WITH_UNITS}"
                 ) from None
             raise not_quantity from None
-    return Formula(source=raw, kind=kind, tree=number, by_mass=unit.other)
+    slip = kind.unit == "Pa" and raw.rstrip().endswith("mPa")
+    doubts = ["mPa is a thousandth of a pascal; a million is MPa"] if slip else []
+    return Formula(source=raw, kind=kind, tree=number, by_mass=unit.other, doubts=doubts)
 
 
 def _mapping(given: dict[Any, Any], kind: Kind, context: Context) -> Value:
@@ -200,7 +203,22 @@ def _mapping(given: dict[Any, Any], kind: Kind, context: Context) -> Value:
         return _scalar(raw["value"], kind, context)
     tree = expressions.parse(str(raw["value"]), context.constants)
     scaled = Operation("+", (Operation("*", (tree, unit.scale)), unit.offset))
-    return Formula(source=raw, kind=kind, tree=scaled, by_mass=unit.other)
+    doubts = [
+        f"the constant {name} is already in {kind.unit}, and is converted again from {unit_name}; "
+        "drop unit:, or give the constant as a plain number"
+        for name, its_unit in context.constant_units.items()
+        if its_unit == kind.unit and unit != Unit() and _is_term(name, str(raw["value"]), context)
+    ]
+    return Formula(source=raw, kind=kind, tree=scaled, by_mass=unit.other, doubts=doubts)
+
+
+def _is_term(name: str, text: str, context: Context) -> bool:
+    """Whether an expression adds or subtracts this constant, rather than scales by it."""
+    if name.casefold() not in text.casefold():
+        return False
+    trees = (expressions.parse(text, {**context.constants, name: each}) for each in (1.0, 2.0))
+    first, second = (float(expressions.evaluate(tree, np.full(3, 0.37), 0.37)) for tree in trees)
+    return abs(abs(second - first) - 1) < 1e-6
 
 
 def _optional_text(raw: dict[str, Any], key: str) -> str | None:
