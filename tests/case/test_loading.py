@@ -155,3 +155,27 @@ def test_slips_of_unit_get_a_warning(tmp_path, key, value, says):
     found = [doubt for _, doubt in doubts(unpack(case)[0])]
     assert len(found) == len(says)
     assert all(words in doubt for words, doubt in zip(says, found, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "says"),
+    [
+        ("porosity: 0.2", "porosity:0.2", ":10: .* a space after the colon"),
+        ("    porosity", "   porosity", ":10: .* indentation"),
+        ("title: Ten", "title: Case 1: Ten", ":1: .* in quotes"),
+        ("title: Ten", 'title: "C:\\Users" #', ":1: .* backslash"),
+        ("step: 1 year", "step: 1,5 year", ':24: "5 year" stands alone.* decimal points'),
+        ("step: 1 year", "step:1 year", ":24: .* needs a space"),
+        ("pressure: -1 MPa", "pressure: min(1, t)", ":23: .* quote an expression"),
+        ("pressure: 1 MPa", "pressure: rates.csv", ":21: .*table: FILE"),
+        ("pressure: 1 MPa", "pressure: [[0, 1], [9, 2]]", ":21: .* a table in time"),
+        ("output:", "initial.stress: 0\noutput:", ":25: .* dotted keys are for --set"),
+    ],
+)
+def test_slips_of_yaml_name_their_line_and_cure(tmp_path, right, wrong, says):
+    assert re.search(says, mistakes(tmp_path, FLOOD.replace(right, wrong))[0])
+
+
+def test_names_may_stand_alone(tmp_path):
+    case = load(tmp_path, FLOOD + "  surfaces: {fault, 2nd: , 4}\n")
+    assert list(unpack(case)[0].output.surfaces) == ["fault", "2nd", "4"]

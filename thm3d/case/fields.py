@@ -55,6 +55,8 @@ class Record(BaseModel):
                 matched[given] = value
             elif key is None:
                 reason = f"unknown key; {choices(str(given), known.values())}"
+                if str(given).partition(".")[0].casefold() in known:
+                    reason = "dotted keys are for --set; in a case, nest each key under the last"
                 matched[str(given)] = Misplaced(reason, str(given))
             elif key in matched:
                 matched[f"{given} "] = Misplaced("this key is repeated, in another case", "")

@@ -152,9 +152,13 @@ def parse_number(raw: object, kind: Kind, context: Context) -> float:
 def _scalar(raw: object, kind: Kind, context: Context) -> Formula:
     if isinstance(raw, bool) or not isinstance(raw, int | float | str):
         found = "a list" if isinstance(raw, list) else "nothing" if raw is None else shown(raw)
-        raise ValueError(f"found {found}; give {wanted(kind)}")
+        pairs = isinstance(raw, list) and any(isinstance(row, list) for row in raw)
+        table = "; a table in time is {table: [[TIME, VALUE], ...]}" if pairs else ""
+        raise ValueError(f"found {found}; give {wanted(kind)}{table}")
     if not isinstance(raw, str):
         return Formula(source=raw, kind=kind, tree=float(raw) if abs(raw) < 1e308 else np.inf)
+    if raw.casefold().endswith((".csv", ".npy", ".vti", ".vtr")):
+        raise ValueError(f"{shown(raw)} is a file; write {{table: FILE}} or {{grid: FILE}}")
     try:
         return Formula(source=raw, kind=kind, tree=expressions.parse(raw, context.constants))
     except ValueError as not_formula:

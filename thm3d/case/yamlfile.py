@@ -18,6 +18,16 @@ from thm3d.errors import InputError, shown
 
 Keys = tuple[str | int, ...]
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# The parser's words for common slips, and ours.
+_SLIPS = {
+    "'\\t'": "a tab stands where YAML needs spaces",
+    "expected ':'": "write key: value, with a space after the colon",
+    "mapping values are not allowed": "check this line's indentation and the colon on the line above; put text that holds a colon in quotes",
+    "expected <block end>": "this line's indentation matches none above it, or text follows a closing quote or bracket",
+    "escape": "a backslash in double quotes starts an escape; use / in paths, or single quotes",
+    "another document": "a second document starts here; remove the ---",
+    "'`'": "remove the ``` lines round the case",
+}
 
 
 def _folded(keys: Keys) -> tuple[str, ...]:
@@ -87,6 +97,13 @@ class _Builder:
             if not isinstance(key, ScalarNode):
                 raise self.refusal(key, "a key must be plain text")
             name, line = str(key.value), key.start_mark.line + 1
+            if _is_fragment(key, value):
+                cause = (
+                    f"{shown(name)} stands alone: inside {{ }}, a comma ends a value and a colon "
+                    "needs a space after it; use decimal points, and quote an expression with commas"
+                )
+                self.mistakes.append(str(self.refusal(key, cause)))
+                continue
             if name in first_lines:
                 dotted = ".".join(map(str, (*keys, name)))
                 cause = (
@@ -104,6 +121,12 @@ class _Builder:
                 merged |= self.build(part, keys, depth + 1)
         replaced = {name.casefold() for name in own}
         return {k: v for k, v in merged.items() if k.casefold() not in replaced} | own
+
+
+def _is_fragment(key: ScalarNode, value: Node) -> bool:
+    """What YAML makes of the tail of {step: 1,5 year} or {value: min(1, t)}: a key with no colon."""
+    alone = value.value == "" and value.end_mark.index <= key.end_mark.index
+    return alone and not key.style and bool(re.search(r"[():]|^[0-9]+ *[^0-9]", key.value))
 
 
 def _scalar(text: str) -> Any:
@@ -124,8 +147,10 @@ def parse_yaml(text: str, source: Source) -> tuple[Any, list[str]]:
         mark = error.problem_mark or error.context_mark
         line = mark.line + 1 if mark else 1
         cause = error.problem or error.context
-        if "'\\t'" in str(cause):
-            cause = "a tab stands where YAML needs spaces"
+        if slip := next((words for words in _SLIPS if words in str(cause)), None):
+            cause = _SLIPS[slip]
+            if slip == "expected ':'" and error.context_mark:
+                line = error.context_mark.line + 1
         elif error.context_mark and error.context_mark.line + 1 < line:
             cause = f"{cause}, {error.context} from line {error.context_mark.line + 1}"
         raise InputError(f"{source.name}:{line}: this is not valid YAML: {cause}") from None
@@ -150,7 +175,7 @@ def parse_assignment(text: str, flag: str = "--set") -> tuple[str, Any]:
     """Split KEY=VALUE, and read the value as YAML."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"{flag} {shown(text)}: write KEY=VALUE, such as time.step=10 day")
+        raise InputError(f'{flag} {shown(text)}: write KEY=VALUE, such as "time.step=10 day"')
     data, mistakes = parse_yaml(value, Source(f"{flag} {key}"))
     if mistakes:
         raise InputError("\n".join(mistakes))
