@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,11 @@ _FIELDS = ("displacement", "pressure", "temperature")
 
 
 def parse_variations(texts: list[str], *, schemes: bool) -> dict[str, list[Any]]:
-    variations = dict(parse_assignment(text, "--vary") for text in texts)
-    for key, values in variations.items():
+    variations: dict[str, list[Any]] = {}
+    for key, values in (parse_assignment(text, "--vary") for text in texts):
+        if key.casefold() in map(str.casefold, variations):
+            raise InputError(f"--vary {key}: this key is repeated; give its values in one list")
+        variations[key] = values
         if not isinstance(values, list) or not values:
             raise InputError(f"--vary {key}: give a list of values, such as {key}=[1, 2, 4]")
     if schemes:
@@ -78,9 +82,12 @@ def run_study(
         rows.append(row)
     last = len(list(variations.values())[-1])
     series = [rows[start : start + last] for start in range(0, len(rows), last)]
-    for runs in series:
-        _add_orders(runs)
-    on_root(comm, lambda: _publish(series, list(variations), folder))
+    spacings = [_spacings(runs, cases[i * last : (i + 1) * last]) for i, runs in enumerate(series)]
+    for runs, spacing in zip(series, spacings, strict=True):
+        _add_orders(runs, spacing)
+    on_root(
+        comm, lambda: _publish(series, spacings, list(variations), folder, unpack(case)[0].physical)
+    )
     if failures:
         raise type(failures[0])("\n".join(map(str, failures)))
 
@@ -103,7 +110,7 @@ def _measures(summary: dict[str, Any], case: Case) -> Row:
             for name in _FIELDS
         }
     row |= {f"norm.{name}": summary["norms"][name] for name in _FIELDS}
-    for section in ("probes", "wells"):
+    for section in ("wells", "probes"):  # the plot has room for the first few
         for name, values in summary[section].items():
             row |= {
                 f"{name}.{key}": math.hypot(*v) if isinstance(v, list) else v
@@ -112,20 +119,24 @@ def _measures(summary: dict[str, Any], case: Case) -> Row:
     return row
 
 
-def _spacings(runs: list[Row]) -> list[float] | None:
-    """What is refined from run to run: the mesh, or else the step."""
-    for spacings in (
-        [run.get("h") for run in runs],
-        [1 / run["steps"] if "steps" in run else None for run in runs],
-    ):
-        if None not in spacings and len(set(spacings)) == len(runs) > 1:
-            return [float(spacing or 0) for spacing in spacings]
+def _spacings(runs: list[Row], cases: list[Case]) -> list[float] | None:
+    """What is refined from run to run: the mesh, or else the step. A sweep refines neither."""
+
+    def all_differ(values: Iterable[object]) -> bool:
+        return len(set(values)) == len(runs) > 1
+
+    times = [unpack(case)[0].time for case in cases]
+    if any("h" not in run for run in runs) or len({getattr(t, "end", t) for t in times}) > 1:
+        return None
+    if all_differ(run["cells"] for run in runs) and all_differ(run["h"] for run in runs):
+        return [run["h"] for run in runs]
+    if all_differ(times) and all_differ(run["steps"] for run in runs):
+        return [1 / run["steps"] for run in runs]
     return None
 
 
-def _add_orders(runs: list[Row]) -> None:
+def _add_orders(runs: list[Row], spacings: list[float] | None) -> None:
     """From the errors where they are known; else from three runs that are refined by one ratio."""
-    spacings = _spacings(runs)
     for column in (
         [column for column in runs[0] if column.startswith(("l2.", "dg.", "norm."))]
         if spacings
@@ -146,7 +157,13 @@ def _add_orders(runs: list[Row]) -> None:
                 )
 
 
-def _publish(series: list[list[Row]], keys: list[str], folder: Path) -> None:
+def _publish(
+    series: list[list[Row]],
+    spacings: list[list[float] | None],
+    keys: list[str],
+    folder: Path,
+    physical: bool,
+) -> None:
     rows = [row for runs in series for row in runs]
     columns = list(dict.fromkeys(column for row in rows for column in row))
     text = io.StringIO()
@@ -160,6 +177,8 @@ def _publish(series: list[list[Row]], keys: list[str], folder: Path) -> None:
             [column for column in columns if column != "h" and not column.startswith("order.")],
         )
     )
+    if physical:
+        print("Values are those at the end, in SI: m, Pa, K and m^3/s.")
     from thm3d.report.plots import study_figure
 
     measures = [
@@ -172,7 +191,7 @@ def _publish(series: list[list[Row]], keys: list[str], folder: Path) -> None:
             series,
             keys,
             [*measures[:10], "iterations", "seconds"],
-            [_spacings(runs) for runs in series],
+            spacings,
         ).savefig(folder / "study.png", dpi=110)
     print(f"wrote {folder / 'study.csv'} and {folder / 'study.png'}")
 

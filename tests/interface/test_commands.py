@@ -179,3 +179,16 @@ def test_a_read_only_home_still_compiles(tmp_path):
     assert subprocess.check_output(
         [sys.executable, "-c", script], env=os.environ | home, text=True
     ).startswith(str(tmp_path))
+
+
+def test_a_sweep_has_no_orders(tmp_path):
+    arguments = ("study", CASES / "terzaghi.yaml", "--output", tmp_path, "--overwrite")
+    for sweep in ("time.end=[0.1, 0.2, 0.4]", "mesh.box.size.2=[10, 20, 40]"):
+        assert command(*arguments, "--set", "time.end=0.1", "--vary", sweep).returncode == 0
+        assert "order" not in (tmp_path / "study.csv").read_text()
+
+
+def test_a_study_refuses_a_repeated_key(tmp_path):
+    twice = ("--vary", "time.end=[1]", "--vary", "time.end=[2]")
+    done = command("study", CASES / "terzaghi.yaml", *twice, cwd=tmp_path)
+    assert (done.returncode, "is repeated" in done.stderr) == (2, True)
