@@ -4,9 +4,12 @@ import os
 import re
 import shutil
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 from support import command, solve
+
+from thm3d.report.pictures import deformed
 
 HOSTILE = "<script>document.title='run'</script> $\\frac{ & \"é\""
 
@@ -89,4 +92,15 @@ def test_2d_steady_and_failed_runs(tmp_path):
     ] == [0, 0, 2]
     assert "This run is not converged" in (tmp_path / "failed/report.html").read_text(
         encoding="utf-8"
+    )
+
+
+def test_the_deformed_shape_has_no_cracks():
+    grid = solve("manufactured_2d", {"mesh.voronoi.cells": 20}).grid()
+    before, after = grid.points.copy(), deformed(grid, 1.0).points
+    i, j = np.nonzero(np.linalg.norm(before[:, None] - before, axis=2) < 1e-12)
+    assert np.abs(grid["displacement"][i] - grid["displacement"][j]).max() > 1e-5
+    assert np.abs(after[i] - after[j]).max() < 1e-10
+    assert after - before == pytest.approx(
+        grid["displacement"], abs=0.2 * np.abs(grid["displacement"]).max()
     )

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from thm3d.arrays import Floats
+from thm3d.case.kinds import TEMPERATURE
+from thm3d.case.units import parse_unit
 from thm3d.results.stored import Results
 
 _COLOURS = {"temperature": "coolwarm", "pressure": "viridis", "displacement": "magma"}
@@ -41,11 +43,22 @@ def pictures(results: Results) -> Iterator[tuple[str, bytes]]:
     if "displacement" in results.fields:
         size = np.linalg.norm(grid["displacement"], axis=1)
         grid["shown"], factor = size, 0.05 * grid.length / (size.max() or 1)
-        warped = grid.warp_by_vector("displacement", factor=factor)
+        warped = deformed(grid, factor)
         yield (
             "Deformed shape, with the largest displacement drawn as 5 % of the model",
             _render(results, warped, grid, {}, "displacement", "displacement"),
         )
+
+
+def deformed(grid: Any, factor: float) -> Any:
+    """The jumps between cells are averaged: magnified, they would look like cracks."""
+    warped = grid.copy(deep=False)
+    # Rounded, as neighbours compute a shared point separately.
+    places = np.round((grid.points - grid.center) / grid.length * 1e7).astype(np.int64)
+    shared = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    sums = np.column_stack([np.bincount(shared, part) for part in grid["displacement"].T])
+    warped["mean"] = (sums / np.bincount(shared)[:, None])[shared]
+    return warped.warp_by_vector("mean", factor=factor)
 
 
 def _slices(grid: Any, landmarks: dict[str, Floats]) -> Any:
@@ -77,7 +90,8 @@ def _render(
     from matplotlib.image import imsave
 
     unit = results.summary["field_units"][field].replace("case units", "")
-    unit = {"degC": "K"}.get(unit, unit) if title != field else unit
+    if title != field and field == "temperature" and parse_unit(unit, TEMPERATURE).scale == 1:
+        unit = unit and "K"  # a change has no offset
     with pyvista.vtk_verbosity("off"):
         plotter: Any = pyvista.Plotter(off_screen=True, window_size=[1100, 680])
         plotter.set_background("white")
