@@ -12,6 +12,7 @@ from typing import Any
 from mpi4py import MPI
 
 from thm3d.case.load import Case, named_folder
+from thm3d.errors import InputError
 from thm3d.parallel import on_root
 from thm3d.progress import Progress
 from thm3d.results.stored import Results
@@ -34,9 +35,11 @@ def run(
     that is removed with them. `callback` gets, after each step, the summary's entries for that
     step; if it returns True the run stops there, and its results have the status "interrupted".
     """
+    if not isinstance(case, Case | str | os.PathLike):
+        raise InputError("run takes a Case or a path; build one from a dictionary with Case(data)")
     case = case if isinstance(case, Case) else Case.load(case)
     comm = MPI.COMM_WORLD if comm is None else comm
-    kept = Path(output) if output is not None else named_folder(case)
+    kept = Path(os.path.expanduser(output)) if output is not None else named_folder(case)
     path = kept or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="thm3d-")))
     ours = kept is None and comm.rank == 0
     try:

@@ -79,6 +79,11 @@ def _ranks() -> Iterator["Comm"]:
         raise typer.Exit(1) from None
 
 
+def _at_home(path: Path | None) -> Path | None:
+    """The shell leaves the ~ in --output=~/results as it is."""
+    return path and Path(os.path.expanduser(path))
+
+
 def _load(file: Path, overrides: list[str] | None, comm: "Comm") -> "Case":
     from thm3d.case.load import Case
     from thm3d.case.yamlfile import parse_assignment
@@ -110,7 +115,7 @@ def run(
         from thm3d.progress import Progress
         from thm3d.simulation import Run
 
-        path = output or named_folder(case) or Path(f"{case_file.stem}_results")
+        path = _at_home(output) or named_folder(case) or Path(f"{case_file.stem}_results")
         simulation = Run(case, path, comm, Progress(silent=comm.rank > 0))
 
         def request_stop(number: int, _: object) -> None:
@@ -159,7 +164,7 @@ def study(
         run_study(
             case,
             parse_variations(vary or [], schemes=schemes),
-            output or Path(f"{case_file.stem}_study"),
+            _at_home(output) or Path(f"{case_file.stem}_study"),
             comm,
             overwrite=overwrite,
         )

@@ -8,6 +8,7 @@ import pytest
 from support import CASES, solve
 
 import thm3d
+from thm3d.fem.compiler import cache_folder
 
 TINY = {"mesh.box.cells": [6, 3, 3], "time.end": "1 year", "solver.linear": "fieldsplit"}
 
@@ -83,3 +84,26 @@ def test_runs_on_separate_communicators():
         ["mpirun", "-n", "3", sys.executable, "-c", SPLIT, CASES / "terzaghi.yaml"], timeout=300
     )
     assert json.loads(said) == pytest.approx([0.447878, 0.447878, 2 * 0.447878], rel=2e-3)
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    case = thm3d.Case.load(CASES / "terzaghi.yaml", {"time.end": 0.05})
+    monkeypatch.setenv("THM3D_CACHE", str(cache_folder()))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    thm3d.run(case, output="~/first")
+    assert thm3d.Results("~/first").path == tmp_path / "first"
+    assert thm3d.Case.load("~/first/case.yaml").to_yaml() == case.to_yaml()
+    assert not (tmp_path / "~").exists()
+
+
+def test_wrong_arguments_name_the_right_ones():
+    case = thm3d.Case.load(CASES / "terzaghi.yaml", {"time.end": 0.05})
+    for call, says in (
+        (lambda: thm3d.Case("terzaghi.yaml"), "Case.load"),
+        (lambda: case.set("time.end=1"), "as a dictionary"),
+        (lambda: thm3d.run({"title": "a"}), "takes a Case"),
+        (lambda: thm3d.run(case).field("pressure", 0.05), "not a time"),
+    ):
+        with pytest.raises(thm3d.InputError, match=says):
+            call()

@@ -36,12 +36,14 @@ class Case:
 
     def __init__(self, data: Mapping[str, Any], *, folder: str | os.PathLike[str] = ".") -> None:
         """Build a case from the data that a case file would hold. Paths start at `folder`."""
-        self._read(_plain(data), Source("case"), Path(folder).resolve(), [])
+        if not isinstance(data, Mapping):
+            raise InputError("Case takes a dictionary; read a file with Case.load(path)")
+        self._read(_plain(data), Source("case"), Path(os.path.expanduser(folder)).resolve(), [])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Self:
         """Read a case file. `overrides` maps dotted keys to values, as `--set` does."""
-        file = Path(path)
+        file = Path(os.path.expanduser(path))
         try:
             text = read_text(file, limits.CASE_BYTES)
         except ValueError as error:
@@ -72,6 +74,8 @@ class Case:
         overrides: Mapping[str, Any],
         repeated: list[str],
     ) -> Self:
+        if not isinstance(overrides, Mapping):
+            raise InputError('give the changes as a dictionary, such as {"time.end": "1 year"}')
         for key, value in overrides.items():
             override(data, key, _plain(value), source)
         case = cls.__new__(cls)

@@ -29,7 +29,8 @@ pre { background: #f5f5f2; padding: 1rem; overflow-x: auto; font-size: 14px }
 
 def write_report(folder: Path) -> str:
     """Returns what to tell the user."""
-    results, target = Results(folder), folder / "report.html"
+    results = Results(folder)
+    folder, target = results.path, results.path / "report.html"
     own(folder, [target.name])
     title = escape(results.summary["title"] or folder.resolve().name)
     head = (

@@ -25,7 +25,7 @@ class Results:
     """The results in a folder. Fields and tables are in the case's `output.units`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = Path(os.path.expanduser(path))
         try:
             self.summary: dict[str, Any] = json.loads(
                 (self.path / "summary.json").read_text(encoding="utf-8")
@@ -122,6 +122,8 @@ class Results:
         ]
 
     def _array(self, index: int, holder: str) -> NDArray[Any]:
+        if not isinstance(index, int | np.integer):
+            raise InputError(f"{shown(index)} is no index; give a position in `times`, not a time")
         if not -len(self._grids) <= index < len(self._grids):
             raise InputError(
                 f"{self.path}: there is no time {index}; fields were written at {len(self._grids)} times"
