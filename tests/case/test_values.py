@@ -117,6 +117,7 @@ PLAIN = "time [day],rate [l/s]\n0,1.5\n10,2.25\n20.5,0\n"
         b"# Well 1\n# time [day] rate [l/s]\n0 1.5\n# a remark\n10 2.25\n20.5 0\n",
         b"t/d,rate/l/s\n0,1.5\n10,2.25\n20.5,0\n",
         b"elapsed_d,rate l/s\n0,1.5\n10,2.25\n20.5,0\n",
+        b"time [day],rate (measured) [l/s]\n0,1.5\n10,2.25\n20.5,0\n",
         b"t_days,q_m3_h\n0,5.4\n10,8.1\n20.5,0\n",
         b"Time (d) since start,rate (l/s) measured\n0,1.5\n10,2.25\n20.5,0\n",
         b"rate [l/s],Zeit [d]\n1.5,0\n2.25,10\n0,20.5\n",

@@ -232,7 +232,7 @@ def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
 
 
 def _heading(cell: str) -> tuple[str, str]:
-    match = _HEADING.fullmatch(cell[:200])
+    match = re.fullmatch(r"([^\[]*)\[(.*)\]()", cell[:200]) or _HEADING.fullmatch(cell[:200])
     if match and (not match[3] or is_unit(match[2])):
         return match[1].strip(" /") + match[3], match[2]
     axis = _AXIS.fullmatch(cell[:200])
