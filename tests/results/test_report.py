@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 from support import command, solve
 
-from thm3d.report.pictures import deformed
+from thm3d.report.pictures import deformed, pictures
 
 HOSTILE = "<script>document.title='run'</script> $\\frac{ & \"é\""
 
@@ -104,3 +104,11 @@ def test_the_deformed_shape_has_no_cracks():
     assert after - before == pytest.approx(
         grid["displacement"], abs=0.2 * np.abs(grid["displacement"]).max()
     )
+
+
+def test_a_tall_model_fits_its_picture():
+    results = solve("terzaghi", {"mesh.box.size": [5, 5, 10], "time.end": 0.05})
+    for _, png in pictures(results):
+        drawn = imread(io.BytesIO(png))[..., :3].min(axis=2) < 0.9
+        assert not drawn[:3].any() and not drawn[-3:].any()
+        assert drawn[:100].any()

@@ -83,6 +83,18 @@ def _slices(grid: Any, landmarks: dict[str, Floats]) -> Any:
     return planes[0].merge(planes[1], merge_points=False)
 
 
+def _frame(plotter: Any, points: Floats) -> None:
+    """Fit the points into the window, above the colour bar, whatever the model's shape."""
+    camera, (width, height) = plotter.camera, plotter.window_size
+    camera.enable_parallel_projection()
+    seen = (points - camera.focal_point) @ np.reshape(
+        camera.GetViewTransformMatrix().GetData(), (4, 4)
+    )[:2, :3].T
+    across, up = np.abs(seen).max(axis=0)
+    camera.parallel_scale = max(across * height / width / 0.9, up / 0.82)
+    camera.SetWindowCenter(0, -0.15)
+
+
 def _render(
     results: Results, shown: Any, whole: Any, landmarks: dict[str, Floats], field: str, title: str
 ) -> bytes:
@@ -140,8 +152,7 @@ def _render(
                 int(np.argmin(np.ptp(np.reshape(whole.bounds, (3, 2)), axis=1)))
             ]()
         plotter.add_axes(color="black")
-        plotter.camera.zoom(1.2)
-        plotter.camera.SetWindowCenter(0, -0.12)  # room for the colour bar
+        _frame(plotter, np.concatenate([whole.outline().points, shown.points]))
         image = plotter.screenshot(return_img=True)
         plotter.close()
     stream = io.BytesIO()
