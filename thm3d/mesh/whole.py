@@ -1,0 +1,97 @@
+"""Prepares a whole mesh on one rank: reads or generates it, joins cells, and picks their ranks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thm3d.arrays import Floats, Ints, point_text
+from thm3d.case import expressions
+from thm3d.case.schema import Box, Settings
+from thm3d.case.values import Formula, Value
+from thm3d.case.yamlfile import Source
+from thm3d.errors import InputError
+from thm3d.mesh import clusters, selection
+from thm3d.mesh.box import BoxGrid
+from thm3d.mesh.distribute import SIMPLEX, refuse_idle_ranks
+from thm3d.mesh.files import attach, blaming, read_mesh
+from thm3d.mesh.raw import RawMesh
+from thm3d.mesh.simplicial import Simplicial, simplicial
+from thm3d.mesh.voronoi import voronoi
+from thm3d.mesh.xdmf_file import padded
+from thm3d.parallel import Comm
+
+
+@dataclass
+class Whole:
+    mesh: Simplicial
+    field_names: list[str]
+    input_centres: Floats | None  # by simplex, where cells were agglomerated
+    curved: bool
+    doubts: list[str]
+
+
+def prepare_whole(
+    case: Settings, source: Source, unit: float, wanted: set[str], comm: Comm
+) -> tuple[Whole, Ints]:
+    """The mesh with the wanted fields, and the rank of each simplex."""
+    raw = _raw(case, source)
+    names, curved = [*raw.cell_fields, *raw.point_fields], raw.curved
+    raw.cell_fields = {n: v for n, v in raw.cell_fields.items() if n.casefold() in wanted}
+    raw.point_fields = {n: v for n, v in raw.point_fields.items() if n.casefold() in wanted}
+    mesh = simplicial(raw, unit)
+    del raw
+    pairs, centres = mesh.cell_of[mesh.neighbours()], mesh.cell_centres()
+    whole = Whole(mesh, names, None, curved, [])
+    bodies = clusters.connected(pairs, len(centres))
+    if bodies.max():
+        place = point_text(centres[bodies == np.bincount(bodies).argmin()][0])
+        whole.doubts.append(
+            f"{source.place(('mesh',))}: it falls into {bodies.max() + 1} bodies that share no face, the smallest at {place}; "
+            "nothing passes between them. If they should touch, join them (in Gmsh: BooleanFragments)"
+        )
+    if size := case.mesh.agglomerate:
+        whole.input_centres = centres[mesh.cell_of]
+        material = np.empty(len(centres), int)
+        material[mesh.cell_of] = _materials(mesh, whole.input_centres, case, source)
+        mesh.cell_of = clusters.agglomerate(centres, pairs, material, size)[mesh.cell_of]
+        centres = mesh.cell_centres()
+    refuse_idle_ranks(len(centres), comm)
+    ranks = clusters.bisect(centres, np.zeros(len(centres), int), np.array([comm.size]))
+    return whole, ranks[mesh.cell_of]
+
+
+def box_grid(box: Box) -> BoxGrid:
+    return BoxGrid(box.origin or (0.0,) * len(box.size), box.size, tuple(box.cells))
+
+
+def _raw(case: Settings, source: Source) -> RawMesh:
+    spec = case.mesh
+    if spec.box:
+        box = box_grid(spec.box)
+        raw = RawMesh(padded(box.points(slice(0, box.point_count))))
+        raw.add(SIMPLEX[len(box.size)], box.simplices(slice(0, box.simplex_count)))
+        return raw
+    if cells := spec.voronoi:
+        return voronoi(
+            cells.origin or (0.0,) * len(cells.size), cells.size, cells.cells, cells.seed
+        )
+    assert spec.file
+    raw = read_mesh(spec.file, spec.scale)
+    for name, path in spec.boundaries.items():
+        with blaming(source, path, "boundaries", name):
+            attach(raw, read_mesh(path), name)
+    return raw
+
+
+def _materials(whole: Simplicial, centres: Floats, case: Settings, source: Source) -> Ints:
+    """The material of each simplex, which agglomeration must respect."""
+
+    def condition(value: Value) -> Floats:
+        if not isinstance(value, Formula):
+            raise InputError(f"{value.place}: with mesh.agglomerate, this must be an expression")
+        return expressions.evaluate(value.tree, whole.plane.in_space(centres), 0.0)
+
+    masks = selection.select(
+        case.materials, "materials", whole.cell_groups, len(centres), condition, source, {}
+    )
+    return selection.one_each(masks, lambda: centres, source)
