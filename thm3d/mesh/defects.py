@@ -1,10 +1,11 @@
 """Faults of a mesh that no solver can work round."""
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
-from thm3d.arrays import Floats, Ints, chunks, point_text
-from thm3d.mesh.geometry import longest_edges
+from thm3d.arrays import Bools, Floats, Ints, chunks, point_text, row_labels
+from thm3d.mesh.geometry import area_vectors, longest_edges
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.raw import MeshError
 
@@ -16,8 +17,16 @@ def refuse_defects(mesh: Mesh) -> None:
         raise MeshError(
             f"the cell at {point_text(flat[0])} has zero volume ({len(flat)} such cells); mend the mesh"
         )
-    gathered = mesh.comm.gather(_surface(mesh))
-    message = _seam(mesh, *map(np.concatenate, zip(*gathered, strict=True))) if gathered else None
+    folds = np.concatenate(mesh.comm.allgather(_folds(mesh)))
+    if len(folds):
+        raise MeshError(
+            f"cells overlap at {point_text(folds[0])}, where two lie on the same side of the face "
+            "that they share; a node has moved past its neighbours, so mend the mesh"
+        )
+    message = None
+    if gathered := mesh.comm.gather(_surface(mesh)):
+        nodes, corners, normals = map(np.concatenate, zip(*gathered, strict=True))
+        message = _seam(mesh, nodes, corners) or _mismatch(nodes, corners, normals)
     if message := mesh.comm.bcast(message):
         raise MeshError(message)
 
@@ -35,9 +44,28 @@ def _flat_simplices(mesh: Mesh) -> Floats:
     return np.concatenate(found)
 
 
-def _surface(mesh: Mesh) -> tuple[Ints, Floats]:
+def _folds(mesh: Mesh) -> Floats:
+    """The middles of facets whose two simplices lie on the same side."""
+    d, topology = mesh.dimension, mesh.grid.topology
+    topology.create_connectivity(d - 1, d)  # unlike mesh.interior, this sees inside agglomerates
+    sides = topology.connectivity(d - 1, d)
+    starts = sides.offsets[:-1][np.diff(sides.offsets) == 2]
+    points, found = mesh.points[:, :d], [np.zeros((0, d))]
+    for part in chunks(len(starts), 1 << 16):
+        first, second = (mesh.simplices[sides.array[starts[part] + side]] for side in (0, 1))
+        same = first[:, :, None] == second[:, None]
+        facets = points[first[same.any(axis=2)].reshape(-1, d)]
+        apexes = points[np.stack([first[~same.any(axis=2)], second[~same.any(axis=1)]])]
+        rises = np.einsum("sfa,fa->sf", apexes - facets[:, 0], area_vectors(facets))
+        clear = np.abs(rises).min(axis=0) > 1e-9 * np.abs(rises).max(axis=0)
+        found.append(facets[clear & (rises[0] * rises[1] > 0)].mean(axis=1))
+    return np.concatenate(found)
+
+
+def _surface(mesh: Mesh) -> tuple[Ints, Floats, Floats]:
     nodes = mesh.facet_nodes(mesh.boundary)
-    return mesh.node_ids[nodes], mesh.points[nodes, : mesh.dimension]
+    normals = mesh.facet_normals(mesh.boundary)[0]
+    return mesh.node_ids[nodes], mesh.points[nodes, : mesh.dimension], normals
 
 
 def _seam(mesh: Mesh, nodes: Ints, corners: Floats) -> str | None:
@@ -53,3 +81,43 @@ def _seam(mesh: Mesh, nodes: Ints, corners: Floats) -> str | None:
         f"{split.sum()} faces inside it would act as free, sealed boundaries; merge the nodes "
         "(in Gmsh: Coherence, or BooleanFragments)"
     )
+
+
+def _mismatch(nodes: Ints, corners: Floats, normals: Floats) -> str | None:
+    """Find boundary facets that share a node and lie against each other."""
+    count, d = nodes.shape
+    incidence = csr_matrix((np.ones(nodes.size, bool), nodes.ravel(), d * np.arange(count + 1)))
+    by_node, opposed = incidence.T.tocsr(), []
+    for part in chunks(count, 1 << 16):
+        pairs = np.array((incidence[part] @ by_node).nonzero()) + np.array([[part.start], [0]])
+        opposed.append(pairs[:, np.einsum("fa,fa->f", *normals[pairs]) < -0.8])
+    own, other = np.concatenate(opposed, axis=1)
+    middles = corners[own].mean(axis=1)
+    wrong = _lie_on(middles, corners[other], normals[other])
+    for middle in middles[wrong | _cut_both_ways(nodes[own], nodes[other])]:
+        return (
+            f"cells do not meet face to face at {point_text(middle)}, which would act as a free, "
+            "sealed crack; a hanging node must be a corner of the larger cell too (as a polygon "
+            "or polyhedron), and a quadrilateral face may not meet triangles"
+        )
+    return None
+
+
+def _lie_on(points: Floats, facets: Floats, normals: Floats) -> Bools:
+    rise = normals * longest_edges(facets)[:, None]
+    frames = np.concatenate([facets[:, 1:] - facets[:, :1], rise[:, None]], axis=1)
+    local = np.linalg.solve(frames.swapaxes(1, 2), (points - facets[:, 0])[..., None])[..., 0]
+    along, gap = local[:, :-1], local[:, -1]
+    over = (along.min(axis=1) > -1e-6) & (along.sum(axis=1) < 1 + 1e-6)
+    # A negative gap is rock, as where a layer thins out.
+    return np.asarray(over & (gap > -1e-10) & (gap < 1e-5))
+
+
+def _cut_both_ways(first: Ints, second: Ints) -> Bools:
+    """A warped quadrilateral, cut along both diagonals, leaves four triangles on four nodes."""
+    nodes = np.sort(np.column_stack([first, second]))
+    new = np.diff(nodes, prepend=-1) != 0
+    found = (new.sum(axis=1) == 4) & (first.shape[1] == 3)
+    labels = row_labels(nodes[found][new[found]].reshape(-1, 4))
+    found[found] = np.bincount(labels)[labels] >= 8  # four opposed pairs, in both orders
+    return np.asarray(found)

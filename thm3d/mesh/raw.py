@@ -96,6 +96,20 @@ class RawMesh:
             rows = np.flatnonzero(sizes == size)
             self.add(shape, nodes[starts[rows, None] + np.arange(size)], ids[rows])
 
+    def merge_nodes(self, labels: Ints) -> None:
+        """Use the first of the nodes that share a label. Labels run from 0 with no gaps."""
+        self._renumber(np.unique(labels, return_index=True)[1][labels])
+
+    def reorder_nodes(self, order: Ints) -> None:
+        self.points = self.points[order]
+        self.point_fields = {name: values[order] for name, values in self.point_fields.items()}
+        self._renumber(np.argsort(order))
+
+    def _renumber(self, new: Ints) -> None:
+        for block in self.blocks:
+            block.nodes = new[block.nodes]
+        self.node_sets = {name: new[nodes] for name, nodes in self.node_sets.items()}
+
     def group_by(self, labels: Ints, ids: Ints, names: dict[tuple[int, int], str]) -> None:
         """Make a group of each dimension and label; `names` may name such pairs."""
         dimensions = np.zeros(self.entity_count, int)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from thm3d.arrays import Floats, Ints, point_text, row_labels, sum_by
+from thm3d.mesh.clusters import connected
 from thm3d.mesh.geometry import facet_corners, signed_volumes
 from thm3d.mesh.raw import MeshError, RawMesh
 from thm3d.mesh.split import Splitter
@@ -105,22 +106,32 @@ def simplicial(raw: RawMesh, unit: float) -> Simplicial:
         raise MeshError("it holds no surface or volume cells")
     if any(b.nodes.min() < 0 or b.nodes.max() >= len(raw.points) for b in raw.blocks):
         raise MeshError("a cell refers to a node that the file does not hold")
+    _close_pinches(raw)
     original = _drop_repeats(raw)
     cells = [block for block in raw.blocks if block.dimension == d]
     used = raw.points[np.unique(np.concatenate([block.nodes.ravel() for block in cells]))] * unit
     if not np.all(np.isfinite(used)):
         raise MeshError("a node's coordinates are not finite numbers")
     plane = Plane.of(used.min(axis=0), used.max(axis=0), d)
-    splitter = Splitter(
-        np.column_stack([raw.points[:, plane.axes] * unit, *raw.point_fields.values()]), d
-    )
     grouped = np.zeros(len(original), bool)
     for group in raw.groups:
         grouped[group.ids] = True
     marked = [b for b in raw.blocks if b.dimension == d - 1 and grouped[b.ids].any()]
-    (owners, simplices), (facet_owners, facets) = splitter.split(cells, marked)
+    try:
+        splitter = _splitter(raw, plane, unit)
+        (owners, simplices), (facet_owners, facets) = splitter.split(cells, marked)
+    except MeshError:
+        # Faces are cut from their lowest node. The top and bottom of a thin, warped cell cross
+        # unless they are cut alike, which they are if the nodes are numbered pillar by pillar.
+        x, y, z = raw.points.T
+        raw.reorder_nodes(np.lexsort((z, x + 0.618 * y)))
+        splitter = _splitter(raw, plane, unit)
+        (owners, simplices), (facet_owners, facets) = splitter.split(cells, marked)
     order = np.argsort(owners, kind="stable")
     owners, simplices = owners[order], simplices[order]
+    for flat in simplices[np.any(np.diff(np.sort(simplices)) == 0, axis=1)]:
+        place = point_text(splitter.nodes[flat, :d].mean(axis=0))
+        raise MeshError(f"the cell at {place} has zero volume, as it repeats a node; mend the mesh")
     kept = np.unique(simplices)
     number = np.full(len(splitter.nodes), -1)
     number[kept] = np.arange(len(kept))
@@ -144,6 +155,23 @@ def simplicial(raw: RawMesh, unit: float) -> Simplicial:
         mesh.point_fields[name] = nodes[:, column : column + values.shape[1]]
         column += values.shape[1]
     return mesh
+
+
+def _splitter(raw: RawMesh, plane: Plane, unit: float) -> Splitter:
+    nodes = np.column_stack([raw.points[:, plane.axes] * unit, *raw.point_fields.values()])
+    return Splitter(nodes, len(plane.axes))
+
+
+def _close_pinches(raw: RawMesh) -> None:
+    """Merge the ends of edges of no length, which layered grids have where a layer thins out."""
+    d, pinches = raw.dimension, [np.zeros((0, 2), np.int64)]
+    for block in raw.blocks:
+        if block.dimension == d and (block.nodes.shape[1] > d + 1 or block.shape == "polyhedron"):
+            for _, face in block.faces():
+                edges = np.stack([face, np.roll(face, 1, axis=1)], axis=2).reshape(-1, 2)
+                pinches.append(edges[np.all(raw.points[edges[:, 0]] == raw.points[edges[:, 1]], 1)])
+    if len(pairs := np.concatenate(pinches)):
+        raw.merge_nodes(connected(pairs, len(raw.points)))
 
 
 def _drop_repeats(raw: RawMesh) -> Ints:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thm3d.arrays import Bools, Floats, Ints, point_text, row_labels, sum_by
+from thm3d.arrays import Bools, Floats, Ints, offsets_of, point_text, row_labels, sum_by
 from thm3d.mesh.geometry import area_vectors, share_of_view, signed_volumes
+from thm3d.mesh.nonconvex import clip_ears, viewpoint
 from thm3d.mesh.raw import Block, MeshError
 
 Pieces = tuple[Ints, Ints]  # the entity that each piece belongs to, and the piece's nodes
@@ -79,6 +80,12 @@ class Splitter:
         )
         pieces = [(ids[good], triangles[good]) for triangles in fan]
         ids, nodes = ids[~good], nodes[~good]
+        clipped = np.zeros(len(ids), bool)
+        for face in np.flatnonzero(self._hides_an_edge(nodes, whole[~good])):
+            if (triangles := clip_ears(self._points, nodes[face])) is not None:
+                pieces.append((np.full(len(triangles), ids[face]), triangles))
+                clipped[face] = True
+        ids, nodes = ids[~clipped], nodes[~clipped]
         _, first, same = np.unique(
             row_labels(np.sort(nodes)), return_index=True, return_inverse=True
         )
@@ -86,6 +93,15 @@ class Splitter:
         return pieces + [
             (ids, np.column_stack([centres, nodes[:, i - 1], nodes[:, i]])) for i in range(size)
         ]
+
+    def _hides_an_edge(self, faces: Ints, areas: Floats) -> Bools:
+        """Whether a fan from the middle of each face would fold."""
+        rays = self._points[faces] - self._points[faces].mean(axis=1, keepdims=True)
+        edges = np.roll(rays, -1, axis=1) - rays
+        turns = np.einsum("fca,fa->fc", np.cross(rays, edges), areas)
+        least = 1e-6 * np.linalg.norm(edges, axis=2) * np.sum(areas**2, axis=1)[:, None] ** 0.75
+        hidden: Bools = (turns < least).any(axis=1)
+        return hidden
 
     def _cone(self, owners: Ints, facets: Ints, no_corner: Ints) -> list[Pieces]:
         """Join each cell's facets to its lowest node if that works, and else to a point inside."""
@@ -106,26 +122,49 @@ class Splitter:
 
     def _cone_from_inside(self, owners: Ints, facets: Ints) -> Pieces:
         ids, cell = np.unique(owners, return_inverse=True)
+        d = self.dimension
         middles = self.nodes[facets].mean(axis=1)
-        centres = np.zeros((len(ids), self.nodes.shape[1]))
-        pending = np.ones(len(ids), bool)
-        random = np.random.default_rng(0)
-        for attempt in range(300):
-            rows = np.flatnonzero(pending[cell])
-            if not len(rows):
-                return owners, np.column_stack([self._add_nodes(centres)[cell], facets])
-            weights = np.linalg.norm(area_vectors(self._points[facets[rows]]), axis=1) + 1e-300
-            weights *= random.exponential(size=len(rows)) ** 2 if attempt else 1
-            weights /= sum_by(cell[rows], weights, len(ids))[cell[rows]]
-            centres[pending] = sum_by(cell[rows], weights[:, None] * middles[rows], len(ids))[
-                pending
-            ]
-            pending &= ~self._sees_all(cell[rows], facets[rows], centres[:, : self.dimension])
-        place = point_text(centres[pending][0, : self.dimension])
-        raise MeshError(
-            f"the cell near {place} has zero volume, is tangled or is not star-shaped "
-            f"({pending.sum()} such cells); mend or split it"
-        )
+        weights = np.linalg.norm(area_vectors(self._points[facets]), axis=1) + 1e-300
+        weights /= sum_by(cell, weights, len(ids))[cell]
+        centres = sum_by(cell, weights[:, None] * middles, len(ids))
+        coned = self._sees_all(cell, facets, centres[:, :d])
+        order, starts = np.argsort(cell, kind="stable"), offsets_of(np.bincount(cell))
+        pieces = []
+        for hard in np.flatnonzero(~coned):
+            own = facets[order[starts[hard] : starts[hard + 1]]]
+            if d == 2 and (triangles := self._clip_polygon(own)) is not None:
+                pieces.append((np.full(len(triangles), ids[hard]), triangles))
+            elif d == 3 and (centre := self._viewpoint(own)) is not None:
+                centres[hard], coned[hard] = centre, True
+            else:
+                raise MeshError(
+                    f"the cell near {point_text(centres[hard, :d])} has zero volume"
+                    f"{' or is tangled' if d == 2 else ', is tangled or is not star-shaped'}; "
+                    "mend or split it"
+                )
+        apex, rows = np.zeros(len(ids), np.int64), coned[cell]
+        apex[coned] = self._add_nodes(centres[coned])
+        cones = owners[rows], np.column_stack([apex[cell[rows]], facets[rows]])
+        return joined([cones, *pieces], d + 1)
+
+    def _clip_polygon(self, edges: Ints) -> Ints | None:
+        following = dict(edges.tolist())
+        if not 2 < len(following) == len(edges):
+            return None
+        ring = [edges[0, 0]]
+        while len(ring) < len(edges):
+            ring.append(following[ring[-1]])
+        return clip_ears(self._points, np.array(ring))
+
+    def _viewpoint(self, facets: Ints) -> Floats | None:
+        """A node, with its fields, that sees all of one polyhedron."""
+        point = viewpoint(self._points, facets)
+        if point is None or not self._sees_all(np.zeros(len(facets), int), facets, point[None])[0]:
+            return None
+        corners = self.nodes[np.unique(facets)]
+        mean = corners.mean(axis=0)
+        weights = np.linalg.lstsq((corners - mean)[:, :3].T, point - mean[:3])[0]
+        return np.concatenate([point, (mean + weights @ (corners - mean))[3:]])
 
     def _sees_all(self, cell: Ints, facets: Ints, centres: Floats) -> Bools:
         """A centre sees each facet from inside if together they fill its view exactly once."""
