@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from thm3d.arrays import find_rows, row_labels
 from thm3d.mesh.raw import Block, MeshError, RawGroup, RawMesh
 
 _SHAPES = {"TET": "tetrahedron", "HEX": "hexahedron", "WED": "prism", "PYR": "pyramid"}
@@ -20,7 +21,7 @@ def read_exodus(path: Path) -> RawMesh:
             file.set_auto_mask(False)
             file.set_auto_chartostring(False)
             return _read(file.variables)
-    except (OSError, KeyError, IndexError) as error:
+    except (OSError, KeyError, IndexError, AttributeError) as error:
         raise MeshError(f"it is not a whole Exodus file ({error})") from None
 
 
@@ -64,6 +65,8 @@ def _read(variables: Any) -> RawMesh:
     for index, name in enumerate(_names(variables, "name_nod_var"), 1):
         if len(values := variables.get(f"vals_nod_var{index}", [])):
             mesh.point_fields[name] = np.array(values[-1], float)[:, None]
+        elif len(values := variables.get("vals_nod_var", [])):  # older files keep all in one
+            mesh.point_fields[name] = np.array(values[-1, index - 1], float)[:, None]
     for index, name in enumerate(_names(variables, "name_elem_var"), 1):
         mesh.cell_fields[name] = np.full((mesh.entity_count, 1), np.nan)
         for position, block in blocks.items():
@@ -72,8 +75,32 @@ def _read(variables: Any) -> RawMesh:
     return mesh
 
 
+def _triangles_are_shells(variables: Any, blocks: dict[int, Block]) -> bool:
+    """With three coordinates, Cubit numbers a triangle's edges from 3, but MOOSE from 1."""
+    sides, rows = [np.zeros(0, int)], [np.zeros((0, 3), int)]
+    for key in (key for key in variables if key.startswith("elem_ss")):
+        elements = variables[key][:] - 1
+        for block in (block for block in blocks.values() if block.shape == "triangle"):
+            own = np.isin(elements, block.ids)
+            sides.append(variables[key.replace("elem", "side")][:][own])
+            rows.append(block.nodes[elements[own] - block.ids[0]])
+    used, triangles = set(np.concatenate(sides).tolist()), np.concatenate(rows)
+    if used != {3}:
+        return bool(used & {4, 5})
+    # Either would do, so take the one that puts more edges on the boundary.
+    surfaces = [block for block in blocks.values() if block.dimension == 2]
+    edges = np.sort(np.concatenate([nodes for block in surfaces for _, nodes in block.faces()]))
+    labels = row_labels(edges)
+    outer = edges[np.bincount(labels)[labels] == 1]
+    first, third = (
+        np.sum(find_rows(np.sort(triangles[:, ends]), outer) >= 0) for ends in ([0, 1], [2, 0])
+    )
+    return bool(first >= third)
+
+
 def _read_sets(variables: Any, mesh: RawMesh, blocks: dict[int, Block], in_space: bool) -> None:
     dimension = mesh.dimension
+    shell_triangles = in_space and dimension == 2 and _triangles_are_shells(variables, blocks)
     for position, number, name in _listed(variables, "ss"):
         if f"elem_ss{position}" not in variables:
             continue
@@ -83,9 +110,9 @@ def _read_sets(variables: Any, mesh: RawMesh, blocks: dict[int, Block], in_space
             if block.dimension != dimension:
                 continue
             kind = variables[f"connect{number_of_block}"].elem_type.upper()
-            is_shell = "SHELL" in kind or (in_space and kind.startswith("TRI"))
+            is_shell = "SHELL" in kind or (shell_triangles and kind.startswith("TRI"))
             rows = elements - block.ids[0]
-            # A shell's first two sides are its faces; in a 3D file, a triangle is a shell.
+            # A shell's first two sides are its faces.
             for side, (_, nodes) in enumerate(block.faces(), 3 if is_shell else 1):
                 chosen = rows[(sides == side) & (rows >= 0) & (rows < len(nodes))]
                 members.append(mesh.add("polygon" if dimension == 3 else "line", nodes[chosen]))

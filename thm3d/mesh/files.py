@@ -52,9 +52,9 @@ def read_mesh(path: Path, scale: float = 1.0) -> RawMesh:
 
 
 def attach(raw: RawMesh, surface: RawMesh, name: str) -> None:
-    """Add a surface mesh as a group, matching its nodes by position."""
+    """Add a surface mesh as a group, and its own groups, matching its nodes by position."""
     blocks = [block for block in surface.blocks if block.dimension == raw.dimension - 1]
-    if not blocks or surface.dimension >= raw.dimension:
+    if not blocks or surface.dimension > raw.dimension:
         raise MeshError(
             f"it must hold the {'faces' if raw.dimension == 3 else 'edges'} of a boundary"
         )
@@ -69,6 +69,14 @@ def attach(raw: RawMesh, surface: RawMesh, name: str) -> None:
             raise MeshError(
                 f"its node at {point_text(surface.points[stray])} is no node of the mesh"
             )
-    ids = [raw.add(block.shape, used[nearest[block.nodes]]) for block in blocks]
+    added = np.full(surface.entity_count, -1)
+    for block in blocks:
+        added[block.ids] = raw.add(block.shape, used[nearest[block.nodes]])
     raw.groups = [g for g in raw.groups if g.name != name or g.dimension != raw.dimension - 1]
-    raw.groups.append(RawGroup(name, None, raw.dimension - 1, np.concatenate(ids)))
+    raw.groups.append(RawGroup(name, None, raw.dimension - 1, added[added >= 0]))
+    own = [group for group in raw.groups if group.dimension == raw.dimension - 1]
+    taken = {group.name.casefold() for group in own} | {str(group.number) for group in own}
+    for group in surface.groups:
+        if group.dimension == raw.dimension - 1 and group.name.casefold() not in taken:
+            number = None if str(group.number) in taken else group.number
+            raw.groups.append(RawGroup(group.name, number, group.dimension, added[group.ids]))

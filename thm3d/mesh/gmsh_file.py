@@ -26,7 +26,25 @@ def read_msh(path: Path) -> RawMesh:
     if not _is_msh(path):
         raise MeshError("it is not a Gmsh mesh, which starts with $MeshFormat")
     with _model(path) as gmsh:
+        _refuse_one_part(gmsh)
         return _extract(gmsh)
+
+
+def _refuse_one_part(gmsh: Any) -> None:
+    model = gmsh.model
+    if (count := model.getNumberOfPartitions()) < 2:
+        return
+    held = {
+        int(part)
+        for entity in model.getEntities(model.getDimension())
+        if len(model.mesh.getElementTypes(*entity)) and model.getParent(*entity)[1] > 0
+        for part in model.getPartitions(*entity)
+    }
+    if len(held) == 1:
+        raise MeshError(
+            f"it holds only one of {count} partitions; save the mesh as one file "
+            "(Mesh.PartitionSplitMeshFiles = 0), and thm3d will spread it over the ranks"
+        )
 
 
 def mesh_geo(path: Path, scale: float) -> RawMesh:
@@ -34,6 +52,10 @@ def mesh_geo(path: Path, scale: float) -> RawMesh:
     with _model(path) as gmsh:
         factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
         gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * scale)
+        # Only corners are used, and Gmsh aborts on prisms of higher orders.
+        gmsh.option.setNumber(
+            "Mesh.ElementOrder", min(2, gmsh.option.getNumber("Mesh.ElementOrder"))
+        )
         gmsh.model.mesh.generate(max(0, gmsh.model.getDimension()))
         return _extract(gmsh)
 
@@ -114,7 +136,8 @@ def _extract(gmsh: Any) -> RawMesh:
             count += len(rows)
             element_tags.append(elements)
             for number in gmsh.model.getPhysicalGroupsForEntity(dimension, entity):
-                members.setdefault((dimension, int(number)), []).append(ids)
+                # The sign only says which way the entity faces.
+                members.setdefault((dimension, abs(int(number))), []).append(ids)
     for (dimension, number), parts in sorted(members.items()):
         name = gmsh.model.getPhysicalName(dimension, number) or str(number)
         mesh.groups.append(RawGroup(name, number, dimension, np.concatenate(parts)))

@@ -6,22 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from thm3d.arrays import Floats
+from thm3d.arrays import Bools, Floats, Ints
 from thm3d.mesh.raw import MeshError, RawMesh
 
 _TYPES = {
     "point": (1,),
-    "line": (3, 21, 35, 68),
-    "triangle": (5, 22, 34, 69),
+    "line": (3, 21, 35, 68, 75),
+    "triangle": (5, 22, 34, 69, 76),
     "polygon": (7,),
-    "quadrilateral": (8, 9, 23, 28, 30, 70),
-    "tetrahedron": (10, 24, 71),
-    "hexahedron": (11, 12, 25, 29, 33, 72),
-    "prism": (13, 26, 31, 32, 73),
+    "quadrilateral": (8, 9, 23, 28, 30, 70, 77),
+    "tetrahedron": (10, 24, 71, 78),
+    "hexahedron": (11, 12, 25, 29, 33, 72, 79),
+    "prism": (13, 26, 31, 32, 73, 80),
     "pyramid": (14, 27, 37),
 }
 _SHAPES = {number: shape for shape, numbers in _TYPES.items() for number in numbers}
 _PIXEL, _VOXEL, _POLYHEDRON, _POLY_VERTEX, _POLY_LINE = 8, 11, 42, 2, 4
+_QUADRATIC_POLYGON = 36
+_PRISM_SIDES = {15: 5, 16: 6}
+_GHOSTS, _HIDDEN = "vtkGhostType", 32
 LABEL_NAMES = ("materialids", "materialid", "gmsh:physical", "cellentityids", "material", "region")
 
 
@@ -40,23 +43,33 @@ def read_dataset(path: Path) -> Any:
 
 
 def numeric_arrays(data: Any) -> dict[str, Floats]:
-    arrays = {name: np.asarray(data[name]) for name in data.keys()}
+    arrays = {name: np.asarray(data[name]) for name in data.keys() if name != _GHOSTS}
     return {
         n: a.reshape(len(a), -1).astype(float) for n, a in arrays.items() if a.dtype.kind in "iuf"
     }
 
 
+def hidden_cells(dataset: Any) -> Bools:
+    """The cells that are blanked, as the inactive cells of a reservoir grid are."""
+    flags = dataset.cell_data.get(_GHOSTS, np.zeros(dataset.n_cells, np.uint8))
+    return np.asarray(np.asarray(flags, np.uint8) & _HIDDEN, bool)
+
+
 def read_vtk(path: Path) -> RawMesh:
-    grid = read_dataset(path).cast_to_unstructured_grid()
+    dataset = read_dataset(path)
+    hidden = hidden_cells(dataset)
+    dataset.cell_data.pop(_GHOSTS, None)
+    grid = dataset.cast_to_unstructured_grid()
     mesh = RawMesh(np.array(grid.points, dtype=float))
-    types = np.asarray(grid.celltypes)
+    types = np.where(hidden, 0, grid.celltypes)
     starts, nodes = _runs(grid.GetCells())
-    for number in np.unique(types).tolist():
+    for number in np.unique(types[types > 0]).tolist():
         ids = np.flatnonzero(types == number)
         if number == _POLYHEDRON:
             first_face, faces = _runs(grid.GetPolyhedronFaceLocations())
             face_starts, face_nodes = _runs(grid.GetPolyhedronFaces())
             owners = np.repeat(np.arange(len(first_face) - 1), np.diff(first_face))
+            owners, faces = owners[~hidden[owners]], faces[~hidden[owners]]
             mesh.add_ragged(
                 "polyhedron", owners, face_starts[faces], np.diff(face_starts)[faces], face_nodes
             )
@@ -65,6 +78,11 @@ def read_vtk(path: Path) -> RawMesh:
             mesh.add(_SHAPES[number], nodes[starts[ids, None] + order], ids)
         elif number in _SHAPES:
             mesh.add_ragged(_SHAPES[number], ids, starts[ids], np.diff(starts)[ids], nodes)
+        elif number == _QUADRATIC_POLYGON:
+            mesh.add_ragged("polygon", ids, starts[ids], np.diff(starts)[ids] // 2, nodes)
+            mesh.curved = True
+        elif sides := _PRISM_SIDES.get(number):
+            _add_prisms(mesh, ids, nodes[starts[ids, None] + np.arange(2 * sides)])
         elif number in (_POLY_VERTEX, _POLY_LINE):
             mesh.add("point", nodes[starts[ids, None]], ids)
         else:
@@ -73,8 +91,17 @@ def read_vtk(path: Path) -> RawMesh:
     mesh.point_fields = numeric_arrays(grid.point_data)
     labelled = {name.casefold(): values for name, values in mesh.cell_fields.items()}
     if name := next((name for name in LABEL_NAMES if name in labelled), None):
-        mesh.group_by(labelled[name][:, 0].astype(int), np.arange(len(types)), {})
+        mesh.group_by(labelled[name][types > 0, 0].astype(int), np.flatnonzero(types), {})
+    if path.suffix.lower() == ".pvtu":  # each piece has its own copy of the nodes that it shares
+        mesh.merge_nodes(np.unique(mesh.points, axis=0, return_inverse=True)[1].ravel())
     return mesh
+
+
+def _add_prisms(mesh: RawMesh, ids: Ints, nodes: Ints) -> None:
+    base, top = np.split(nodes, 2, axis=1)
+    walls = np.stack([base, np.roll(base, -1, axis=1), np.roll(top, -1, axis=1), top], axis=2)
+    for faces in (base, top, *walls.swapaxes(0, 1)):
+        mesh.add("polyhedron", faces, ids)
 
 
 def _runs(cells: Any) -> tuple[Any, Any]:

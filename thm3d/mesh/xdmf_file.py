@@ -1,5 +1,6 @@
 """XDMF files as DOLFINx and meshio write them. Heavy data stay on disk until they are asked for."""
 
+import math
 import xml.etree.ElementTree as xml
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,6 +26,7 @@ _MIXED |= {
     48: ("hexahedron", 20),
     50: ("hexahedron", 27),
 }
+_MIXED |= {35: ("quadrilateral", 9), 39: ("pyramid", 13), 41: ("prism", 18), 49: ("hexahedron", 24)}
 
 
 @dataclass
@@ -61,7 +63,7 @@ def open_xdmf(path: Path) -> Iterator[Xdmf]:
             parsed = _parse(path, stack)
         except MeshError:
             raise
-        except (xml.ParseError, OSError, KeyError, ValueError, IndexError) as error:
+        except (xml.ParseError, OSError, KeyError, ValueError, IndexError, TypeError) as error:
             raise MeshError(f"it is not a whole XDMF mesh ({error})") from None
         yield parsed
 
@@ -73,13 +75,21 @@ def _parse(path: Path, stack: ExitStack) -> Xdmf:
         if item.get("Format", "XML") == "HDF":
             file, _, name = text.rpartition(":")
             return stack.enter_context(h5py.File(path.parent / file, "r", locking=False))[name]
-        whole = (
-            "Int" in item.get("DataType", item.get("NumberType", "")) or holder.tag == "Topology"
-        )
+        kind = item.get("DataType", item.get("NumberType", ""))
+        whole = "Int" in kind or holder.tag == "Topology"
         shape = [int(size) for size in item.attrib["Dimensions"].split()]
+        if item.get("Format") == "Binary":
+            order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
+            layout = f"{order}{'i' if whole else 'f'}{item.get('Precision', '4')}"
+            skipped = int(item.get("Seek", 0))
+            values = np.fromfile(path.parent / text, layout, math.prod(shape), offset=skipped)
+            return values.astype(int if whole else float).reshape(shape)
+        if not kind and holder in tags:  # DOLFINx gives them no type in text
+            whole = not set(text) - set("0123456789- \t\n")
         return np.array(text.split(), dtype=int if whole else float).reshape(shape)
 
     root = xml.parse(path).getroot()
+    tags = root.findall(".//Grid[Topology]/Attribute")
     grids: list[XdmfGrid] = []
     for grid in root.iter("Grid"):
         fields: dict[str, dict[str, Any]] = {"Cell": {}, "Node": {}}
