@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import pyvista
-from support import ROCK, box, refusal, solve, solve_on
+from support import ROCK, box, case_file, command, refusal, solve, solve_on
 
 import thm3d
 
@@ -37,7 +37,21 @@ def write_csv(path):
     path.write_text("\n".join(["Mobility of the slabs", "x [m];y [m];z [m];k", *rows[::-1]]))
 
 
+def write_descending(path):
+    grid = pyvista.RectilinearGrid(np.arange(16.0, -1, -2), [0.0, 2], [2.0, 1, 0])
+    grid.cell_data["k"] = np.tile(K[::-1], 2)
+    grid.save(path)
+
+
+def write_ragged(path):
+    """With rounding in its coordinates, and gaps beyond the mesh."""
+    rows = [f"{1 + 2 * i + 4e-15 * y!r},{y},{k}" for i, k in enumerate(K) for y in (0, 2)]
+    path.write_text("\n".join(["x,y,k", *rows, "1,9,NaN", "3,9,", "5,9,1"]))
+
+
 WRITERS = {
+    "descending.vtr": write_descending,
+    "ragged.csv": write_ragged,
     "k.npy": lambda path: np.save(path, K[:, None, None]),
     "k.vti": lambda path: voxels().save(path),
     "k.vtr": lambda path: voxels().cast_to_rectilinear_grid().save(path),
@@ -50,6 +64,63 @@ def test_grids(tmp_path, name):
     WRITERS[name](tmp_path / name)
     summary = solve(SLABS, {"materials.default.K": {"grid": name}}, folder=tmp_path).summary
     assert summary["boundaries"]["xmax"]["fluid_inflow"] == pytest.approx(IN_SERIES, rel=1e-5)
+
+
+def test_a_section_takes_its_own_slice_of_a_grid(tmp_path):
+    pyvista.ImageData(dimensions=(9, 1, 3), spacing=(2, 1, 1), origin=(0, 7, 0)).save(
+        tmp_path / "section.vti"
+    )
+    grid = pyvista.ImageData(dimensions=(9, 3, 3), spacing=(2, 5, 1))
+    grid.cell_data["k"] = np.tile(np.append(np.ones(8), K), 2)
+    grid.save(tmp_path / "block.vti")
+    np.save(tmp_path / "k.npy", K[:, None])
+    (tmp_path / "xz.csv").write_text("x,z,k\n0,0,1\n16,0,1\n0,2,3\n16,2,3")
+    (tmp_path / "xy.csv").write_text((tmp_path / "xz.csv").read_text().replace("z", "y"))
+
+    def summary(mesh, **grid):
+        case = SLABS | {"mesh": mesh | {"thickness": 2}}
+        return solve(case, {"materials.default.K": grid}, folder=tmp_path).summary
+
+    for grid, expected in (
+        ({"grid": "block.vti"}, IN_SERIES),
+        ({"grid": "k.npy", "origin": [0, 7, 0], "size": [16, 1, 2]}, IN_SERIES),
+        ({"grid": "xz.csv"}, -2.5),
+        ({"grid": "xy.csv"}, -2.5),
+    ):
+        found = summary({"file": "section.vti"}, **grid)["boundaries"]["xmax"]["fluid_inflow"]
+        assert found == pytest.approx(expected, rel=1e-5), grid
+    assert "lies in the x-z plane" in summary(box(8, 2, size=[16, 2]), grid="xz.csv")["warnings"][0]
+
+
+def test_linear_interpolation_passes_over_gaps(tmp_path):
+    (tmp_path / "k.csv").write_text("x,y,k\n0,0,4\n16,0,4\n0,2,4")
+    changes = {"materials.default.K": {"grid": "k.csv", "interpolation": "linear"}}
+    summary = solve(SLABS, changes, folder=tmp_path).summary
+    assert summary["boundaries"]["xmax"]["fluid_inflow"] == pytest.approx(-5, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rows", "says"),
+    [
+        ("0,0,1 16,0,1 0,2,1", "the value is missing; see ("),
+        ("0,0,1 16,0,1 0,0,2", "k.csv:4: line 2 already gives this point"),
+        (" ".join(f"{i},{i * 7 % 20},1" for i in range(20)), "is not a regular grid"),
+    ],
+)
+def test_faults_of_a_grid_are_named(tmp_path, rows, says):
+    (tmp_path / "k.csv").write_text("\n".join(["x,y,k", *rows.split()]))
+    assert says in refusal(SLABS, {"materials.default.K": {"grid": "k.csv"}}, folder=tmp_path)
+
+
+def test_a_gap_in_a_tensor_field_stops_every_rank_with_its_place(tmp_path):
+    grid = voxels().cast_to_unstructured_grid()
+    grid.cell_data["diagonal"] = grid["k"][:, None] * [1, 2, 3]
+    grid["diagonal"][7] = np.nan
+    grid.save(tmp_path / "rock.vtu")
+    materials = {"default": ROCK | {"K": {"field": "diagonal"}}}
+    case = case_file(tmp_path, SLABS | {"mesh": {"file": "rock.vtu"}, "materials": materials})
+    done = command("run", case, ranks=2, cwd=tmp_path)
+    assert (done.returncode, done.stderr.count("the value is missing; see (1")) == (2, 1)
 
 
 def test_cell_and_point_fields_of_the_mesh(tmp_path):
@@ -84,7 +155,7 @@ def test_a_rough_random_field_converges(tmp_path):
 
 def test_impossible_data_are_refused(tmp_path):
     np.save(tmp_path / "k.npy", -K[:, None, None])
-    assert "materials.default.K: somewhere on the mesh the value is -100" in refusal(
+    assert "materials.default.K: the value is -100" in refusal(
         SLABS, {"materials.default.K": {"grid": "k.npy"}}, folder=tmp_path
     )
     assert "not a finite number" in refusal(SLABS, {"boundaries.xmin.pressure": "sqrt(y - 1)"})

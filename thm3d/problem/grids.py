@@ -1,23 +1,28 @@
 """Regular grids of data, from CSV, NumPy and VTK files."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thm3d.arrays import Floats
+from thm3d.arrays import Floats, Ints
 from thm3d.case import kinds
 from thm3d.case.csvfile import read_sheet
 from thm3d.case.units import parse_unit
 from thm3d.case.values import Grid
 from thm3d.errors import choices
 from thm3d.mesh.mesh import Mesh
-from thm3d.mesh.vtk_file import numeric_arrays, read_dataset
+from thm3d.mesh.vtk_file import hidden_cells, numeric_arrays, read_dataset
+
+_MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 
 
 @dataclass(frozen=True)
 class GridData:
-    """Values at the crossings of `ticks`, which run along these axes of space."""
+    """Values at the crossings of `ticks`, which rise along these axes of the mesh's file.
+
+    NaN stands for a missing value.
+    """
 
     axes: list[int]
     ticks: list[Floats]
@@ -37,29 +42,49 @@ class GridData:
             [t[0] for t in ticks],
             [t[-1] for t in ticks],
         )
-        values = interpn(
-            ticks, self.values.squeeze(), inside, "linear" if self.linear else "nearest"
-        )
+        table = self.values.squeeze()
+        values = interpn(ticks, table, inside, "linear" if self.linear else "nearest")
+        if self.linear and (gaps := np.isnan(values)).any():
+            # Beside missing values, the others share their weight.
+            near = inside.reshape(*values.shape, -1)[gaps]
+            weights = interpn(ticks, 1.0 - np.isnan(table), near)
+            sums = interpn(ticks, np.where(np.isnan(table), 0, table), near)
+            values[gaps] = sums / np.where(weights > 0, weights, np.nan)
         return np.reshape(values, points.shape[:-1])
 
     def falls_short(self, mesh: Mesh) -> str | None:
         """An axis along which the mesh reaches more than one spacing past the grid."""
-        low, high = mesh.plane.in_space(np.array([mesh.low, mesh.high]))
+        low, high = mesh.plane.in_file(np.array([mesh.low, mesh.high]))
         for axis, ticks in zip(self.axes, self.ticks, strict=True):
             slack = 1.001 * np.max(np.diff(ticks), initial=0)
             if len(ticks) > 1 and (low[axis] < ticks[0] - slack or high[axis] > ticks[-1] + slack):
                 return f"it spans {'xyz'[axis]} = {ticks[0]:g} to {ticks[-1]:g}, but the mesh {low[axis]:g} to {high[axis]:g}"
         return None
 
+    def lies_across(self, mesh: Mesh) -> str | None:
+        """A section whose second axis is not that of the 2D mesh."""
+        varying = {a for a, ticks in zip(self.axes, self.ticks, strict=True) if len(ticks) > 1}
+        if mesh.dimension == 3 or len(varying) != 2 or varying == set(mesh.plane.axes):
+            return None
+        own, wanted = ("-".join("xyz"[a] for a in sorted(s)) for s in (varying, mesh.plane.axes))
+        return f"it lies in the {own} plane, but the mesh in the {wanted} plane"
+
 
 def read_grid(grid: Grid, mesh: Mesh) -> GridData:
     """Raises ValueError with the cause."""
     suffix = grid.path.suffix.lower()
-    if suffix not in (".npy", ".vti", ".vtr", ".vtk"):
-        return _from_csv(grid, mesh)
-    axes, ticks, values = _from_array(grid, mesh) if suffix == ".npy" else _from_vtk(grid)
-    unit = parse_unit(grid.unit or "", grid.kind)
-    return GridData(axes, ticks, values * unit.scale + unit.offset, grid.linear)
+    if suffix in (".npz", ".vts", ".vtu", ".nc", ".tif", ".tiff", ".h5", ".xlsx"):
+        raise ValueError(f"{grid.path.name} is no known grid; use CSV, .npy, .vti, .vtr or .vtk")
+    if suffix in (".npy", ".vti", ".vtr", ".vtk"):
+        axes, ticks, values = _from_array(grid, mesh) if suffix == ".npy" else _from_vtk(grid)
+        unit = parse_unit(grid.unit or "", grid.kind)
+        values = values * unit.scale + unit.offset
+    else:
+        axes, ticks, values = _from_csv(grid, mesh)
+    # In the x-z plane, y names the second axis as well, unless the grid has all three.
+    if mesh.plane.axes == (0, 2) and (2 not in axes or len(ticks[axes.index(2)]) == 1):
+        axes = [2 if axis == 1 else axis for axis in axes]
+    return GridData(axes, ticks, values, grid.linear)
 
 
 def _from_array(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats]:
@@ -68,12 +93,16 @@ def _from_array(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats
         values = np.asarray(np.load(grid.path, allow_pickle=False), float)
     except (OSError, ValueError, TypeError, EOFError):
         raise ValueError(f"{grid.path.name} is not a NumPy array of numbers") from None
-    low = np.array(grid.origin or mesh.low)
-    if not values.size or not values.ndim == len(low) == len(grid.size or low) == mesh.dimension:
+    origin, extent = (
+        mesh.plane.in_plane(given) if given and len(given) == 3 else given
+        for given in (grid.origin, grid.size)
+    )
+    low = np.array(origin or mesh.low)
+    if not values.size or not values.ndim == len(low) == len(extent or low) == mesh.dimension:
         raise ValueError(
             f"{grid.path.name} has {values.ndim} axes; it, origin and size need {mesh.dimension}, as the mesh has"
         )
-    size = np.array(grid.size or mesh.high - low)
+    size = np.array(extent or mesh.high - low)
     ticks = [low[a] + size[a] * (np.arange(n) + 0.5) / n for a, n in enumerate(values.shape)]
     return list(mesh.plane.axes), ticks, values
 
@@ -81,10 +110,15 @@ def _from_array(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats
 def _from_vtk(grid: Grid) -> tuple[list[int], list[Floats], Floats]:
     dataset = read_dataset(grid.path)
     if hasattr(dataset, "cast_to_rectilinear_grid"):
-        dataset = dataset.cast_to_rectilinear_grid()
+        try:
+            dataset = dataset.cast_to_rectilinear_grid()
+        except ValueError:
+            raise ValueError(f"{grid.path.name} is rotated; resample it along x, y and z") from None
     if type(dataset).__name__ != "RectilinearGrid":
         raise ValueError(f"{grid.path.name} is not a regular grid")
     on_cells = numeric_arrays(dataset.cell_data)
+    for array in on_cells.values():
+        array[hidden_cells(dataset)] = np.nan
     arrays = numeric_arrays(dataset.point_data) | on_cells
     name = grid.column or (next(iter(arrays)) if len(arrays) == 1 else "")
     if name not in arrays or arrays[name].shape[1] != 1:
@@ -93,8 +127,15 @@ def _from_vtk(grid: Grid) -> tuple[list[int], list[Floats], Floats]:
         )
     ticks = [np.array(lines, float) for lines in (dataset.x, dataset.y, dataset.z)]
     values = arrays[name].reshape([max(1, len(t) - (name in on_cells)) for t in ticks], order="F")
+    for axis, lines in enumerate(ticks):
+        if lines[0] > lines[-1]:
+            ticks[axis], values = lines[::-1], np.flip(values, axis)
+        if not np.all(np.diff(ticks[axis]) > 0):
+            raise ValueError(
+                f"the {'xyz'[axis]} of {grid.path.name} neither rise nor fall throughout"
+            )
     for axis, lines in enumerate(ticks if name in on_cells else []):
-        if len(lines) > 1 and grid.linear:
+        if len(lines) == 2 or (len(lines) > 1 and grid.linear):
             ticks[axis] = (lines[1:] + lines[:-1]) / 2
         elif len(lines) > 1:
             # A tick just inside each wall of a voxel, so that uneven voxels keep their extent.
@@ -104,7 +145,7 @@ def _from_vtk(grid: Grid) -> tuple[list[int], list[Floats], Floats]:
     return [0, 1, 2], ticks, values
 
 
-def _from_csv(grid: Grid, mesh: Mesh) -> GridData:
+def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats]:
     """A row for each point, in any order: its coordinates and its value."""
     sheet = read_sheet(grid.path)
     headings = [heading.casefold() for heading in sheet.headings]
@@ -116,21 +157,33 @@ def _from_csv(grid: Grid, mesh: Mesh) -> GridData:
     others = [column for column in range(len(headings)) if column not in columns.values()]
     if not grid.column and len(others) != 1:
         raise ValueError(f"{sheet.name} has {len(others)} columns of values; name one with column:")
-    values = sheet.column(
-        sheet.index(grid.column) if grid.column else others[0], grid.kind, grid.unit
-    )[0]
-    found = [
-        np.unique(sheet.column(column, kinds.LENGTH)[0], return_inverse=True)
-        for column in columns.values()
-    ]
+    column = sheet.index(grid.column) if grid.column else others[0]
+    given = [i for i, row in enumerate(sheet.rows) if row[column].casefold() not in _MISSING]
+    filled = replace(
+        sheet, lines=[sheet.lines[i] for i in given], rows=[sheet.rows[i] for i in given]
+    )
+    values = np.full(len(sheet.rows), np.nan)
+    values[given] = filled.column(column, grid.kind, grid.unit)[0]
+    found = [_ticks(sheet.column(column, kinds.LENGTH)[0]) for column in columns.values()]
     shape = [len(ticks) for ticks, _ in found]
-    if math.prod(shape) != len(values) or len(
-        np.unique(np.ravel_multi_index([i for _, i in found], shape))
-    ) != len(values):
+    # Rows may be left out, as above the ground; but scattered points fill hardly any of a grid.
+    if math.prod(shape) > 10 * len(values):
         size = " × ".join(map(str, shape))
         raise ValueError(
-            f"{sheet.name} is not a regular grid: its {len(values)} rows do not give each of {size} points once"
+            f"{sheet.name} is not a regular grid: its {len(values)} rows give few of {size} points"
         )
-    table = np.empty(shape)
-    table[tuple(index for _, index in found)] = values
-    return GridData(list(columns), [ticks for ticks, _ in found], table, grid.linear)
+    places = np.ravel_multi_index([index for _, index in found], shape)
+    for row in np.setdiff1d(np.arange(len(places)), np.unique(places, return_index=True)[1]):
+        first = sheet.lines[np.argmax(places == places[row])]
+        raise ValueError(f"{sheet.name}:{sheet.lines[row]}: line {first} already gives this point")
+    table = np.full(shape, np.nan)
+    table.flat[places] = values
+    return list(columns), [ticks for ticks, _ in found], table
+
+
+def _ticks(coordinates: Floats) -> tuple[Floats, Ints]:
+    """The distinct coordinates, but for rounding, and the place of each row among them."""
+    ticks, index = np.unique(coordinates, return_inverse=True)
+    rounding = 1e-7 * np.ptp(ticks) + 1e-13 * np.abs(ticks).max()
+    new = np.diff(ticks, prepend=-np.inf) > rounding
+    return ticks[new], (np.cumsum(new) - 1)[index]

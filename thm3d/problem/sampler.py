@@ -1,10 +1,11 @@
 """Evaluates a case's values on the mesh, and checks what they turn out to be."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from thm3d.arrays import Floats, Ints
+from thm3d.arrays import Floats, Ints, point_text
 from thm3d.case import expressions
 from thm3d.case.checks import parts
 from thm3d.case.fields import Tensor
@@ -14,7 +15,7 @@ from thm3d.errors import InputError, choices, shown
 from thm3d.fem.space import Sites, Space
 from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
-from thm3d.parallel import largest, smallest
+from thm3d.parallel import largest, smallest, together
 from thm3d.problem.grids import GridData, read_grid
 
 # The entries of a symmetric tensor, by the number of components of a field, in VTK's order.
@@ -44,7 +45,11 @@ class Sampler:
             self._grids[grid] = read_grid(grid, self.mesh)
         except ValueError as error:
             raise InputError(f"{grid.place}: {error}") from None
-        if shortfall := self._grids[grid].falls_short(self.mesh):
+        if crossing := self._grids[grid].lies_across(self.mesh):
+            self._notes.warn(
+                f"{grid.place}: only one line of {grid.path.name} is used: {crossing}; give it the axes of the mesh"
+            )
+        elif shortfall := self._grids[grid].falls_short(self.mesh):
             self._notes.warn(
                 f"{grid.place}: {grid.path.name} does not cover the mesh: {shortfall}; its outermost values are used"
             )
@@ -85,7 +90,7 @@ class Sampler:
                 )
             return components[..., 0]
         if isinstance(value, Grid):
-            return self._grids[value].at(self.mesh.plane.in_space(sites.points))
+            return self._grids[value].at(self.mesh.plane.in_file(sites.points))
         if isinstance(value, Formula) and expressions.variables(value.tree) - {"t"}:
             return expressions.evaluate(value.tree, self.mesh.plane.in_space(sites.points), t)
         return np.broadcast_to(self._at(value, self.mesh.low, t), sites.shape)
@@ -96,7 +101,7 @@ class Sampler:
         assert isinstance(value, Formula)
         return float(expressions.evaluate(value.tree, self.mesh.plane.in_space(point), t))
 
-    def check(self, value: Value, found: Floats, t: float) -> Floats:
+    def check(self, value: Value, found: Floats, t: float, points: Callable[[], Floats]) -> Floats:
         """Refuse impossible values, and warn of implausible ones. Every rank must call this."""
         if value.span is not None:  # checked with the case
             return found
@@ -104,24 +109,37 @@ class Sampler:
         most = largest(self.mesh.comm, np.where(np.isnan(found), np.inf, found))
         if least > most:
             return found
-        where = f"at t = {t:g} s" if value.varies_in_time else "somewhere on the mesh"
-        if objection := value.kind.objection(least, most):
-            raise InputError(f"{value.place}: {where} the value {objection}")
+        if value.kind.objection(least, most):
+            self._refuse(value, found, t, points())
         if doubt := value.kind.doubt(least, most):
             self._notes.warn(f"{value.place}: {doubt}", value.place)
         return found
 
+    def _refuse(self, value: Value, found: Floats, t: float, points: Floats) -> None:
+        """Name the place of an impossible value."""
+        found, points = np.ravel(found), points.reshape(-1, self.mesh.dimension)
+        with together(self.mesh.comm):
+            for i in (found.argmin(), found.argmax()) if len(found) else ():  # both find a NaN
+                objection = value.kind.objection(found[i], found[i])
+                if np.isnan(found[i]) and isinstance(value, Grid | MeshField):
+                    objection = "is missing"
+                if objection:
+                    when = f"at t = {t:g} s " if value.varies_in_time else ""
+                    raise InputError(
+                        f"{value.place}: {when}the value {objection}; see {point_text(points[i])}"
+                    )
+
     def at(self, value: Value, sites: Sites, t: float) -> Floats:
-        return self.check(value, self.unchecked(value, sites, t), t)
+        return self.check(value, self.unchecked(value, sites, t), t, lambda: sites.points)
 
     def number(self, value: Value, point: Floats, t: float) -> float:
-        return float(self.check(value, np.array(self._at(value, point, t)), t))
+        return float(self.check(value, np.array(self._at(value, point, t)), t, lambda: point))
 
     def project(self, value: Value, space: Space, t: float) -> Floats:
         if isinstance(value, Table) or value.span is not None:
             return space.uniform(self._at(value, self.mesh.low, t))
         field = space.project(lambda sites: self.unchecked(value, sites, t))
-        self.check(value, space.means(field), t)
+        self.check(value, space.means(field), t, lambda: self.mesh.centres)
         return field
 
     def tensor(self, value: Tensor, sites: Sites, t: float, *, check: bool = True) -> Floats:
@@ -138,6 +156,10 @@ class Sampler:
                 if width > 3
                 else components[..., None] * np.eye(width)
             )
+            if check:
+                axes = self.mesh.plane.axes if given.shape[-1] == 3 else (0, 1)
+                for axis in axes:
+                    self.check(value, given[..., axis, axis], t, lambda: sites.points)
         elif isinstance(value, Value):
             return sample(value, sites, t)[..., None, None] * np.eye(3)
         else:
