@@ -93,7 +93,8 @@ class Workspace:
         rows, width = rows.tocsr(), rows.shape[0] // mesh.cell_count
         numbers = (mesh.halo.numbers(mesh.cell_count)[:, None] * width + np.arange(width)).ravel()
         shape = rows.shape[0], mesh.global_cell_count * width
-        return self.matrix(sparse.csr_array((rows.data, numbers[rows.indices], rows.indptr), shape))
+        rows = sparse.csr_array((rows.data, numbers[rows.indices], rows.indptr), shape)
+        return self.matrix(rows, block=width)  # MUMPS then orders cells, not unknowns
 
 
 def rows_of(matrix: Any) -> Any:

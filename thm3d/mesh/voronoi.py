@@ -89,6 +89,7 @@ def voronoi(origin: tuple[float, ...], size: tuple[float, ...], count: int, seed
     spacing = (np.prod(size) / count) ** (1 / d)
     box = np.array(size) / spacing
     seeds = _spread(count, box, seed)
+    seeds = seeds[np.lexsort((seeds // 8).T)]  # neighbours near each other in memory
     for number in range(_RELAXATIONS[d]):
         if d == 2 and number in _RETRIANGULATIONS:
             triangles = _Triangles(seeds, box)
