@@ -32,6 +32,17 @@ def flat(aspect: int) -> dict[str, Any]:
     return {"mesh.box.size": [400, 200, 200 / aspect], **rollers}
 
 
+def cantilever(slenderness: int) -> dict[str, Any]:
+    return {
+        "mesh.box": {"size": [200 * slenderness, 200, 200], "cells": [6 * slenderness, 6, 6]},
+        "boundaries.xmax": {"pressure": "-1 MPa"},
+    }
+
+
+def stiff_layers(contrast: float) -> dict[str, Any]:
+    return {f"{ROCK}.young_modulus": f"5e10 / {contrast}^(sin(pi * z / 50) > 0)"}
+
+
 def polytopes(n: int, kind: str) -> dict[str, Any]:
     if kind == "voronoi":
         return {"mesh": {"voronoi": {"size": [400, 200, 200], "cells": 2 * n**3}}}
@@ -56,6 +67,8 @@ VARIANTS: dict[str, list[Variant]] = {
         for name, s in (("1 s", 1), ("1 day", 86400), ("1 year", YEAR), ("1000 years", 1000 * YEAR))
     ],
     "width / thickness": [(str(n), flat(n)) for n in (1, 10, 100)],
+    "length / thickness of a cantilever": [(str(n), cantilever(n)) for n in (2, 5, 20)],
+    "contrast of stiffness in layers": [(str(n), stiff_layers(n)) for n in (1, 30, 1000)],
     "Voronoi cells": [(f"{2 * n**3:,}", polytopes(n, "voronoi")) for n in (6, 10, 14)],
     "agglomerates": [(f"{n**3:,}", polytopes(n, "agglomerate")) for n in (8, 16, 24)],
 }

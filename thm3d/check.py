@@ -1,4 +1,4 @@
-"""`thm3d check`: everything that a run would refuse, and what it would work with."""
+"""`thm3d check`: what a run would refuse before it assembles, and what it would work with."""
 
 from collections.abc import Callable, Iterator
 
@@ -12,10 +12,12 @@ from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, largest, smallest, total
 from thm3d.prepare import make_mesh, make_system, size_of
+from thm3d.problem.freedoms import Freedoms, rigid_motions
 from thm3d.problem.prestress import Prestress
 from thm3d.problem.system import System
 from thm3d.results.probes import Probes
 from thm3d.results.surfaces import Surfaces
+from thm3d.solvers.clock import Clock
 
 
 def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
@@ -27,6 +29,7 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     with make_system(case, mesh, notes) as system:
         Probes(system.domain)
         Surfaces(system, Prestress(system.domain, system.materials, system.initial, system.levels))
+        _try_boundaries(system)
         for line in _entry_lines(system):
             say(line)
         needed = resources.memory_needed(system.domain.case, size_of(mesh), comm.size)
@@ -37,6 +40,15 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     say(
         "the case is valid" + (f", with {len(notes.warnings)} warning(s)" if notes.warnings else "")
     )
+
+
+def _try_boundaries(system: System) -> None:
+    """Evaluate them for the first step, and note the rigid motions that they leave free."""
+    domain, boundaries = system.domain, system.boundaries
+    step, rim = Clock(domain.case).next_step(), np.zeros(boundaries.sites.shape)
+    boundaries.flow(step, rim)
+    boundaries.heat(step, rim)
+    Freedoms(domain, rigid_motions(domain, boundaries.mechanics(step).held, boundaries.areas))
 
 
 def _span(comm: Comm, values: Floats) -> str:

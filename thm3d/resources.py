@@ -63,21 +63,22 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     )
     scalars = modes**2 * (7 * size.cells + 5 * size.links)
     vectors = (20 if single else 31) + 5 * isinstance(case.time, Time)
-    coarse = (9_000 if d == 3 else 1_500) * size.links if polytopal else 900 * size.cells
-    mesh = (650 + 8 * modes**2 * polytopal) * size.simplices
+    # The mesh and the coarse spaces; on polytopes also the bases, and the whole mesh on one rank.
+    by_simplex = 650 + (700 * d + 16 * modes**2 if polytopal else 900)
     needed = (
         (4 if single else 8) * mechanics
         + 8 * scalars
         + 8 * vectors * unknowns * size.cells
-        + coarse
-        + mesh
+        + by_simplex * size.simplices
     )
+    fill = 3.2 * size.cells ** (1 / 3) if d == 3 else 1.3 * math.log2(size.cells + 1)
+    factors = 8 * size.links * fill  # by nested dissection, for each entry of a block
+    if polytopal and method.penalty != "safe":  # the total pressure is factorised
+        needed += modes**2 * factors
     if solver.linear in ("ilu", "direct"):
         coupled = {"FHM": unknowns, "F-H-M": vector + modes}.get(solver.scheme, unknowns - modes)
         needed += 45 * coupled**2 * (size.cells + size.links)
-        if solver.linear == "direct":  # nested dissection
-            fill = 3.2 * size.cells ** (1 / 3) if d == 3 else 1.3 * math.log2(size.cells + 1)
-            needed += 8 * coupled**2 * size.links * fill
+        needed += coupled**2 * factors * (solver.linear == "direct")
     return needed + _PROCESS * ranks
 
 

@@ -52,7 +52,7 @@ class Run:
                 self._stepper = Stepper(system, self._observe)
                 self._recorder = Recorder(self._path, system, self._stepper)
                 if restart:
-                    self._recorder.restart()
+                    self._recorder.restart.resume()
             # Only now that the case has proved good do earlier results go.
             with together(self._comm), writing(self._path):
                 if folder and not restart:
@@ -101,7 +101,7 @@ class Run:
                     due = stepper.advance()
             except Interrupted:
                 if system.domain.transient:
-                    recorder.checkpoint()
+                    recorder.restart.save()
                 raise
             recorder.record(due=due)
             self._progress.step(
@@ -110,14 +110,17 @@ class Run:
             )
             if callback and not self._goes_on(callback):
                 if not clock.finished:
-                    recorder.checkpoint()
+                    recorder.restart.save()
                 return
 
     def _goes_on(self, callback: Callback) -> bool:
         """An error in the callback on one rank must not leave the others waiting."""
         try:
             verdict: object = callback(
-                {"step": self._stepper.clock.position.steps, **copy.deepcopy(self._recorder.latest)}
+                {
+                    "step": self._stepper.clock.position.steps,
+                    **copy.deepcopy(self._recorder.summary.latest),
+                }
             )
         except Exception:
             self._comm.allgather("failed")

@@ -146,6 +146,7 @@ def test_implausible_values_get_a_warning():
         ("initial.temperature", "T0 - gradient*z", []),
         ("boundaries.xmax.displacement", [{"value": "z / depth", "unit": "mm"}, 0, 0], []),
         ("boundaries.xmax.pressure", "10 mPa", ["a million is MPa"]),
+        ("output.times", ["1 year", "20 year"], ["beyond time.end"]),
         ("initial.stress", {"lithostatic": {"azimuth": 30}}, ["30 rad is implausible"]),
     ],
 )

@@ -113,6 +113,16 @@ def test_check_shows_groups_quality_coefficients_and_memory():
         assert words in said
 
 
+def test_check_tries_the_boundaries():
+    free = command(
+        "check", CASES / "terzaghi.yaml", "--set", "boundaries={zmin: {displacement: roller}}"
+    )
+    assert "3 rigid motions free" in free.stdout
+    wrong = command("check", CASES / "terzaghi.yaml", "--set", "boundaries.zmax.load=log(-z)")
+    assert wrong.returncode == 2
+    assert "boundaries.zmax.load" in wrong.stderr
+
+
 def test_the_schema_accepts_the_shipped_cases_and_no_misspelling():
     validator = jsonschema.Draft202012Validator(json.loads(command("schema").stdout))
     for path in shipped_cases().values():

@@ -29,6 +29,11 @@ def test_a_users_file_with_one_of_our_names_is_safe(tmp_path):
     assert (tmp_path / "case.yaml").read_text() == "mine"
 
 
+def test_a_refused_case_leaves_no_folder(tmp_path):
+    assert "far" in refusal("terzaghi", {"output.probes.far": [9, 9, 99]}, output=tmp_path / "new")
+    assert not (tmp_path / "new").exists()
+
+
 def test_two_runs_cannot_share_a_folder(tmp_path):
     said = []
     solve(

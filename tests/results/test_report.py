@@ -34,6 +34,12 @@ def page(tmp_path_factory):
     return folder / "report.html"
 
 
+def test_a_source_in_a_region_is_a_landmark():
+    source = {"sources.warm": {"where": "x > 200 and z < 100", "heat": "1 kW"}}
+    summary = solve("flood", source | {"mesh.box.cells": [2, 2, 2], "time.end": 1}).summary
+    assert summary["landmarks"] == {"warm": [pytest.approx([300, 100, 50])]}
+
+
 def test_the_pictures_show_something(page):
     images = [
         imread(io.BytesIO(base64.b64decode(data)))

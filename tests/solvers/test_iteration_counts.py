@@ -1,7 +1,8 @@
 import pytest
-from support import solve
+from support import assert_same, solve, solve_on
 
 from benchmarks import robustness
+from thm3d import resources
 
 BASE = {
     "mesh.box.cells": [12, 6, 6],
@@ -24,7 +25,7 @@ def usual():
 @pytest.mark.parametrize(
     "changes",
     [
-        {"mesh.box.cells": [20, 10, 10]},
+        {"discretization.degree": 2},
         {f"{ROCK}.poisson_ratio": 0},
         {f"{ROCK}.poisson_ratio": 0.4999},
         {f"{ROCK}.permeability": 1e-21, "fluid.compressibility": 0},
@@ -32,11 +33,54 @@ def usual():
         robustness.peclet(1e4),
         robustness.step(1),
         robustness.flat(100),
-        robustness.polytopes(6, "voronoi"),
-        robustness.polytopes(8, "agglomerate"),
     ],
     ids=str,
 )
 def test_iterations_do_not_depend_on_the_rock_or_the_mesh(usual, changes):
     assert usual < 25
     assert count(changes) <= 2 * usual
+
+
+def test_heat_keeps_its_coarse_level_in_step_with_the_flow(usual):
+    """The first sweep carries no heat, and its coarse level would take nearly twice the iterations."""
+    assert count({"mesh.box.cells": [28, 14, 14]}) <= 1.3 * usual
+
+
+@pytest.mark.parametrize("kind", ["voronoi", "agglomerate"])
+def test_polytopes_take_the_iterations_of_tetrahedra_as_they_are_refined(usual, kind):
+    assert count(robustness.polytopes(7 if kind == "voronoi" else 12, kind)) <= 1.5 * usual
+
+
+BEAM = robustness.cantilever(20) | {"mesh.box.cells": [60, 3, 3]}
+
+
+def test_a_body_that_bends_converges_as_fast_and_as_far(usual):
+    results, exact = (
+        solve("flood", BASE | BEAM | changes)
+        for changes in ({}, {"solver.linear": "direct", "solver.tolerance": 1e-9})
+    )
+    assert results.summary["iterations"]["linear"] <= 2 * usual
+    assert results.summary["warnings"] == []
+    assert_same(results, exact, 5e-6)
+
+
+def test_bending_gets_a_warning_where_its_remedy_does_not_fit_in_memory(monkeypatch):
+    monkeypatch.setattr(resources, "spare_memory", lambda _: 0)
+    (warning,) = solve("flood", BASE | BEAM).summary["warnings"]
+    assert "too little memory" in warning
+
+
+@pytest.mark.parametrize(
+    ("ranks", "changes"),
+    [
+        (1, {"discretization.degree": 2}),
+        (3, {"discretization.degree": 3}),
+        (1, {"discretization.total_pressure_degree": 2}),
+        (2, {"mesh.box.cells": [12, 6, 6], "mesh.agglomerate": 6}),
+    ],
+    ids=str,
+)
+def test_a_stiff_penalty_on_the_total_pressure_costs_few_iterations(tmp_path, ranks, changes):
+    shared = {"mesh.box.cells": [6, 3, 3], "solver": BASE["solver"]}
+    results = solve_on(ranks, tmp_path, "geothermal_box", shared | changes)
+    assert results.summary["iterations"]["linear"] <= 60

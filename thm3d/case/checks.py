@@ -77,6 +77,8 @@ def out_of_plane(case: Settings, axis: int) -> Findings:
 
 def doubts(case: Settings) -> Findings:
     """Values that are possible, but unlikely to be meant."""
+    if isinstance(case.time, Time) and max(case.output.times or [0]) > case.time.end * (1 + 1e-9):
+        yield ("output", "times"), "some of these lie beyond time.end, and are never reached"
     for keys, item in parts(case):
         if isinstance(item, Value) and item.span and (doubt := item.kind.doubt(*item.span)):
             yield keys, doubt

@@ -8,7 +8,7 @@ from thm3d.arrays import Bools, Floats, Ints
 from thm3d.case.schema import LocalSource
 from thm3d.case.values import Value
 from thm3d.fem.space import Sites, quadrature
-from thm3d.parallel import total
+from thm3d.parallel import reduce, total
 from thm3d.problem.domain import Domain
 from thm3d.problem.fluids import Fluid
 from thm3d.problem.inlets import Inlet
@@ -32,6 +32,7 @@ class Sources:
             name: entry for name, entry in named.items() if not entry.point and not entry.line
         }
         regions = domain.select_simplices(spread, "sources") if spread else {}
+        self.places: dict[str, Floats] = {}  # each one's point or line, or its region's centre
         self._placed = [
             self._place(name, entry, regions.get(name)) for name, entry in named.items()
         ]
@@ -45,11 +46,14 @@ class Sources:
             points, weights = quadrature(domain.mesh.dimension, 2 * space.degree)
             sites = Sites(domain.mesh, np.flatnonzero(region), points)
             shares = np.outer(domain.mesh.simplex_volumes[region], weights).ravel()
-        else:
-            points, lengths = (
-                np.array([domain.point(p) for p in given.line or [given.point or ()]]),
-                np.ones(1),
+            size = total(domain.comm, shares) or 1
+            self.places[name] = (
+                reduce(domain.comm, shares @ sites.points.reshape(-1, points.shape[1] - 1))[None]
+                / size
             )
+        else:
+            points = np.array([domain.point(p) for p in given.line or [given.point or ()]])
+            self.places[name], lengths = points, np.ones(1)
             if given.line:
                 middles, pieces = domain.locator.cut(points)
                 along, weights = quadrature(1, space.degree)
@@ -60,14 +64,9 @@ class Sources:
                 lengths = np.outer(np.linalg.norm(pieces, axis=1), weights).ravel()
             located = domain.locator.locate(points)
             if not len(points) or not located.found.all():
-                domain.source.refuse(
-                    [
-                        (
-                            ("sources", name),
-                            f"it has no length, or reaches outside the mesh, which spans {domain.mesh.extent}",
-                        )
-                    ]
-                )
+                outside = f"it {'reaches' if given.line else 'lies'} outside the mesh, which spans {domain.mesh.extent}"
+                cause = outside if len(points) else "its line has no length"
+                domain.source.refuse([(("sources", name), cause)])
             sites, shares = located.sites, located.shares * lengths[located.point]
         if not (whole := total(domain.comm, shares)):
             domain.source.refuse([(("sources", name), "this applies to no cell")])

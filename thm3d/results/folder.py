@@ -82,14 +82,17 @@ class Folder:
         }
         self._names = [*_ALWAYS, *(f"{name}.csv" for name in TABLES if not unused.get(name))]
         self._lock: IO[str] | None = None
+        self._untouched = False  # new, and holding nothing but the lock
         if restart and not (path / "checkpoint.h5").is_file():
             raise InputError(
                 f"{path}: there is no checkpoint to restart from; run without --restart"
             )
         try:
             refuse_foreign(path, self._names)
+            new = not path.exists()
             path.mkdir(parents=True, exist_ok=True)
             self._claim()
+            self._untouched = new
         except OSError as error:
             raise InputError(
                 f"{path}: results cannot be written there ({error.strerror}); choose another folder with --output"
@@ -120,6 +123,7 @@ class Folder:
 
     def clear(self) -> None:
         """Remove an earlier run's files, and no others."""
+        self._untouched = False
         for name in owned_files(self.path) - {STEPS}:
             (self.path / name).unlink(missing_ok=True)
         for file in (self.path / STEPS).glob("*"):
@@ -129,5 +133,9 @@ class Folder:
         own(self.path, self._names)
 
     def release(self) -> None:
+        if self._untouched:  # a refused case leaves nothing behind
+            with contextlib.suppress(OSError):
+                (self.path / _MARK).unlink()
+                self.path.rmdir()
         if self._lock:
             self._lock.close()

@@ -237,7 +237,8 @@ class _Loop:
         return min(sum(steps.values()), relative) <= self._tolerance
 
     def _failure(self, subproblem: Subproblem, cause: str) -> ConvergenceError:
+        shorter = "a shorter time step, " * self._system.domain.transient
         return ConvergenceError(
             f"{self._coupling.scheme} did not converge to {self._settings.tolerance:g} in the {schemes.describe(subproblem.group)} "
-            f"subproblem: {cause}; try a shorter time step, another solver.scheme or solver.linear, or more max_iterations"
+            f"subproblem: {cause}; try {shorter}another solver.scheme or solver.linear, or more max_iterations"
         )

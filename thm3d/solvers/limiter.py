@@ -10,7 +10,6 @@ from thm3d.arrays import Floats, sum_by
 from thm3d.fem.kernels import BOUNDARY
 from thm3d.fem.space import Space
 from thm3d.linalg.krylov import solve_field
-from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import anywhere, largest, smallest, total
 from thm3d.problem.step import Fields
 from thm3d.problem.system import System
@@ -160,48 +159,3 @@ class Limiter:
             if left < (whole := total(comm, weights)):
                 return ceiling + (weights * left / whole - room) / capacity
         return ceiling + surplus / capacity  # there is no room: energy comes before the bounds
-
-
-def calmed_pressure(system: System, state: Fields, elapsed: float) -> Floats:
-    """The pressure without the overshoot in cells that are far thicker than a new drainage layer.
-
-    Cell means, and so the fluid's budget, stay as they are.
-    """
-    domain, mesh, space = system.domain, system.domain.mesh, system.domain.space
-    solid, pores, conditions = system.materials.solid, system.pores, system.flow.conditions
-    mobility = np.einsum("caa->c", pores.K) / mesh.dimension
-    storage = pores.c0 + solid.alpha**2 / (solid.lam + 2 * solid.mu)
-    filling = storage * (domain.diameters[: mesh.cell_count] / space.degree) ** 2 / mobility
-    # Wholly at first, and less and less as the layer grows into the cell.
-    unresolved = np.clip(1.5 - 15 * elapsed / np.maximum(filling, 1e-200), 0, 1)
-    if not anywhere(domain.comm, unresolved):
-        return state["p"]
-    everyone = mesh.halo.extend(mobility)
-    drained = np.zeros(len(everyone), bool)
-    drained[mesh.boundary_cells[conditions.held]] = True
-    drained[mesh.links[everyone[mesh.links[:, ::-1]] > 100 * everyone[mesh.links]]] = True
-    drained = drained[: mesh.cell_count]
-    for _ in range(2):
-        drained = _among_neighbours(mesh, drained.astype(float), np.maximum) > 0
-    change = state["p"]
-    means = space.means(change)
-    low, high = means.copy(), means.copy()
-    rim = (conditions.given - space.values(system.initial.p, system.boundaries.sites))[
-        conditions.held
-    ]
-    np.minimum.at(low, mesh.boundary_cells[conditions.held], rim.min(axis=1))
-    np.maximum.at(high, mesh.boundary_cells[conditions.held], rim.max(axis=1))
-    for _ in range(2):
-        low, high = (
-            _among_neighbours(mesh, low, np.minimum),
-            _among_neighbours(mesh, high, np.maximum),
-        )
-    shares: Floats = (drained * unresolved)[:, None]
-    return change + shares * (flatten(space, change, low, high) - change)
-
-
-def _among_neighbours(mesh: Mesh, values: Floats, extreme: np.ufunc) -> Floats:
-    extended = mesh.halo.extend(values)
-    result = extended.copy()
-    extreme.at(result, mesh.links.ravel(), extended[mesh.links[:, ::-1]].ravel())
-    return result[: mesh.cell_count]

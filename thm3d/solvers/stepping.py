@@ -11,7 +11,8 @@ from thm3d.problem.system import FIELDS, System
 from thm3d.solvers.accuracy import norms
 from thm3d.solvers.clock import Clock
 from thm3d.solvers.coupling import Coupling, Iteration
-from thm3d.solvers.limiter import Limiter, calmed_pressure, flatten
+from thm3d.solvers.drainage import calmed_pressure
+from thm3d.solvers.limiter import Limiter, flatten
 from thm3d.timing import phase
 
 _CUTS, _REJECTIONS = 8, 30

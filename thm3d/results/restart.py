@@ -1,0 +1,138 @@
+"""What a run must keep in order to go on later, and when it does so."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thm3d.parallel import on_root
+from thm3d.problem.system import System
+from thm3d.results.budgets import Account, Budgets
+from thm3d.results.checkpoint import read_checkpoint, write_checkpoint
+from thm3d.results.summary import Summary
+from thm3d.results.tables import Tables
+from thm3d.results.xdmf import Series
+from thm3d.solvers.clock import Position, next_multiple, reached
+from thm3d.solvers.stepping import Stepper
+
+_CHECKPOINT_SECONDS = 600
+
+
+class Restart:
+    def __init__(
+        self,
+        folder: Path,
+        system: System,
+        stepper: Stepper,
+        summary: Summary,
+        budgets: Budgets,
+        series: Series,
+        tables: Tables,
+    ) -> None:
+        self._path, self._system, self._stepper = folder / "checkpoint.h5", system, stepper
+        self._summary, self._budgets, self._series, self._tables = summary, budgets, series, tables
+        self._domain, self._comm = system.domain, system.domain.comm
+        self._last_checkpoint = time.monotonic()
+
+    def is_due(self, written: bool) -> bool:
+        every, clock = self._domain.case.output.checkpoint, self._stepper.clock
+        if every is False or not self._domain.transient:
+            return False
+        if clock.finished or not clock.position.steps:
+            return True
+        if every is True:
+            return written or bool(
+                self._comm.bcast(time.monotonic() - self._last_checkpoint > _CHECKPOINT_SECONDS)
+            )
+        if isinstance(every, int):
+            return clock.position.steps % every == 0
+        return reached(clock.position.now, next_multiple(clock.position.times[1], every))
+
+    def save(self) -> None:
+        stepper, coupling = self._stepper, self._stepper.coupling
+        progress = {
+            "position": dataclasses.asdict(stepper.clock.position),
+            "counts": [coupling.sweeps, coupling.linear_iterations, stepper.cuts],
+            "scheme": coupling.scheme,
+            "initial": self._initial_norms(),
+            "bounds": stepper.limiter and stepper.limiter.bounds,
+            "wells": {well.name: [well.pressure, well.temperature] for well in self._system.wells},
+            "accounts": {
+                name: dataclasses.asdict(account)
+                for name, account in self._budgets.accounts.items()
+            },
+            "range": self._summary.range,
+            "latest": self._summary.latest,
+            "warnings": self._domain.notes.warnings,
+            "series": self._series.entries,
+            "tables": self._tables.sizes,
+            "output": self._output_form(),
+        }
+        write_checkpoint(self._path, self._domain, stepper.states, progress)
+        self._last_checkpoint = time.monotonic()
+
+    def _initial_norms(self) -> list[float]:
+        return [
+            self._domain.space.norm(field)
+            for field in (self._system.initial.p, self._system.initial.T)
+        ]
+
+    def _output_form(self) -> dict[str, Any]:
+        """What fixes the columns and units of the files that a restart appends to."""
+        case = self._domain.case
+        named: dict[str, dict[str, Any]] = {
+            "output.probes": case.output.probes,
+            "wells": case.wells,
+            "boundaries": case.boundaries,
+            "output.surfaces": case.output.surfaces or {},
+        }
+        return {"output.units": dict(case.output.units), "output.fields": case.output.fields} | {
+            key: list(entries) for key, entries in named.items()
+        }
+
+    def resume(self) -> None:
+        stepper, coupling = self._stepper, self._stepper.coupling
+        stepper.states, progress = read_checkpoint(self._path, self._domain)
+        changed = [
+            key for key, value in self._output_form().items() if progress["output"][key] != value
+        ]
+        self._domain.source.refuse(
+            (
+                tuple(key.split(".")),
+                "a restart cannot change these names, because it appends to the same files",
+            )
+            for key in changed
+        )
+        stepper.clock.position = position = Position(**progress["position"])
+        if not reached(stepper.clock.end, position.now):
+            self._domain.source.refuse(
+                [(("time", "end"), f"the checkpoint is already at {position.now:g} s")]
+            )
+        if not np.allclose(progress["initial"], self._initial_norms(), rtol=1e-7, atol=0):
+            self._domain.source.refuse(
+                [
+                    (
+                        ("initial",),
+                        "a restart needs the initial state that the run began with; the checkpoint holds changes from it",
+                    )
+                ]
+            )
+        coupling.sweeps, coupling.linear_iterations, stepper.cuts = progress["counts"]
+        if coupling.scheme == "auto":
+            coupling.scheme = progress["scheme"]
+        if stepper.limiter and progress["bounds"]:
+            stepper.limiter.bounds = tuple(progress["bounds"])
+        for well in self._system.wells:
+            well.pressure, well.temperature = progress["wells"][well.name]
+        self._budgets.accounts = {
+            name: Account(**account) for name, account in progress["accounts"].items()
+        }
+        self._summary.range, self._summary.latest = progress["range"], progress["latest"]
+        for warning in progress["warnings"]:
+            if warning not in self._domain.notes.warnings:
+                self._domain.notes.warnings.append(warning)
+        self._series.entries = [tuple(entry) for entry in progress["series"]]
+        self._series.write_index()
+        on_root(self._comm, lambda: self._tables.rewind(progress["tables"]))
