@@ -19,6 +19,7 @@ SMALL: Options = {
     "pc_type": "redundant",
     "redundant_pc_type": "lu",
     "redundant_pc_factor_shift_type": "nonzero",
+    "redundant_pc_factor_zeropivot": 1e-300,  # in SI, all of a tight rock's are below the default
 }
 
 # Classical multigrid follows strong connections, so layers and flat cells cost it little.
