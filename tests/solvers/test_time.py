@@ -25,6 +25,25 @@ def test_error_control_meets_its_tolerance_with_growing_steps(method):
     assert errors[1] < min(errors[0] / 5, 1e-2 if method == "backward_euler" else 1e-3)
 
 
+@pytest.mark.parametrize(
+    ("case", "changes"),
+    [
+        ("flood", {"mesh.box.cells": [8, 4, 4], "time": {"end": "1 year", "method": "bdf2"}}),
+        ("heater", {"mesh.scale": 4, "time.end": "2 day"}),
+    ],
+)
+def test_the_limiter_does_not_throw_error_control_off(case, changes):
+    def attempts(limiter):
+        chosen = {
+            "time.tolerance": 1e-3,
+            "discretization.limiter": limiter,
+            "output": {"fields": []},
+        }
+        return np.sum(solve(case, changes | chosen).table("iterations")["iteration"] == 1)
+
+    assert attempts(True) < 1.5 * attempts(False)
+
+
 def test_steps_land_on_output_times_and_on_changes():
     load = {"table": [[0, 1], [0.37, 2]]}
     results = solve(

@@ -1,4 +1,4 @@
-"""Takes the overshoot beside a new drainage layer out of the pressure that is reported."""
+"""The pressure in cells that have not had time to drain."""
 
 import numpy as np
 
@@ -10,21 +10,43 @@ from thm3d.problem.system import System
 from thm3d.solvers.limiter import flatten
 
 
+def _mobility(system: System) -> Floats:
+    return np.asarray(np.einsum("caa->c", system.pores.K) / system.domain.mesh.dimension)
+
+
+def _storage(system: System) -> Floats:
+    solid = system.materials.solid
+    return system.pores.c0 + solid.alpha**2 / (solid.lam + 2 * solid.mu)
+
+
+def _drainage_times(system: System) -> Floats:
+    domain = system.domain
+    sizes = domain.diameters[: domain.mesh.cell_count] / domain.space.degree
+    return np.maximum(_storage(system) * sizes**2 / _mobility(system), 1e-200)
+
+
+def pressurisation(system: System) -> Floats:
+    """At most the pressure that one step leaves in each cell for each unit of its sudden warming."""
+    solid, times = system.materials.solid, _drainage_times(system)
+    expansion = np.abs(system.pores.b0) + np.abs(solid.alpha * solid.beta) / (
+        solid.lam + 2 * solid.mu
+    )
+    kept = times / (times + system.step.length)
+    return np.asarray(expansion * kept / np.maximum(_storage(system), 1e-200))
+
+
 def calmed_pressure(system: System, state: Fields, elapsed: float) -> Floats:
     """The pressure without the overshoot in cells that are far thicker than a new drainage layer.
 
     Cell means, and so the fluid's budget, stay as they are.
     """
     domain, mesh, space = system.domain, system.domain.mesh, system.domain.space
-    solid, pores, conditions = system.materials.solid, system.pores, system.flow.conditions
-    mobility = np.einsum("caa->c", pores.K) / mesh.dimension
-    storage = pores.c0 + solid.alpha**2 / (solid.lam + 2 * solid.mu)
-    filling = storage * (domain.diameters[: mesh.cell_count] / space.degree) ** 2 / mobility
+    conditions = system.flow.conditions
     # Wholly at first, and less and less as the layer grows into the cell.
-    unresolved = np.clip(1.5 - 15 * elapsed / np.maximum(filling, 1e-200), 0, 1)
+    unresolved = np.clip(1.5 - 15 * elapsed / _drainage_times(system), 0, 1)
     if not anywhere(domain.comm, unresolved):
         return state["p"]
-    everyone = mesh.halo.extend(mobility)
+    everyone = mesh.halo.extend(_mobility(system))
     drained = np.zeros(len(everyone), bool)
     drained[mesh.boundary_cells[conditions.held]] = True
     drained[mesh.links[everyone[mesh.links[:, ::-1]] > 100 * everyone[mesh.links]]] = True

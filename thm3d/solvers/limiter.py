@@ -38,8 +38,8 @@ class Limiter:
         self._system, self._cycles = system, cycles
         self.bounds = system.initial.temperature_range
 
-    def correction(self, state: Fields) -> Floats:
-        """What to add to the temperature that the step has solved for."""
+    def correction(self, state: Fields) -> tuple[Floats, tuple[float, float]]:
+        """What to add to the temperature that the step has solved for, and the bounds after that."""
         system, comm, space = self._system, self._system.domain.comm, self._system.domain.space
         conditions = system.heat.conditions
         entering = conditions.held | (
@@ -57,7 +57,7 @@ class Limiter:
         given = np.concatenate(
             [conditions.given[entering].ravel(), ambient.ravel(), injected, self.bounds]
         )
-        self.bounds = low, high = smallest(comm, given), largest(comm, given)
+        low, high = smallest(comm, given), largest(comm, given)
         T = system.initial.T + state["T"]
         least, most = space.extremes(T, space.degree)
         negligible = _NEGLIGIBLE * (largest(comm, most) - smallest(comm, least))
@@ -66,7 +66,7 @@ class Limiter:
             anywhere(comm, most > high + 1e-3 * negligible),
         )
         if not too_cold and not too_hot:
-            return space.zeros()
+            return space.zeros(), (low, high)
         sinks, sources = self._sources(state)
         floor = low - self._response(-sinks, negligible) if too_cold else np.full(len(T), low)
         ceiling = high + self._response(sources, negligible) if too_hot else np.full(len(T), high)
@@ -77,8 +77,7 @@ class Limiter:
         limited[:, 0] = means / space.constant
         limited = flatten(space, limited, floor, ceiling)
         least, most = space.extremes(limited, space.degree)
-        self.bounds = min(low, smallest(comm, least)), max(high, largest(comm, most))
-        return limited - T
+        return limited - T, (min(low, smallest(comm, least)), max(high, largest(comm, most)))
 
     def _sources(self, state: Fields) -> tuple[Floats, Floats]:
         """The strongest cooling and heating in each cell, by all but transport, times its mass."""

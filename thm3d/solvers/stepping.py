@@ -11,11 +11,12 @@ from thm3d.problem.system import FIELDS, System
 from thm3d.solvers.accuracy import norms
 from thm3d.solvers.clock import Clock
 from thm3d.solvers.coupling import Coupling, Iteration
-from thm3d.solvers.drainage import calmed_pressure
+from thm3d.solvers.drainage import calmed_pressure, pressurisation
 from thm3d.solvers.limiter import Limiter, flatten
 from thm3d.timing import phase
 
 _CUTS, _REJECTIONS = 8, 30
+_ROUGHNESS = 0.1  # of the limiter's correction, from step to step
 
 
 class Stepper:
@@ -92,6 +93,9 @@ class Stepper:
                 self._system.forget(self.states[0])
                 self.clock.reject(step, 0.25)
                 continue
+            if self.limiter:
+                with phase("limiter"):
+                    state["moved"], bounds = self.limiter.correction(state)
             error_share = self._error(step, state)
             growth = min(
                 2.0,
@@ -101,8 +105,7 @@ class Stepper:
                 # A steady or single step needs no past, and large runs need the memory.
                 self.states = [state, *self.states[: 2 if self.clock.time else 0]]
                 if self.limiter:
-                    with phase("limiter"):
-                        state["moved"] = self.limiter.correction(state)
+                    self.limiter.bounds = bounds
                 return self.clock.accept(step, growth)
             self.clock.reject(step, growth)
         raise ConvergenceError(
@@ -141,14 +144,22 @@ class Stepper:
         if not time or not time.tolerance or position.smooth < 2:
             return 0.5 if time and time.tolerance else 0.0
         points = 3 if step.last_length and position.smooth > 2 else 2
-        predicted = self._extrapolated(step.end, points, ("p", "T"))
+        predicted = self._extrapolated(step.end, points, ("p", "T", "moved"))
         share = (
             step.length
             / step.lead
             / (step.end - position.times[points - 1] + step.length / step.lead)
         )
         allowed = self.coupling.accuracy.allowed(norms(self._system, state), time.tolerance)
-        errors = norms(
-            self._system, {name: state[name] - values for name, values in predicted.items()}
+        off = {name: state[name] - values for name, values in predicted.items()}
+        errors = norms(self._system, {"p": off["p"], "T": off["T"] + off["moved"]})
+        # The limiter's corrections are rough in time, and no shorter step smooths them.
+        norm = self._system.domain.space.norm
+        errors["T"] -= _ROUGHNESS * max(norm(state["moved"]), norm(self.states[0]["moved"]))
+        # Trapped fluid answers them at once, in the next step.
+        trapped = pressurisation(self._system)[:, None]
+        errors["p"] -= sum(
+            math.comb(points - 1, age) * norm(trapped * old["moved"])
+            for age, old in enumerate(self.states[:points])
         )
         return max(share * error / allowed[name] for name, error in errors.items())
