@@ -51,7 +51,13 @@ def test_polytopes_take_the_iterations_of_tetrahedra_as_they_are_refined(usual, 
     assert count(robustness.polytopes(7 if kind == "voronoi" else 12, kind)) <= 1.5 * usual
 
 
-BEAM = robustness.cantilever(20) | {"mesh.box.cells": [60, 3, 3]}
+def test_tight_rock_that_has_had_time_to_drain_takes_the_usual_iterations(usual):
+    """In SI its matrix is of the order of 1e-17, which no pivot's threshold may take for zero."""
+    small = {"mesh.box.size": [0.4, 0.2, 0.2], f"{ROCK}.permeability": 1e-20}
+    assert count(small) <= 1.5 * usual
+
+
+BEAM = robustness.cantilever(20) | {"mesh.box": {"size": [4000, 200, 200], "cells": [60, 3, 3]}}
 
 
 def test_a_body_that_bends_converges_as_fast_and_as_far(usual):

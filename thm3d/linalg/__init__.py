@@ -1,1 +1,1 @@
-"""Krylov solvers and preconditioners for one field, on PETSc. Nothing here knows the physics."""
+"""Krylov solvers and preconditioners for one field. Nothing here knows the physics."""

@@ -78,10 +78,9 @@ class Cycle:
         with phase("preconditioner"):
             self._operator, self._shifts = operator, shifts
             self._ordering = operator.ordering or self._levels.ordering
-            # Elimination would leave the pivots of a penalty on jumps almost singular.
-            self._pivots = operator.matrix.factorise(
-                self._ordering, shifts, eliminate=not operator.only_jumps
-            )
+            # A penalty on jumps that needs a coarse space would leave the pivots almost singular.
+            eliminate = not (self._coarse and operator.only_jumps)
+            self._pivots = operator.matrix.factorise(self._ordering, shifts, eliminate=eliminate)
             if self._coarse and self._coarse_is_stale(operator, shifts):
                 self.close()
                 self._inverses = [self._invert(coarse, operator, shifts) for coarse in self._coarse]

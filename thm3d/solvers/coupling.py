@@ -50,11 +50,12 @@ class Coupling:
         """Iterate, in place, until the state solves the step that the system has begun."""
         if self.settings.scheme != "auto":
             return self._run(state)
-        self.scheme = schemes.choose_scheme(self.system)
+        self.scheme = schemes.choose_scheme(self.system, self.linear)
         try:
             return self._run(state)
         except ConvergenceError:
-            if self.system.domain.transient:  # a shorter step is the better remedy
+            # In time, a shorter step is the better remedy.
+            if self.system.domain.transient or self.scheme == "FHM":
                 raise
         self.scheme = "FHM"
         state |= self.system.zeros()

@@ -27,9 +27,12 @@ def coupling_strength(system: System) -> float:
     return mesh.mean(strain / (strain + system.step.rate * pores.c0 + drainage))
 
 
-def choose_scheme(system: System) -> str:
-    """Weakly coupled mechanics is cheapest on its own; otherwise it goes with the flow."""
-    return "F-H-M" if coupling_strength(system) < WEAK_COUPLING else "FM-H"
+def choose_scheme(system: System, linear: str) -> str:
+    """Weakly coupled mechanics is cheapest on its own. Otherwise splitting only adds sweeps, but it
+    lets a factorisation of flow and mechanics outlast the changes in advection."""
+    if coupling_strength(system) < WEAK_COUPLING:
+        return "F-H-M"
+    return "FHM" if linear == "fieldsplit" else "FM-H"
 
 
 def choose_linear(system: System) -> str:
