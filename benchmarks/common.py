@@ -1,6 +1,7 @@
 """Runs the real command, and prints Markdown tables."""
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -44,6 +45,14 @@ def run(
         summary: Summary = json.loads((place / "summary.json").read_text())
     compiling = summary["seconds"]["compile"]
     return summary | {"wall": wall - compiling, "time": summary["seconds"]["total"] - compiling}
+
+
+def predicted(case: str, overrides: Mapping[str, Any]) -> float:
+    """The bytes that `thm3d check` expects on two ranks."""
+    said = subprocess.check_output(
+        ["mpirun", "-n", "2", *command(case, overrides, "check")], text=True
+    )
+    return 1e9 * float(re.findall(r"memory: about (\S+) GB", said)[0])
 
 
 def box(n: int) -> dict[str, list[int]]:

@@ -1,26 +1,17 @@
 """The publication's geothermal box on its four meshes, for the three schemes, on two ranks."""
 
-import re
-import subprocess
 from collections.abc import Iterator
 
-from benchmarks.common import PUBLISHED, SCHEMES, box, command, difference, run, table
+from benchmarks.common import PUBLISHED, SCHEMES, box, difference, predicted, run, table
 
 SIZES = (20, 30, 40, 50)
-
-
-def predicted(n: int) -> float:
-    said = subprocess.check_output(
-        ["mpirun", "-n", "2", *command("geothermal_box", box(n), "check")], text=True
-    )
-    return float(re.findall(r"memory: about (\S+) GB", said)[0])
 
 
 def rows() -> Iterator[list[str]]:
     first: dict[str, float] = {}
     for i, n in enumerate(SIZES):
         runs = [run("geothermal_box", box(n) | {"solver.scheme": scheme}, 2) for scheme in SCHEMES]
-        expected = predicted(n)
+        expected = predicted("geothermal_box", box(n))
         for scheme, each in zip(SCHEMES, runs, strict=True):
             theirs, a_cell = (
                 PUBLISHED["geothermal_box"]["seconds"][scheme],
@@ -35,7 +26,7 @@ def rows() -> Iterator[list[str]]:
                 ),
                 f"{a_cell / first.setdefault(scheme, a_cell):.2f}",
                 f"{each['iterations']['coupling']}, {each['iterations']['linear']}",
-                f"{each['peak_memory_bytes'] / 1e9:.1f} ({expected:.1f})",
+                f"{each['peak_memory_bytes'] / 1e9:.1f} ({expected / 1e9:.1f})",
                 f"{difference(each, runs[0]):.0e}",
             ]
 

@@ -59,12 +59,7 @@ def in_size() -> Iterator[list[str]]:
     for i, cells in enumerate(theirs["cells"]):
         runs = solve("manufactured_2d", cells)
         found.append(runs[0])
-        yield [
-            f"{cells:,}",
-            *beside(runs[0], theirs, i),
-            *costs(runs, theirs["iterations"]),
-            ", ".join(f"{1e3 * each['time'] / cells:.2f}" for each in runs),
-        ]
+        yield [f"{cells:,}", *beside(runs[0], theirs, i), *costs(runs, theirs["iterations"])]
     print(
         f"\nOrders from 1,000 to 100,000 polygons: L² {orders(found[3], found[-1], 'l2')}; energy {orders(found[3], found[-1], 'dg')}."
     )
@@ -86,11 +81,23 @@ def in_degree() -> Iterator[list[str]]:
         yield [str(degree), *beside(tight, theirs, i), *costs(runs, theirs["iterations"])]
 
 
+def energy_errors(summary: Summary, regime: str) -> str:
+    """Against the publication. A field whose coefficient is 1 has the errors of the first study."""
+    usual, robust = PUBLISHED["manufactured_2d"], PUBLISHED["robustness_2d"]
+    small = {"ii": "both", "iii": "small_Theta", "iv": "small_K"}.get(regime)
+    theirs = usual["dg"] | (robust[small]["dg"] if small else {})
+    i = usual["cells"].index(summary["cells"])
+    return ", ".join(
+        f"{summary['errors']['dg'][name] / theirs[name][i] - 1:+.0%}" for name in FIELDS
+    )
+
+
 def in_regimes() -> Iterator[list[str]]:
     for regime, case in REGIMES.items():
         (coarse,), runs = solve(case, 310, ("FHM",)), solve(case, 3100)
         yield [
             f"({regime})",
+            energy_errors(runs[0], regime),
             orders(coarse, runs[0], "dg"),
             *costs(runs, PUBLISHED["robustness_2d"][regime]["iterations"]),
         ]
@@ -99,25 +106,30 @@ def in_regimes() -> Iterator[list[str]]:
 def on_the_finest() -> Iterator[list[str]]:
     for regime in ("ii", "iv"):
         (coarse,), (fine,) = (solve(REGIMES[regime], cells, ("FHM",)) for cells in (3100, 100_000))
-        yield [f"({regime})", orders(coarse, fine, "dg"), str(fine["iterations"]["coupling"])]
+        yield [
+            f"({regime})",
+            energy_errors(fine, regime),
+            orders(coarse, fine, "dg"),
+            str(fine["iterations"]["coupling"]),
+        ]
 
 
 ERRORS = ["L² u", "L² p", "L² T", "energy u", "energy p"]
 STUDIES = {
     "size": (
         "Degree 2. In brackets: against the publication.",
-        ["polygons", *ERRORS, *COSTS, "ms a polygon"],
+        ["polygons", *ERRORS, *COSTS],
         in_size,
     ),
     "degree": ("50 polygons.", ["degree", *ERRORS, *COSTS], in_degree),
     "regimes": (
         "Robustness, at 3,100 polygons.",
-        ["regime", "energy orders from 310: u, p, T", *COSTS],
+        ["regime", "energy errors: u, p, T", "orders from 310", *COSTS],
         in_regimes,
     ),
     "finest": (
         "FHM on 100,000 polygons.",
-        ["regime", "energy orders from 3,100: u, p, T", "iterations"],
+        ["regime", "energy errors: u, p, T", "orders from 3,100", "iterations"],
         on_the_finest,
     ),
 }

@@ -13,7 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import box, command, difference, run, table
+from benchmarks.common import box, command, difference, predicted, run, table
+from benchmarks.robustness import YEAR, polytopes, step
 
 Rows = Iterator[list[str]]
 MESH_SCRIPT = """
@@ -69,6 +70,31 @@ def ranks() -> Rows:
     ]
 
 
+def polygons() -> Rows:
+    few, many = (run("manufactured_2d", {"mesh.voronoi.cells": n}, 2) for n in (10_000, 100_000))
+    yield [
+        "2D, degree 2, two ranks: time a cell at 100,000 polygons against 10,000",
+        f"{many['time'] / few['time'] / 10:.2f} times: {many['time']:.0f} s against {few['time']:.1f} s",
+    ]
+
+
+def memory() -> Rows:
+    cases = {
+        "degree 2": ("flood", step(YEAR) | box(12) | {"discretization.degree": 2}),
+        "Voronoi cells": ("flood", step(YEAR) | polytopes(12, "voronoi")),
+        "agglomerates": ("flood", step(YEAR) | polytopes(24, "agglomerate")),
+        "polygons": ("manufactured_2d", {"mesh.voronoi.cells": 30_000}),
+        "the doublet": ("doublet", {"time.end": YEAR}),
+    }
+    yield [
+        "memory that `thm3d check` predicts, against the peak",
+        "; ".join(
+            f"{name} {predicted(*case) / run(*case, 2)['peak_memory_bytes'] - 1:+.0%}"
+            for name, case in cases.items()
+        ),
+    ]
+
+
 def meshes() -> Rows:
     import pyvista
 
@@ -113,7 +139,7 @@ def start() -> Rows:
     ]
 
 
-MEASUREMENTS = {each.__name__: each for each in (ilu, ranks, meshes, start)}
+MEASUREMENTS = {each.__name__: each for each in (ilu, ranks, polygons, memory, meshes, start)}
 
 if __name__ == "__main__":
     table(
