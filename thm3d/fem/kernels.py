@@ -28,26 +28,23 @@ class Symbols:
         self.domain = ufl.Mesh(basix.ufl.element("Lagrange", self.cell, 1, shape=(dimension,)))
         self.normal = ufl.FacetNormal(self.domain)
         self.names: dict[Expr, str] = {}
+        self._space = functools.cache(self._make_space)  # Basix is slow to make elements
 
     def space(self, degree: int, *shape: int) -> Any:
         """Polynomials in the orthonormal basis."""
-        variant = basix.LagrangeVariant.legendre
-        return self._space(
-            basix.ufl.element(
-                "DG", self.cell, degree, lagrange_variant=variant, shape=shape or None
-            )
-        )
+        return self._space(degree, shape, basix.LagrangeVariant.legendre)
 
     def field(self, name: str, degree: int, *shape: int) -> Expr:
         return self._named(name, self.space(degree, *shape))
 
     def constant(self, name: str, *shape: int) -> Expr:
         """One value for each cell, or for each side of each facet."""
-        return self._named(
-            name, self._space(basix.ufl.element("DG", self.cell, 0, shape=shape or None))
-        )
+        return self._named(name, self._space(0, shape, basix.LagrangeVariant.unset))
 
-    def _space(self, element: Any) -> Any:
+    def _make_space(self, degree: int, shape: tuple[int, ...], variant: Any) -> Any:
+        element = basix.ufl.element(
+            "DG", self.cell, degree, lagrange_variant=variant, shape=shape or None
+        )
         return ufl.FunctionSpace(self.domain, element)
 
     def _named(self, name: str, space: Any) -> Expr:

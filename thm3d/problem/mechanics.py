@@ -38,6 +38,7 @@ class Mechanics:
         self.stabilisation = self._assemble(
             domain.forms.stabilisation, {"rho": rho}, phi_size, phi_size
         )
+        self.stabilisation.smoothings = 2  # a stiff D needs the second to reach across ranks
         self.load(step)
 
     def _assemble(self, form: Integrals, data: Data, rows: int, columns: int) -> Operator:

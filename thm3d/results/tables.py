@@ -33,9 +33,6 @@ class Tables:
     def add(self, table: str, rows: Iterable[Row]) -> None:
         self._waiting.setdefault(table, []).extend(rows)
 
-    def forget(self) -> None:
-        self._waiting.clear()
-
     def flush(self) -> None:
         waiting, self._waiting = self._waiting, {}
         for table, rows in ((table, rows) for table, rows in waiting.items() if rows):
