@@ -55,11 +55,19 @@ def orders(coarse: Summary, fine: Summary, norm: str) -> str:
 
 
 def in_size() -> Iterator[list[str]]:
+    """The errors are those of the default velocity; the publication's adds one of order 2 to T in L²."""
     theirs, found = PUBLISHED["manufactured_2d"], []
     for i, cells in enumerate(theirs["cells"]):
         runs = solve("manufactured_2d", cells)
-        found.append(runs[0])
-        yield [f"{cells:,}", *beside(runs[0], theirs, i), *costs(runs, theirs["iterations"])]
+        found += solve(
+            "manufactured_2d", cells, ("F-H-M",), **{"discretization.velocity": "conservative"}
+        )
+        yield [
+            f"{cells:,}",
+            *beside(found[-1], theirs, i),
+            beside(runs[0], theirs, i)[2],
+            *costs(runs, theirs["iterations"]),
+        ]
     print(
         f"\nOrders from 1,000 to 100,000 polygons: L² {orders(found[3], found[-1], 'l2')}; energy {orders(found[3], found[-1], 'dg')}."
     )
@@ -118,7 +126,7 @@ ERRORS = ["L² u", "L² p", "L² T", "energy u", "energy p"]
 STUDIES = {
     "size": (
         "Degree 2. In brackets: against the publication.",
-        ["polygons", *ERRORS, *COSTS],
+        ["polygons", *ERRORS, "L² T, `velocity: broken`", *COSTS],
         in_size,
     ),
     "degree": ("50 polygons.", ["degree", *ERRORS, *COSTS], in_degree),

@@ -10,46 +10,50 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from benchmarks.common import box, command, difference, predicted, run, table
+from benchmarks.common import Summary, box, command, difference, predicted, run, table
 from benchmarks.robustness import YEAR, polytopes, step
 
 Rows = Iterator[list[str]]
 MESH_SCRIPT = """
 import sys, time, thm3d
 from mpi4py import MPI
+from thm3d.case.load import unpack
+from thm3d.mesh.build import build_mesh
 from thm3d.notes import Notes
-from thm3d.prepare import make_mesh
 from thm3d.resources import peak_memory
 import pyvista
 case = thm3d.Case.load(sys.argv[1], {"mesh": {"file": sys.argv[2]}})
 start, before = time.perf_counter(), peak_memory()
-make_mesh(case, MPI.COMM_SELF, Notes())
+build_mesh(*unpack(case), MPI.COMM_SELF, Notes())
 print(time.perf_counter() - start, peak_memory() - before)
 """
+
+
+def best_of(count: int, case: str, overrides: dict[str, Any], ranks: int) -> Summary:
+    """Short runs suffer most from whatever else the machine does."""
+    return min((run(case, overrides, ranks) for _ in range(count)), key=lambda each: each["time"])
 
 
 def ilu() -> Rows:
     # The case's own penalty makes φ so stiff that ILU crawls, which would flatter the ratio.
     shared = box(12) | {"discretization.penalty": "safe"}
-    ours = run("geothermal_box", shared, 2)
+    ours = best_of(3, "geothermal_box", shared, 2)
     theirs = run("geothermal_box", shared | {"solver": {"scheme": "FHM", "linear": "ilu"}}, 2)
     yield [
-        "geothermal box, 24×12×12, safe penalty, two ranks: defaults against FHM with `ilu`",
+        "geothermal box, 24×12×12, safe penalty, two ranks: defaults (best of three) against FHM with `ilu`",
         f"{theirs['time'] / ours['time']:.0f} times as fast: {ours['time']:.1f} s against {theirs['time']:.0f} s "
         f"({theirs['iterations']['linear']} ILU iterations); norms differ by {difference(ours, theirs):.0e}",
     ]
 
 
 def ranks() -> Rows:
-    runs = {
-        n: min((run("geothermal_box", {}, n) for _ in range(1 + (n < 3))), key=lambda s: s["time"])
-        for n in (1, 2, 4, 8)
-    }
+    runs = {n: best_of(3 if n < 3 else 1, "geothermal_box", {}, n) for n in (1, 2, 4, 8)}
     yield [
-        "geothermal box, 40×20×20: two ranks against one, best of two",
+        "geothermal box, 40×20×20: two ranks against one, best of three",
         f"{runs[1]['time'] / runs[2]['time']:.2f} times as fast: {runs[2]['time']:.1f} s against {runs[1]['time']:.1f} s; "
         f"norms differ by {difference(runs[1], runs[2]):.0e}",
     ]
