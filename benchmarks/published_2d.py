@@ -111,9 +111,12 @@ def in_regimes() -> Iterator[list[str]]:
         ]
 
 
-def on_the_finest() -> Iterator[list[str]]:
+def on_the_finest(total_pressure: int) -> Iterator[list[str]]:
     for regime in ("ii", "iv"):
-        (coarse,), (fine,) = (solve(REGIMES[regime], cells, ("FHM",)) for cells in (3100, 100_000))
+        changes = {"discretization.penalty.total_pressure": total_pressure}
+        (coarse,), (fine,) = (
+            solve(REGIMES[regime], cells, ("FHM",), **changes) for cells in (3100, 100_000)
+        )
         yield [
             f"({regime})",
             energy_errors(fine, regime),
@@ -123,6 +126,7 @@ def on_the_finest() -> Iterator[list[str]]:
 
 
 ERRORS = ["L² u", "L² p", "L² T", "energy u", "energy p"]
+FINEST = ["regime", "energy errors: u, p, T", "orders from 3,100", "iterations"]
 STUDIES = {
     "size": (
         "Degree 2. In brackets: against the publication.",
@@ -135,11 +139,8 @@ STUDIES = {
         ["regime", "energy errors: u, p, T", "orders from 310", *COSTS],
         in_regimes,
     ),
-    "finest": (
-        "FHM on 100,000 polygons.",
-        ["regime", "energy errors: u, p, T", "orders from 3,100", "iterations"],
-        on_the_finest,
-    ),
+    "finest": ("FHM on 100,000 polygons.", FINEST, lambda: on_the_finest(10)),
+    "damped": ("The same, with ten times the penalty on φ.", FINEST, lambda: on_the_finest(100)),
 }
 
 if __name__ == "__main__":
