@@ -7,9 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 
 import thm3d
+from thm3d.case.load import unpack
 from thm3d.case.yamlfile import dump_yaml
+from thm3d.mesh.build import build_mesh
+from thm3d.notes import Notes
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
@@ -72,6 +76,13 @@ SMOOTH = {
 
 def box(*cells, size=None):
     return {"box": {"size": size or [1] * len(cells), "cells": list(cells)}}
+
+
+def plain_mesh(*cells):
+    """A small mesh with unequal sides, on one rank."""
+    size = [1.3, 0.7, 0.9][: len(cells)]
+    case = thm3d.Case({"mesh": box(*cells, size=size), "materials": {"default": ROCK}})
+    return build_mesh(*unpack(case), MPI.COMM_SELF, Notes())
 
 
 def manufactured(mesh, solution, **rest):
@@ -154,8 +165,23 @@ def assert_exact(results, share=1e-7):
         assert results.summary["errors"]["l2"][name] < share * results.summary["norms"][name], name
 
 
-def assert_same(first, second, share):
+def by_place(results, name, index=-1):
+    """A field's values, in an order that does not depend on the ranks."""
+    grid = results.grid(index)
+    corners = grid.cell_connectivity
+    cells = np.empty(grid.n_points, int)
+    cells[corners] = np.repeat(grid["cell"], len(corners) // grid.n_cells)
+    places = np.round((grid.points - grid.center) / grid.length, 9)
+    return results.field(name, index)[np.lexsort([*places.T, cells])]
+
+
+def assert_same(first, second, share, names=FIELDS):
+    """Point by point, as a share of each field's size."""
     assert first.summary["norms"] == pytest.approx(second.summary["norms"], rel=share)
+    for name in names:
+        one, other = by_place(first, name), by_place(second, name)
+        assert np.linalg.norm(one - other) <= share * np.linalg.norm(other), name
+        assert np.abs(one - other).max() <= 10 * share * np.abs(other).max(), name
 
 
 def orders(coarse, fine, ratio=2):

@@ -1,10 +1,13 @@
 """Schemes, linear solvers, ranks and units change the cost, never the answer."""
 
+import json
+import subprocess
+import sys
+
 import pytest
-from support import FIELDS, assert_same, refusal, solve, solve_on
+from support import CASES, FIELDS, assert_same, refusal, solve, solve_on
 
 import thm3d
-from thm3d import resources
 
 SMALL = {"mesh.box.cells": [6, 3, 3], "discretization": {}}
 
@@ -104,13 +107,20 @@ def test_units_change_neither_the_answer_nor_the_iterations(scheme):
     assert second["iterations"] == first["iterations"]
 
 
-def test_single_precision_storage_loses_no_accuracy(reference, monkeypatch):
-    monkeypatch.setattr(resources, "_LARGE_FROM", 0)
-    assert_same(
-        solve("geothermal_box", SMALL | {"solver": {"linear": "fieldsplit", "tolerance": 1e-10}}),
-        reference,
-        1e-9,
-    )
+AS_IF_LARGE = """
+import json, sys, thm3d
+from thm3d import resources
+resources._LARGE_FROM = 0
+thm3d.run(thm3d.Case.load(sys.argv[1], json.loads(sys.argv[2])), output=sys.argv[3])
+"""
+
+
+@pytest.mark.parametrize(("ranks", "scheme"), [(1, "FHM"), (2, "F-H-M"), (3, "FM-H")])
+def test_the_path_of_the_largest_runs_loses_no_accuracy(reference, tmp_path, ranks, scheme):
+    changes = SMALL | {"solver": {"scheme": scheme, "linear": "fieldsplit", "tolerance": 1e-10}}
+    script = [sys.executable, "-c", AS_IF_LARGE, CASES / "geothermal_box.yaml", json.dumps(changes)]
+    subprocess.run(["mpirun", "-n", str(ranks), *script, tmp_path], check=True, timeout=600)
+    assert_same(thm3d.Results(tmp_path), reference, 1e-9)
 
 
 def test_petsc_options_reach_the_solvers(reference):

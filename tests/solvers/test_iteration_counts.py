@@ -62,7 +62,7 @@ BEAM = robustness.cantilever(20) | {"mesh.box": {"size": [4000, 200, 200], "cell
 
 def test_a_body_that_bends_converges_as_fast_and_as_far(usual):
     results, exact = (
-        solve("flood", BASE | BEAM | changes)
+        solve("flood", BASE | BEAM | {"output": {}} | changes)
         for changes in ({}, {"solver.linear": "direct", "solver.tolerance": 1e-9})
     )
     assert results.summary["iterations"]["linear"] <= 2 * usual

@@ -7,6 +7,7 @@ import functools
 import hashlib
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -17,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thm3d.errors import Thm3dError
 from thm3d.timing import phase
@@ -95,23 +97,37 @@ def _build(source: str, flags: tuple[str, ...], library: Path) -> None:
 
 
 class Routines:
-    """The functions of one of our C files. They take ints, floats, arrays and None."""
+    """The functions of one of our C files. Each argument is checked against the prototype."""
 
     def __init__(self, file: str, *flags: str) -> None:
         source = Path(__file__).with_name(file).read_text()
         self._library = load(source, lambda: source, "-O3", *flags)
+        real = np.float32 if "-DREAL=float" in flags else np.float64
+        elements = {"REAL": real, "double": np.float64, "int32_t": np.int32, "int64_t": np.int64}
+        elements["Coefficient"] = np.int64
+
+        def converter(parameter: str) -> Callable[[Any], Any]:
+            kind = parameter.replace("const ", "").split()[0]
+            if "*" in parameter:
+                return functools.partial(_pointer, np.dtype(elements[kind]))
+            return {"double": ctypes.c_double, "int64_t": ctypes.c_int64}.get(kind, lambda k: k)
+
+        self._converters = {
+            name: [converter(parameter) for parameter in parameters.split(",")]
+            for name, parameters in re.findall(r"^void (\w+)\((.*?)\)", source, re.M | re.S)
+        }
 
     def call(self, name: str, *arguments: Any) -> None:
-        getattr(self._library, name)(*map(_as_c, arguments))
+        pairs = zip(self._converters[name], arguments, strict=True)
+        getattr(self._library, name)(*[convert(argument) for convert, argument in pairs])
 
 
-def _as_c(argument: Any) -> Any:
-    if isinstance(argument, np.ndarray):
-        assert argument.flags.c_contiguous
-        return ctypes.c_void_p(argument.ctypes.data)
-    if isinstance(argument, float):
-        return ctypes.c_double(argument)
-    return ctypes.c_int64(int(argument)) if isinstance(argument, int | np.integer) else argument
+def _pointer(element: np.dtype[Any], array: NDArray[Any] | None) -> ctypes.c_void_p | None:
+    if array is None:
+        return None
+    if array.dtype != element or not array.flags.c_contiguous:
+        raise TypeError(f"C needs a contiguous array of {element}, and got one of {array.dtype}")
+    return ctypes.c_void_p(array.ctypes.data)
 
 
 routines = functools.cache(Routines)

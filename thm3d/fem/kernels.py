@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,19 @@ import basix
 import basix.ufl
 import ffcx
 import ufl
+from ufl.algorithms import extract_type
 
 from thm3d.fem import compiler
 from thm3d.forms.facets import Expr, Form
 from thm3d.mesh.distribute import SIMPLEX
 
 CELLS, BOUNDARY, INTERIOR = "cell", "exterior_facet", "interior_facet"
-_ENTRY = "\nvoid *entry(void) {{ return {form}.form_integrals[0]->tabulate_tensor_float64; }}\n"
+# FFCx names its record of a form after the namespace and the name that it is given.
+_ENTRY = """
+void *entry(void) { return form_thm3d_only->form_integrals[0]->tabulate_tensor_float64; }
+int coefficient_count(void) { return form_thm3d_only->num_coefficients; }
+int coefficient_position(int i) { return form_thm3d_only->original_coefficient_positions[i]; }
+"""
 
 
 class Symbols:
@@ -60,18 +65,28 @@ class Kernel:
 
 
 class Integrals:
-    """A form. Each kind of integral is compiled when it is first used."""
+    """A form. Each kind of integral is compiled when it is first used.
+
+    `quadrature` is the degree for the integrals that name none of their own.
+    """
 
     def __init__(self, form: Form, symbols: Symbols, quadrature: int | None = None) -> None:
+        if any(each.subdomain_id() != "everywhere" for each in form.integrals()):
+            raise ValueError("the assembler chooses the facets; a form cannot name a subdomain")
+        if form.constants() or extract_type(form, ufl.SpatialCoordinate):
+            raise ValueError("kernels get no constants and no true coordinates; use coefficients")
         self._form, self._symbols, self._quadrature = form, symbols, quadrature
         self.kinds = [kind for kind in (CELLS, BOUNDARY, INTERIOR) if form.integrals_by_type(kind)]
         self.shapes = [_modes_and_components(argument) for argument in form.arguments()]
         self.kernel = functools.cache(self._compile)
 
     def _compile(self, kind: str) -> Kernel:
-        metadata = {} if self._quadrature is None else {"quadrature_degree": self._quadrature}
+        default = {} if self._quadrature is None else {"quadrature_degree": self._quadrature}
         form = ufl.Form(
-            [each.reconstruct(metadata=metadata) for each in self._form.integrals_by_type(kind)]
+            [
+                each.reconstruct(metadata=default | each.metadata())
+                for each in self._form.integrals_by_type(kind)
+            ]
         )
         large = any(modes > 10 for modes, _ in self.shapes)
         key = repr((form.signature(), ffcx.__version__, basix.__version__, _ENTRY))
@@ -79,8 +94,8 @@ class Integrals:
             key, lambda: _generate(form), "-O1" if large else "-O3", "-I" + _include_folder()
         )
         library.entry.restype = ctypes.c_void_p
-        used = (ctypes.c_int * 64).in_dll(library, "used")
-        coefficients = [form.coefficients()[position] for position in used[1 : 1 + used[0]]]
+        used = map(library.coefficient_position, range(library.coefficient_count()))
+        coefficients = [form.coefficients()[position] for position in used]
         inputs = [(self._symbols.names[each], each.ufl_element().dim) for each in coefficients]
         return Kernel(ctypes.c_void_p(library.entry()), inputs)
 
@@ -96,18 +111,11 @@ def _include_folder() -> str:
 
 def _generate(form: Form) -> str:
     from ffcx.compiler import compile_ufl_objects
-    from ffcx.options import get_options
+    from ffcx.options import FFCX_DEFAULT_OPTIONS
 
+    # Not `get_options`, which would read a user's ffcx_options.json.
+    options: dict[str, Any] = {name: entry[1] for name, entry in FFCX_DEFAULT_OPTIONS.items()}
     # FFCx rounds table entries to 0 and ±1 within these tolerances.
-    options = get_options({"table_rtol": 1e-13, "table_atol": 1e-13})
-    code, suffixes = compile_ufl_objects([form], options)
-    source = code[suffixes.index(".c")]
-    name = re.findall(r"^ufcx_form (\w+) =", source, re.MULTILINE)[0]
-    positions = re.findall(
-        r"int original_coefficient_position_\w+\[(\d+)\] = \{(.*?)\}", source, re.DOTALL
-    )
-    return (
-        source
-        + _ENTRY.format(form=name)
-        + f"int used[64] = {{{', '.join(positions[0]) if positions else 0}}};\n"
-    )
+    options |= {"table_rtol": 1e-13, "table_atol": 1e-13}
+    code, suffixes = compile_ufl_objects([form], options, {id(form): "only"}, "thm3d")
+    return code[suffixes.index(".c")] + _ENTRY
