@@ -16,6 +16,9 @@ SCHEMES = ("FHM", "FM-H", "F-H-M")
 PUBLISHED = tomllib.loads(Path(__file__).with_name("published.toml").read_text())
 # The publication's algorithm, with nothing of ours added.
 AS_PUBLISHED = {"solver.acceleration": "none", "solver.stop": "increment"}
+PUBLISHED_PENALTY = {
+    "discretization.penalty": {"diffusion": [20, 10], "elasticity": [40, 20], "total_pressure": 10}
+}
 Summary = dict[str, Any]
 
 

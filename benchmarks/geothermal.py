@@ -2,7 +2,16 @@
 
 from collections.abc import Iterator
 
-from benchmarks.common import PUBLISHED, SCHEMES, box, difference, predicted, run, table
+from benchmarks.common import (
+    PUBLISHED,
+    PUBLISHED_PENALTY,
+    SCHEMES,
+    box,
+    difference,
+    predicted,
+    run,
+    table,
+)
 
 SIZES = (20, 30, 40, 50)
 
@@ -10,8 +19,9 @@ SIZES = (20, 30, 40, 50)
 def rows() -> Iterator[list[str]]:
     first: dict[str, float] = {}
     for i, n in enumerate(SIZES):
-        runs = [run("geothermal_box", box(n) | {"solver.scheme": scheme}, 2) for scheme in SCHEMES]
-        expected = predicted("geothermal_box", box(n))
+        shared = box(n) | PUBLISHED_PENALTY
+        runs = [run("geothermal_box", shared | {"solver.scheme": scheme}, 2) for scheme in SCHEMES]
+        expected = predicted("geothermal_box", shared)
         for scheme, each in zip(SCHEMES, runs, strict=True):
             theirs, a_cell = (
                 PUBLISHED["geothermal_box"]["seconds"][scheme],

@@ -83,3 +83,29 @@ class Boundary:
     def penalty(self, k: Expr) -> Expr:
         """δ t."""
         return _along(k, self.n) * self.trace
+
+
+@dataclass
+class Side:
+    """One side of an interior facet, as a boundary that holds a value."""
+
+    side: str
+    interior: Interior
+    given: Expr
+    measure: Any = dS
+
+    @property
+    def n(self) -> Expr:
+        return self.interior.normal(self.side)
+
+    def jump(self, v: Expr) -> Expr:
+        return v(self.side)
+
+    def gap(self, u: Expr) -> Expr:
+        return (u - self.given)(self.side)
+
+    def mean(self, k: Expr, a: Expr) -> Expr:
+        return a(self.side)
+
+    def penalty(self, k: Expr) -> Expr:
+        return _along(k(self.side), self.n) * self.interior.trace(self.side)

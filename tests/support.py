@@ -1,5 +1,6 @@
 """What many tests share: small cases, and ways to run them."""
 
+import contextlib
 import json
 import subprocess
 import sys
@@ -13,7 +14,9 @@ import thm3d
 from thm3d.case.load import unpack
 from thm3d.case.yamlfile import dump_yaml
 from thm3d.mesh.build import build_mesh
+from thm3d.model.state import Past, Step
 from thm3d.notes import Notes
+from thm3d.prepare import make_mesh, make_problem
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
@@ -104,6 +107,20 @@ def solve(data, overrides=None, *, folder=".", **options):
         else thm3d.Case(data, folder=folder)
     )
     return thm3d.run(case.set(overrides or {}), **options)
+
+
+@contextlib.contextmanager
+def opened(data, folder="."):
+    """A case's model, on one rank."""
+    case = thm3d.Case(data, folder=folder)
+    with make_problem(case, make_mesh(case, MPI.COMM_SELF, Notes()), Notes()) as problem:
+        yield problem.model
+
+
+def trial(model, fields=None, length=1.0):
+    """A point of the first step."""
+    start = model.start()
+    return model.at(Step(length, length, 1 / length), Past((start,)), start.fields | (fields or {}))
 
 
 def launcher(*arguments, ranks=1):

@@ -9,12 +9,11 @@ from thm3d.arrays import Floats, chunks
 from thm3d.case.load import Case
 from thm3d.mesh.geometry import longest_edges, quality
 from thm3d.mesh.mesh import Mesh
+from thm3d.model.state import Past, Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, largest, smallest, total
-from thm3d.prepare import make_mesh, make_system, size_of
-from thm3d.problem.freedoms import Freedoms, rigid_motions
-from thm3d.problem.prestress import Prestress
-from thm3d.problem.system import System
+from thm3d.physics.compose import Problem
+from thm3d.prepare import make_mesh, make_problem, size_of
 from thm3d.results.probes import Probes
 from thm3d.results.surfaces import Surfaces
 from thm3d.solvers.clock import Clock
@@ -26,14 +25,14 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     # The groups come first: they are what a user needs when an entry names a wrong one.
     for line in _mesh_lines(mesh):
         say(line)
-    with make_system(case, mesh, notes) as system:
-        Probes(system.domain)
-        Surfaces(system, Prestress(system.domain, system.materials, system.initial, system.levels))
-        _try_boundaries(system)
-        for line in _entry_lines(system):
+    with make_problem(case, mesh, notes) as problem:
+        Probes(problem.domain)
+        Surfaces(problem.domain)
+        _try_boundaries(problem)
+        for line in _entry_lines(problem):
             say(line)
-        needed = resources.memory_needed(system.domain.case, size_of(mesh), comm.size)
-        say(f"unknowns: {system.domain.unknowns:,}")
+        needed = resources.memory_needed(problem.domain.case, size_of(mesh), comm.size)
+        say(f"unknowns: {problem.model.size:,}")
         say(
             f"memory: about {needed / 1e9:.2f} GB on {comm.size} rank{'s' * (comm.size > 1)}, of {resources.memory_available(comm) / 1e9:.1f} GB"
         )
@@ -42,13 +41,11 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     )
 
 
-def _try_boundaries(system: System) -> None:
-    """Evaluate them for the first step, and note the rigid motions that they leave free."""
-    domain, boundaries = system.domain, system.boundaries
-    step, rim = Clock(domain.case).next_step(), np.zeros(boundaries.sites.shape)
-    boundaries.flow(step, rim)
-    boundaries.heat(step, rim)
-    Freedoms(domain, rigid_motions(domain, boundaries.mechanics(step).held, boundaries.areas))
+def _try_boundaries(problem: Problem) -> None:
+    """Evaluate them for the first step, and note what they leave free."""
+    model, (end, _) = problem.model, Clock(problem.domain.case).next_step()
+    start = model.start()
+    model.null_space(model.at(Step(end, end, end and 1 / end), Past((start,)), start.fields))
 
 
 def _span(comm: Comm, values: Floats) -> str:
@@ -95,39 +92,46 @@ def _named(name: str, number: int | None) -> str:
     return name if number is None or str(number) == name else f"{name} ({number})"
 
 
-def _entry_lines(system: System) -> Iterator[str]:
-    domain, solid, pores, comm = (
-        system.domain,
-        system.materials.solid,
-        system.pores,
-        system.domain.comm,
-    )
-    reference = system.fluid.temperature if domain.case.physical else 1.0
-    coefficients = {
-        "a0": pores.a0 / reference,
-        "b0": pores.b0,
-        "c0": pores.c0,
-        "alpha": solid.alpha,
-        "beta": solid.beta,
+def _coefficients(problem: Problem) -> dict[str, Floats]:
+    """In coefficient form: those that the chosen physics use."""
+    pores, case = problem.pores, problem.domain.case
+    start = problem.model.start()
+    at = problem.model.at(Step(), Past((start,)), start.fields)
+    rock, slopes = pores.rock(at.step), pores.slopes(at)
+    reference = pores.fluid.temperature if case.physical else 1.0
+    found = {
+        "a0": ({"heat"}, slopes.a0 / (reference or 1)),
+        "b0": ({"flow", "heat"}, slopes.b0),
+        "c0": ({"flow"}, slopes.c0),
+        "alpha": ({"mechanics"}, rock.alpha),
+        "beta": ({"mechanics"}, rock.beta),
+        "cf": ({"flow", "heat"}, pores.cf(rock) / (reference or 1)),
+        "mu": ({"mechanics"}, rock.mu),
+        "lambda": ({"mechanics"}, rock.lam),
+        "K": ({"flow"}, np.einsum("caa->ca", pores.mobility(at).tensor)),
+        "Theta": ({"heat"}, np.einsum("caa->ca", rock.Theta) / (reference or 1)),
     }
-    coefficients |= {"cf": pores.cf / reference, "mu": solid.mu, "lambda": solid.lam}
-    coefficients |= {
-        "K": np.einsum("caa->ca", pores.K),
-        "Theta": np.einsum("caa->ca", solid.Theta) / reference,
+    return {
+        symbol: values for symbol, (users, values) in found.items() if users <= set(case.physics)
     }
+
+
+def _entry_lines(problem: Problem) -> Iterator[str]:
+    domain, materials, fluid = problem.domain, problem.pores.materials, problem.pores.fluid
+    comm, coefficients = domain.comm, _coefficients(problem)
     if domain.case.physical:
-        yield f"reference state: {reference:.5g} K, {system.fluid.pressure:.5g} Pa"
-    for number, name in enumerate(system.materials.names):
-        cells = np.unique(
-            domain.mesh.cell_of[np.flatnonzero(system.materials.of_simplex == number)]
-        )
+        yield f"reference state: {fluid.temperature:.5g} K, {fluid.pressure:.5g} Pa"
+    for number, name in enumerate(materials.names):
+        cells = np.flatnonzero(materials.of_cell == number)
         yield f"material {name}: {(count := total(comm, len(cells))):,.0f} cells"
         if count:
-            yield "  " + ", ".join(
-                f"{symbol} = {_span(comm, values[cells])}"
-                for symbol, values in coefficients.items()
+            spans = (
+                f"{symbol} = {_span(comm, own[cells])}" for symbol, own in coefficients.items()
             )
-    for name, mask in system.boundaries.masks.items():
-        yield f"boundary {name}: {total(comm, mask):,.0f} facets"
-    for well in system.wells:
-        yield f"well {well.name}: index {well.indices.sum() * domain.mesh.thickness:.4g} m^3/s/Pa, to the rock round it"
+            yield "  " + ", ".join(spans)
+    for name, mask in domain.boundary.masks.items():
+        sides = np.where(domain.boundary.is_outer, 1, 0.5)
+        yield f"boundary {name}: {total(comm, sides[mask]):,.0f} facets"
+    for well in problem.wells.wells if problem.wells else ():
+        index = well.first_indices.sum() * domain.mesh.thickness
+        yield f"well {well.name}: index {index:.4g} m^3/s/Pa, to the rock round it"

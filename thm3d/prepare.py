@@ -1,4 +1,4 @@
-"""From a case to the system that is to be solved."""
+"""From a case to the problem that is to be solved."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,15 +7,12 @@ from thm3d import resources
 from thm3d.case import checks
 from thm3d.case.load import Case, unpack
 from thm3d.linalg.petsc import Workspace
-from thm3d.linalg.twolevel import Levels
 from thm3d.mesh.build import build_mesh
 from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, total
-from thm3d.problem.boundaries import Boundaries
+from thm3d.physics.compose import Problem, compose
 from thm3d.problem.domain import Domain
-from thm3d.problem.materials import Materials
-from thm3d.problem.system import System
 from thm3d.timing import phase
 
 
@@ -45,20 +42,14 @@ def make_mesh(case: Case, comm: Comm, notes: Notes) -> Mesh:
 
 
 @contextmanager
-def make_system(case: Case, mesh: Mesh, notes: Notes) -> Iterator[System]:
+def make_problem(case: Case, mesh: Mesh, notes: Notes) -> Iterator[Problem]:
     settings, source = unpack(case)
-    workspace = Workspace(
-        mesh.comm, settings.solver.petsc, source.place(("solver", "petsc")), notes
-    )
+    large = resources.is_large(settings, mesh.global_cell_count, mesh.dimension)
+    place = source.place(("solver", "petsc"))
+    workspace = Workspace(mesh.comm, settings.solver.petsc, place, notes, large=large)
     try:
         with phase("setup"):
-            domain = Domain(settings, source, mesh, notes)
-            system = System(
-                domain,
-                Materials(domain),
-                Boundaries(domain),
-                Levels(domain.assembler, domain.space, workspace),
-            )
-        yield system
+            problem = compose(Domain(settings, source, mesh, notes), workspace)
+        yield problem
     finally:
         workspace.close()

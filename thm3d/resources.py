@@ -11,7 +11,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from thm3d.case.schema import Settings
+from thm3d.case.schema import PHYSICS, Settings
 from thm3d.case.settings import Time
 from thm3d.parallel import Comm, total
 
@@ -31,9 +31,9 @@ class Size:
     def of_case(cls, case: Settings) -> "Size | None":
         """Before the mesh is made, if the case tells."""
         if box := case.mesh.box:
-            d = len(box.size)
-            simplices = 1.0 * math.prod(box.cells) * math.factorial(d)
-            cells, neighbours = simplices, d + 1
+            d, cubes = box.dimension, 1.0 * math.prod(box.divisions)
+            simplices = cubes * math.factorial(d)
+            cells, neighbours = (simplices, d + 1) if box.simplicial else (cubes, 2 * d)
         elif voronoi := case.mesh.voronoi:
             d = len(voronoi.size)
             cells, (simplices, neighbours) = (
@@ -47,21 +47,36 @@ class Size:
         return cls(d, cells, simplices, cells * neighbours / 2)
 
 
-def is_large(cells: float, dimension: int, degree: int) -> bool:
+def is_large(case: Settings, cells: float, dimension: int) -> bool:
     """Whether a run gives up some time to save memory."""
-    return 3 * (dimension * math.comb(degree + dimension, dimension)) ** 2 * cells > _LARGE_FROM
+    components = dimension if "mechanics" in case.physics else 1
+    modes = math.comb(case.discretization.degree + dimension, dimension)
+    return 3 * (components * modes) ** 2 * cells > _LARGE_FROM
+
+
+def _widths(case: Settings, dimension: int) -> list[int]:
+    """Each cell's unknowns of flow, heat and mechanics."""
+    modes = math.comb(case.discretization.degree + dimension, dimension)
+    fields = zip(PHYSICS, (1, 1, dimension + 1), strict=True)
+    return [modes * count * (name in case.physics) for name, count in fields]
 
 
 def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     """Bytes over all ranks: the arrays that a run keeps, with measured factors for the rest."""
     d, method, solver = size.dimension, case.discretization, case.solver
     modes = math.comb(method.degree + d, d)
-    vector, unknowns, polytopal = d * modes, (d + 3) * modes, size.simplices > size.cells
-    single = is_large(size.cells, d, method.degree)
+    flow, heat, solid = _widths(case, d)
+    vector, unknowns = d * modes * bool(solid), flow + heat + solid
+    polytopal = size.simplices > size.cells or case.mesh.axisymmetric
+    single = is_large(case, size.cells, d)
     mechanics = vector**2 * (2 * size.cells + size.links) + vector * modes * (
         size.cells + 2 * size.links
     )
-    scalars = modes**2 * (7 * size.cells + 5 * size.links)
+    # Each scalar has a symmetric matrix and its pivots, and advection a whole matrix more.
+    symmetric, whole = sum(map(bool, (flow, heat, solid))), bool(flow and heat)
+    scalars = modes**2 * (
+        (2 * symmetric + whole) * size.cells + (symmetric + 2 * whole) * size.links
+    )
     vectors = (20 if single else 31) + 5 * isinstance(case.time, Time)
     # The mesh and the coarse spaces; on polytopes also the bases, and the whole mesh on one rank.
     by_simplex = 650 + (700 * d + 16 * modes**2 if polytopal else 900)
@@ -73,10 +88,11 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     )
     fill = 3.2 * size.cells ** (1 / 3) if d == 3 else 1.3 * math.log2(size.cells + 1)
     factors = 8 * size.links * fill  # by nested dissection, for each entry of a block
-    if polytopal and method.penalty != "safe":  # the total pressure is factorised
+    if solid and polytopal and method.penalty != "safe":  # the total pressure is factorised
         needed += modes**2 * factors
     if solver.linear in ("ilu", "direct"):
-        coupled = {"FHM": unknowns, "F-H-M": vector + modes}.get(solver.scheme, unknowns - modes)
+        together = {"FHM": unknowns, "F-H-M": solid}.get(solver.scheme, flow + solid)
+        coupled = max(together, modes)
         needed += 45 * coupled**2 * (size.cells + size.links)
         needed += coupled**2 * factors * (solver.linear == "direct")
     return needed + _PROCESS * ranks
@@ -128,11 +144,7 @@ def objection(case: Settings, size: Size, comm: Comm) -> str | None:
             f"{size.cells:,.0f} cells need about {needed / 1e9:,.1f} GB of memory, and there are {available / 1e9:,.1f} GB; "
             "use fewer cells, a lower degree, linear: fieldsplit, or more machines"
         )
-    unknowns = (
-        size.cells
-        * (size.dimension + 3)
-        * math.comb(case.discretization.degree + size.dimension, size.dimension)
-    )
+    unknowns = size.cells * sum(_widths(case, size.dimension))
     if unknowns >= _INDEX_LIMIT or 40 * size.simplices / comm.size >= _INDEX_LIMIT:
         return f"{unknowns:.3g} unknowns on {comm.size} ranks pass the reach of 32-bit indices: 2.1e9 unknowns, and 53 million simplices a rank"
     return None

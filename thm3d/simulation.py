@@ -10,11 +10,11 @@ import numpy as np
 
 from thm3d.case.load import Case, unpack
 from thm3d.errors import ConvergenceError, Interrupted, Thm3dError
+from thm3d.model.state import Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, anywhere, on_root, together
-from thm3d.prepare import make_mesh, make_system
-from thm3d.problem.step import Step
-from thm3d.problem.system import System
+from thm3d.physics.compose import Problem
+from thm3d.prepare import make_mesh, make_problem
 from thm3d.progress import Progress
 from thm3d.results.folder import Folder, replace_text, writing
 from thm3d.results.recorder import Recorder
@@ -47,10 +47,12 @@ class Run:
                     )
                     stack.callback(folder.release)
             mesh = make_mesh(self._case, self._comm, self._notes)
-            system = stack.enter_context(make_system(self._case, mesh, self._notes))
+            problem = stack.enter_context(make_problem(self._case, mesh, self._notes))
             with phase("setup"):
-                self._stepper = Stepper(system, self._observe)
-                self._recorder = Recorder(self._path, system, self._stepper)
+                self._stepper = Stepper(
+                    problem.model, problem.workspace, problem.domain.case, self._observe
+                )
+                self._recorder = Recorder(self._path, problem, self._stepper)
                 if restart:
                     self._recorder.restart.resume()
             # Only now that the case has proved good do earlier results go.
@@ -61,13 +63,13 @@ class Run:
                 self._comm, lambda: replace_text(self._path / "case.yaml", self._case.to_yaml())
             )
             self._progress.say(
-                f"{mesh.global_cell_count:,} cells, {system.domain.unknowns:,} unknowns, {self._comm.size} rank{'s' * (self._comm.size > 1)}"
+                f"{mesh.global_cell_count:,} cells, {problem.model.size:,} unknowns, {self._comm.size} rank{'s' * (self._comm.size > 1)}"
             )
             self._recorder.summarise(
                 "interrupted", self._stopwatch, "the run is still going, or was killed"
             )
             try:
-                self._march(system, restart, callback)
+                self._march(problem, restart, callback)
             except Thm3dError as error:
                 with contextlib.suppress(Interrupted):
                     self._recorder.summarise(
@@ -80,32 +82,30 @@ class Run:
                 return self._recorder.summarise(
                     "interrupted", self._stopwatch, "the callback stopped the run"
                 )
-            for name in system.levels.workspace.unread:
-                self._notes.warn(
-                    f"{system.levels.workspace.place}: no solver used the option {name}"
-                )
+            for name in problem.workspace.unread:
+                self._notes.warn(f"{problem.workspace.place}: no solver used the option {name}")
             self._recorder.summarise("completed", self._stopwatch)
             self._progress.say(
                 f"completed in {self._stopwatch.total:.1f} s; results are in {self._path}"
             )
 
-    def _march(self, system: System, restart: bool, callback: Callback | None) -> None:
+    def _march(self, problem: Problem, restart: bool, callback: Callback | None) -> None:
         stepper, recorder, clock = self._stepper, self._recorder, self._stepper.clock
-        if system.domain.transient and not restart:
-            times = system.domain.case.output.times
-            recorder.record(due=times is None or 0 in times)
+        if problem.domain.transient and not restart:
+            times = problem.domain.case.output.times
+            recorder.record(None, due=times is None or 0 in times)
         while not clock.finished:
             sweeps, linear = stepper.coupling.sweeps, stepper.coupling.linear_iterations
             try:
                 with phase("coupling"):
-                    due = stepper.advance()
+                    at, due = stepper.advance()
             except Interrupted:
-                if system.domain.transient:
+                if problem.domain.transient:
                     recorder.restart.save()
                 raise
-            recorder.record(due=due)
+            recorder.record(at, due=due)
             self._progress.step(
-                f"step {clock.position.steps}{self._when(system.step)}: {stepper.coupling.scheme}, "
+                f"step {clock.position.steps}{self._when(at.step)}: {stepper.coupling.scheme}, "
                 f"{stepper.coupling.sweeps - sweeps} iterations, {stepper.coupling.linear_iterations - linear} linear"
             )
             if callback and not self._goes_on(callback):
@@ -140,11 +140,11 @@ class Run:
             else ""
         )
 
-    def _observe(self, step: Step, iteration: Iteration) -> None:
-        self._recorder.iteration(step, iteration)
+    def _observe(self, iteration: Iteration) -> None:
+        self._recorder.iteration(iteration)
         number, error = self._stepper.clock.position.steps + 1, max(iteration.errors.values())
         self._progress.update(
-            f"step {number}{self._when(step)}, iteration {iteration.number}: {iteration.subproblem}, error {error:.1e}"
+            f"step {number}{self._when(iteration.step)}, iteration {iteration.number}: {iteration.subproblem}, error {error:.1e}"
         )
         self._check_stop()
 

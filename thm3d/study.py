@@ -18,7 +18,6 @@ from thm3d.results.tables import as_text
 
 Row = dict[str, Any]
 MOST_RUNS = 1000
-_FIELDS = ("displacement", "pressure", "temperature")
 
 
 def parse_variations(texts: list[str], *, schemes: bool) -> dict[str, list[Any]]:
@@ -107,9 +106,9 @@ def _measures(summary: dict[str, Any], case: Case) -> Row:
         return row | {
             f"{norm}.{name}": errors[name]
             for norm, errors in summary["errors"].items()
-            for name in _FIELDS
+            for name in errors
         }
-    row |= {f"norm.{name}": summary["norms"][name] for name in _FIELDS}
+    row |= {f"norm.{name}": norm for name, norm in summary["norms"].items()}
     for section in ("wells", "probes"):  # the plot has room for the first few
         for name, values in summary[section].items():
             row |= {

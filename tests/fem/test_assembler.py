@@ -12,21 +12,22 @@ from thm3d.fem.kernels import Integrals, Symbols
 from thm3d.fem.matrix import BlockMatrix
 from thm3d.fem.space import Space
 from thm3d.forms.advection import upwind
-from thm3d.forms.diffusion import diffusion
+from thm3d.forms.diffusion import Medium, diffusion
 from thm3d.forms.elasticity import elasticity
 from thm3d.forms.facets import Boundary, Interior
+from thm3d.forms.geometry import Geometry
 
 
 def scalar_form(a, b, k, n, trace):
     sides = Interior(n, trace), Boundary(n, trace, 1)
     wind = k * ufl.as_vector([0.7, -1.3, 0.4][: len(n)])
     across = ufl.dot(ufl.avg(wind), n("+"))
-    return diffusion(k, a, b, sides) + upwind(wind, across, a, b, sides[0])
+    return diffusion(Medium(k), a, b, sides) + upwind(wind, across, a, b, sides[0])
 
 
 def vector_form(a, b, k, n, trace):
     sides = Interior(n, trace), Boundary(n, trace, ufl.Identity(len(n)))
-    return elasticity(k, -0.3 * k, a, b, sides)
+    return elasticity(Geometry(), k, -0.3 * k, a, b, sides)
 
 
 def rough_field(random, cells, d, degree, shape):

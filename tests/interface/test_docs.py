@@ -6,11 +6,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import CASES, ROOT
+from support import CASES, ROCK, ROOT, box, solve
 
 import thm3d
 from thm3d.case.reference import reference_page
 from thm3d.case.yamlfile import Source, parse_yaml
+from thm3d.physics import compose
 
 BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,9 +40,23 @@ def test_the_examples_run(tmp_path, monkeypatch, page):
     assert "thm3d" in names
 
 
+def test_the_added_term_of_the_architecture_page_is_solved_and_booked(monkeypatch):
+    names, plain = {}, compose.Model
+    exec(blocks("architecture.md")[0][2], names)
+
+    def with_aquitard(mesh, physics):
+        return plain(mesh, [*physics, names["Aquitard"](physics[0].fields[0].space, 0.4)])
+
+    monkeypatch.setattr(compose, "Model", with_aquitard)
+    case = {"physics": ["flow"], "mesh": box(2, 2), "materials": {"default": ROCK}}
+    summary = solve(case | {"sources": {"fluid": 3}, "time": {"end": 2, "step": 2}}).summary
+    assert summary["means"]["pressure"] == pytest.approx(3 / (ROCK["c0"] / 2 + 0.4))
+    assert abs(summary["balance"]["fluid"]) < 1e-9
+
+
 def test_the_fragments_of_cases_are_valid():
     fragments = blocks("cases.md")
-    assert len(fragments) == 3
+    assert len(fragments) == 6
     for _, _, text in fragments:
         assert thm3d.Case.load(CASES / "flood.yaml", parse_yaml(text, Source(""))[0]).to_yaml()
 
@@ -53,7 +68,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_imports_go_one_way():
-    layers = ["forms", "case", "mesh", "fem", "linalg", "problem", "solvers", "results", "report"]
+    layers = ["forms", "laws", "case", "mesh", "fem", "linalg", "model", "solvers", "problem"]
+    layers += ["physics", "results", "report"]
     for rank, layer in enumerate(layers):
         for file in (ROOT / "thm3d" / layer).glob("*.py"):
             modules = [

@@ -3,22 +3,15 @@
 import numpy as np
 import pytest
 from mesh import samples
-from mpi4py import MPI
-from support import LINEAR, box, manufactured, solve
-
-import thm3d
-from thm3d.notes import Notes
-from thm3d.prepare import make_mesh, make_system
-from thm3d.problem.step import Step
+from support import LINEAR, box, manufactured, opened, solve, trial
 
 PRINTED = {"diffusion": [10, 10], "elasticity": [10, 10], "total_pressure": 10}
 
 
 def least_eigenvalues(data, folder):
-    case = thm3d.Case(data, folder=folder)
-    with make_system(case, make_mesh(case, MPI.COMM_SELF, Notes()), Notes()) as system:
-        system.assemble(Step(1.0, 1.0))
-        matrices = [system.operators[name].matrix.to_sparse().toarray() for name in ("p", "u")]
+    with opened(data, folder) as model:
+        stencils = model.jacobian(trial(model), ("p", "u")).stencils
+        matrices = [stencils[key, key].operator.matrix.to_sparse().toarray() for key in ("p", "u")]
     return [
         np.linalg.eigvalsh(a / np.sqrt(np.outer(*[np.abs(a.diagonal())] * 2)))[0] for a in matrices
     ]
@@ -45,6 +38,22 @@ def test_safe_is_coercive(tmp_path, mesh, degree):
     case["materials"] = {
         "default": case["materials"]["default"] | {"K": [100, 1, 0.01], "lambda": 0}
     }
+    assert min(least_eigenvalues(case, tmp_path)) > 0
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        box(3, 3, size=[1, 0.01]),
+        box(3, 3, size=[0.01, 1]),
+        {"voronoi": {"size": [1, 1], "cells": 9}},
+    ],
+    ids=["discs", "needles", "polygons"],
+)
+def test_safe_is_coercive_in_a_body_of_revolution(tmp_path, mesh, degree):
+    case = manufactured(mesh | {"axisymmetric": True}, LINEAR[2], discretization={"degree": degree})
+    case["materials"] = {"default": case["materials"]["default"] | {"K": [100, 0.01], "lambda": 0}}
     assert min(least_eigenvalues(case, tmp_path)) > 0
 
 

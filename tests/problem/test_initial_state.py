@@ -4,7 +4,7 @@ from CoolProp.CoolProp import PropsSI
 from scipy.integrate import solve_ivp
 from support import BRINE, ROCK, SANDSTONE, box, refusal, solve, solve_on
 
-from thm3d.problem.water import water_table
+from thm3d.laws.water import water_table
 
 GROUND = {
     "mesh": {"box": {"origin": [0, 0, -3000], "size": [2000, 2000, 3000], "cells": [2, 2, 6]}},
@@ -91,8 +91,9 @@ def test_a_state_out_of_balance_is_measured(change, amount):
 def test_the_water_table_follows_iapws():
     random = np.random.default_rng(1)
     T, p = random.uniform(275, 570, 50), random.uniform(1e7, 9e7, 50)
-    for column, name in enumerate(("D", "V", "C", "isothermal_compressibility")):
-        assert water_table().at(p, T)[:, column] == pytest.approx(
+    names = {"density": "D", "viscosity": "V", "specific_heat": "C", "enthalpy": "H"}
+    for ours, name in (names | {"compressibility": "isothermal_compressibility"}).items():
+        assert water_table().at(p, T, ours)[0] == pytest.approx(
             PropsSI(name, "T", T, "P", p, "Water"), rel=3e-4
         )
 

@@ -87,6 +87,11 @@ def test_bending_gets_a_warning_where_its_remedy_does_not_fit_in_memory(monkeypa
     ids=str,
 )
 def test_a_stiff_penalty_on_the_total_pressure_costs_few_iterations(tmp_path, ranks, changes):
-    shared = {"mesh.box.cells": [6, 3, 3], "solver": BASE["solver"]}
+    stiff = {"diffusion": [20, 10], "elasticity": [40, 20], "total_pressure": 10}
+    shared = {
+        "mesh.box.cells": [6, 3, 3],
+        "solver": BASE["solver"],
+        "discretization.penalty": stiff,
+    }
     results = solve_on(ranks, tmp_path, "geothermal_box", shared | changes)
     assert results.summary["iterations"]["linear"] <= 60

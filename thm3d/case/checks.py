@@ -1,5 +1,7 @@
 """Rules that join several keys of a case, and need no mesh."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,7 +9,16 @@ from pydantic import BaseModel
 
 from thm3d.case import limits
 from thm3d.case.fields import Reader, Record
-from thm3d.case.schema import Coefficients, Fluid, Hydrostatic, Lithostatic, Selection, Settings
+from thm3d.case.schema import (
+    Box,
+    Coefficients,
+    Fluid,
+    Hydrostatic,
+    Lithostatic,
+    Selection,
+    Settings,
+    Timed,
+)
 from thm3d.case.settings import Time
 from thm3d.case.values import Formula, Grid, MeshField, Value
 from thm3d.case.yamlfile import Keys
@@ -15,10 +26,14 @@ from thm3d.errors import choices, shown
 
 Findings = Iterator[tuple[Keys, str]]
 EXCLUSIVE = (
-    ("pressure", "fluid_inflow"),
+    ("pressure", "fluid_inflow", "leakage"),
     ("temperature", "heat_inflow", "heat_transfer"),
     ("temperature", "inflow_temperature"),
+    *itertools.product(("traction", "load"), ("total_traction", "total_load")),
 )
+LOADS = ("traction", "load", "total_traction", "total_load")
+FLOW_KEYS = ("pressure", "fluid_inflow", "leakage")
+HEAT_KEYS = ("temperature", "heat_inflow", "heat_transfer", "inflow_temperature")
 
 
 def parts(item: Any, keys: Keys = ()) -> Iterator[tuple[Keys, Any]]:
@@ -41,7 +56,17 @@ def given(record: Record, *names: str) -> list[str]:
 
 
 def mistakes(case: Settings) -> Findings:
-    for rules in (_mesh, _form, _initial, _time, _boundaries, _sources, _wells, _formulas):
+    for rules in (
+        _mesh,
+        _form,
+        _physics,
+        _initial,
+        _time,
+        _boundaries,
+        _sources,
+        _wells,
+        _formulas,
+    ):
         yield from rules(case)
     method = case.discretization
     if (method.total_pressure_degree or 0) > method.degree + 1:
@@ -61,15 +86,20 @@ def dimension_mistakes(case: Settings, dimension: int) -> Findings:
         ):
             continue
         yield keys, f"this has {len(item)} components, but the mesh is {dimension}D"
+    revolved = case.mesh.axisymmetric
+    if revolved and dimension != 2:
+        yield ("mesh", "axisymmetric"), "this is for 2D sections, and the mesh is 3D"
     for name, well in case.wells.items():
-        if (len(well.path) == 1) != (dimension == 2):
+        if revolved and len(well.path) == 1:
+            yield ("wells", name, "path"), "give two or more points on the axis"
+        elif not revolved and (len(well.path) == 1) != (dimension == 2):
             yield ("wells", name, "path"), "give one point in 2D, and two or more in 3D"
 
 
 def out_of_plane(case: Settings, axis: int) -> Findings:
     """Loads along the axis that a 2D mesh lacks."""
     for keys, item in parts(case):
-        if keys[-1:] == (axis,) and keys[-2] in ("gravity", "displacement", "traction", "force"):
+        if keys[-1:] == (axis,) and keys[-2] in ("gravity", "displacement", "force", *LOADS):
             vector = next(whole for path, whole in parts(case) if path == keys[:-1])
             if len(vector) == 3 and item and not (isinstance(item, Value) and item.span == (0, 0)):
                 yield keys[:-1], "it points out of the plane of this 2D mesh"
@@ -79,6 +109,16 @@ def doubts(case: Settings) -> Findings:
     """Values that are possible, but unlikely to be meant."""
     if isinstance(case.time, Time) and max(case.output.times or [0]) > case.time.end * (1 + 1e-9):
         yield ("output", "times"), "some of these lie beyond time.end, and are never reached"
+    for name, boundary in case.boundaries.items():
+        if (
+            boundary.start
+            and isinstance(boundary.displacement, str)
+            and "mechanics" in case.physics
+        ):
+            yield (
+                ("boundaries", name, "displacement"),
+                "when this begins, it moves the boundary back to where it was at the start",
+            )
     for keys, item in parts(case):
         if isinstance(item, Value) and item.span and (doubt := item.kind.doubt(*item.span)):
             yield keys, doubt
@@ -97,12 +137,11 @@ def _mesh(case: Settings) -> Findings:
     mesh = case.mesh
     if len(given(mesh, "box", "voronoi", "file")) != 1:
         yield ("mesh",), "give exactly one of box, voronoi and file"
-    if mesh.box and len(mesh.box.cells) != len(mesh.box.size):
-        yield ("mesh", "box", "cells"), f"give {len(mesh.box.size)} numbers, as size has"
+    if mesh.box:
+        yield from ((("mesh", "box", key), cause) for key, cause in _box(mesh.box))
+    if mesh.axisymmetric and mesh.thickness != 1:
+        yield ("mesh", "thickness"), "an axisymmetric model is the whole ring; remove this"
     for name in given(mesh, "box", "voronoi"):
-        block = getattr(mesh, name)
-        if block.origin and len(block.origin) != len(block.size):
-            yield ("mesh", name, "origin"), f"give {len(block.size)} numbers, as size has"
         if mesh.unit != "m":
             yield ("mesh", "unit"), f"this is for mesh files; give the {name}'s size with units"
         if mesh.boundaries:
@@ -111,14 +150,47 @@ def _mesh(case: Settings) -> Findings:
         yield ("mesh", "scale"), "this sets the cell sizes of a .geo file; see unit for lengths"
 
 
+def _box(box: Box) -> Iterator[tuple[str, str]]:
+    for key in ("size", "cells"):
+        if not getattr(box, key) and not all(box.listed):
+            yield key, "missing; give size and cells, or the coordinates along every axis"
+    if box.cells and len(box.cells) != box.dimension:
+        yield "cells", f"give {box.dimension} numbers, as size has"
+    elif box.cells and box.growth:
+        for ratio, count in zip(box.growth, box.cells, strict=False):
+            if (decades := abs(math.log10(ratio)) * (count - 1)) > limits.GRADING_DECADES:
+                yield (
+                    "growth",
+                    f"{ratio:g} makes some cells 1e{decades:.0f} times as long as others",
+                )
+    if box.z and box.dimension == 2:
+        yield "z", "the box is 2D, as size has two numbers"
+    for axis, planes in zip("xyz", box.listed, strict=False):
+        if planes and any(a >= b for a, b in itertools.pairwise(planes)):
+            yield axis, "the coordinates must rise from each to the next"
+    if box.shape and (box.shape in ("triangles", "quadrilaterals")) != (box.dimension == 2):
+        yield "shape", f"these are no cells of a {box.dimension}D box"
+
+
+def _physics(case: Settings) -> Findings:
+    for key, physics in (("pressure", "flow"), ("temperature", "heat")):
+        if getattr(case.prescribed, key) and physics in case.physics:
+            yield ("prescribed", key), f"this is solved; leave {physics} out of physics"
+        elif getattr(case.prescribed, key) and case.exact:
+            yield ("prescribed", key), "an exact solution cannot go with a prescribed field"
+    for keys, item in parts(case):
+        if isinstance(item, Timed) and item.until is not None and item.until <= (item.start or 0):
+            yield (*keys, "until"), "this must be later than from, or the entry never acts"
+        elif isinstance(item, Timed) and given(item, "start", "until") and case.time == "steady":
+            yield keys, "from and until need steps in time, and this case is steady"
+
+
 def _form(case: Settings) -> Findings:
     abstract = [name for name, entry in case.materials.items() if isinstance(entry, Coefficients)]
     if abstract and len(abstract) < len(case.materials):
         yield ("materials", abstract[0]), "this is in coefficient form, but others are physical"
-    elif abstract and case.physical:
+    elif abstract and case.fluid:
         yield ("fluid",), "materials in coefficient form already include the fluid; remove this"
-    elif not abstract and not case.physical:
-        yield ("fluid",), "missing; physical materials need a fluid, such as fluid: water"
     if abstract and case.gravity and any(case.gravity):
         yield ("gravity",), "gravity needs densities, so materials in physical form"
     if case.exact and (not isinstance(case.fluid, Fluid | None) or any(case.gravity or ())):
@@ -130,9 +202,6 @@ def _form(case: Settings) -> Findings:
 
 
 def _initial(case: Settings) -> Findings:
-    for name in ("pressure", "temperature"):
-        if case.physical and getattr(case.initial, name) is None:
-            yield ("initial", name), "missing; a case in physical form needs it"
     for name, form in (("pressure", Hydrostatic), ("stress", Lithostatic)):
         if isinstance(getattr(case.initial, name), form) and not any(case.gravity or ()):
             yield ("initial", name), "this needs gravity, such as gravity: [0, 0, -9.81]"
@@ -175,8 +244,26 @@ def _boundaries(case: Settings) -> Findings:
                 yield ("boundaries", name, both[1]), f"give either {both[0]} or {both[1]}"
         held = boundary.displacement
         if held == "fixed" or (isinstance(held, tuple) and None not in held):
-            for load in given(boundary, "traction", "load"):
+            for load in given(boundary, *LOADS):
                 yield ("boundaries", name, load), "it has no effect where the displacement is given"
+        if boundary.interior:
+            for key in given(boundary, "displacement", "point", *LOADS):
+                yield ("boundaries", name, key), "an interior surface sets only flow and heat"
+            if case.mesh.agglomerate:
+                yield (
+                    ("boundaries", name, "interior"),
+                    "mesh.agglomerate would swallow this surface",
+                )
+            if case.discretization.velocity == "broken" and {"flow", "heat"} <= set(case.physics):
+                yield ("boundaries", name, "interior"), "this needs the conservative velocity"
+        elif boundary.point:
+            for key in given(boundary, "region", "where", *LOADS, *FLOW_KEYS, *HEAT_KEYS):
+                yield (
+                    ("boundaries", name, key),
+                    "a point holds only its displacement; for fluid or heat, use a source or a well",
+                )
+            if held in (None, "roller"):
+                yield ("boundaries", name, "displacement"), "give fixed, or a vector, for the point"
 
 
 def _sources(case: Settings) -> Findings:
@@ -188,8 +275,6 @@ def _sources(case: Settings) -> Findings:
             yield keys, "give its total heat or fluid rate"
         if source.temperature and not source.fluid:
             yield (*keys, "temperature"), "this is the temperature of added fluid; give fluid too"
-        if source.fluid and source.fluid.by_mass and not case.physical:
-            yield (*keys, "fluid"), "a mass rate needs materials in physical form"
 
 
 def _wells(case: Settings) -> Findings:
@@ -197,15 +282,12 @@ def _wells(case: Settings) -> Findings:
         keys = ("wells", name)
         if len(given(well, "inject", "produce", "reinject", "pressure")) != 1:
             yield keys, "give exactly one of inject, produce, reinject and pressure"
-        if given(well, "inject", "reinject") and not well.temperature:
+        if given(well, "inject", "reinject") and not well.temperature and "heat" in case.physics:
             yield (*keys, "temperature"), "missing; give that of the injected water"
         if well.pressure and well.pressure_limit:
             yield (*keys, "pressure_limit"), "a limit goes with a rate, not with a pressure"
         if any(a == b for a, b in zip(well.path, well.path[1:], strict=False)):
             yield (*keys, "path"), "two neighbouring points are the same"
-        for rate in given(well, "inject", "produce"):
-            if getattr(well, rate).by_mass and not case.physical:
-                yield (*keys, rate), "a mass rate needs materials in physical form"
         producers = [other for other, w in case.wells.items() if given(w, "produce", "pressure")]
         if well.reinject is not None and well.reinject not in producers:
             remedy = choices(well.reinject, producers)
@@ -218,6 +300,11 @@ def _formulas(case: Settings) -> Findings:
             yield (*keys, "where"), "a region cannot change in time"
         if isinstance(item, Value) and keys[0] == "exact" and not isinstance(item, Formula):
             yield keys, "an exact solution must be an expression"
+        if isinstance(item, Value) and item.by_mass and "flow" in case.physics:
+            if not case.physical:
+                yield keys, "a mass rate needs materials in physical form"
+            elif isinstance(case.fluid, Fluid) and case.fluid.density is None:
+                yield keys, "a mass rate needs fluid.density"
         total = keys[:1] == ("wells",) or (
             keys[:1] == ("sources",) and len(keys) == 3 and keys[1] != "force"
         )

@@ -33,6 +33,10 @@ class Misplaced:
     key: str
 
 
+def folded_key(given: object) -> str:
+    return re.sub("[ -]", "_", str(given).casefold())
+
+
 class Record(BaseModel):
     """Keys are matched in any letter case."""
 
@@ -50,7 +54,7 @@ class Record(BaseModel):
         known = {key.casefold(): key for key in cls.accepted()}
         matched: dict[str, Any] = {}
         for given, value in raw.items():
-            key = known.get(re.sub("[ -]", "_", str(given).casefold()))
+            key = known.get(folded_key(given))
             if key is None and cls.model_config["extra"] == "allow":
                 matched[given] = value
             elif key is None:

@@ -71,6 +71,7 @@ COMPRESSIBILITY = Kind("a compressibility", "1/Pa", "4.5e-10 1/Pa").not_negative
 EXPANSION = Kind("a thermal expansion", "1/K", "1e-5 1/K").usually(-1e-2, 1e-2)
 ACCELERATION = Kind("an acceleration", "m/s^2", "-9.81 m/s^2").usually(-2000, 2000)
 VELOCITY = Kind("a velocity", "m/s", "1e-6 m/s")
+LEAKANCE = Kind("a velocity per pressure", "m/s/Pa", "1e-12 m/s/Pa").not_negative()
 HEAT_FLUX = Kind("a heat flux", "W/m^2", "60 mW/m^2")
 HEAT_TRANSFER = Kind("a heat transfer coefficient", "W/m^2/K", "10 W/m^2/K").not_negative()
 POWER = Kind("a power", "W", "1.5 kW")

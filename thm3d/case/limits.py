@@ -8,4 +8,5 @@ EXPRESSION_DEPTH = 100
 TABLE_BYTES = 500_000_000
 STEPS = 1_000_000
 DEGREE = 8
+GRADING_DECADES = 9  # between the shortest and the longest cell of a box
 LINE_POINTS = 10_000

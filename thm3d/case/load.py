@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 from thm3d.case import checks, kinds, limits
 from thm3d.case.expressions import FUNCTIONS, VARIABLES
 from thm3d.case.fields import Misplaced
+from thm3d.case.needs import Needs
 from thm3d.case.schema import Settings, Sources
 from thm3d.case.text import read_text
 from thm3d.case.values import Context, Value, parse_number
@@ -88,13 +89,15 @@ class Case:
         self._data, self._source, self._folder = data, source, folder
         keys = {str(key).casefold(): key for key in data}
         constants, units, found = _constants(data.get(keys.get("constants", "")), folder)
-        context = Context(folder, constants, data.get(keys.get("fluid", "")) is not None, units)
+        needs = Needs(data)
+        context = Context(folder, constants, needs.physical, units)
+        found += needs.missing()
         try:
             complete = data | {keys.get("constants", "constants"): constants}
             self._settings = Settings.model_validate(complete, context=context)
             found += checks.mistakes(self._settings)
             if block := self._settings.mesh.box or self._settings.mesh.voronoi:
-                found += checks.dimension_mistakes(self._settings, len(block.size))
+                found += checks.dimension_mistakes(self._settings, block.dimension)
         except ValidationError as error:
             found += _explained(error.errors())
         source.refuse(found, repeated)

@@ -26,7 +26,9 @@ from thm3d.case.fields import (
 from thm3d.case.settings import Discretization, Output, Solver, Time
 from thm3d.case.values import Value
 
+PHYSICS = ("flow", "heat", "mechanics")
 Vector = tuple[Value, ...]
+Coordinates = list[Annotated[float, number(k.LENGTH)]]
 Count = Annotated[int, whole(1, 2_000_000_000)]
 Pressure = Annotated[Value, value(k.PRESSURE)]
 Temperature = Annotated[Value, value(k.TEMPERATURE)]
@@ -50,14 +52,43 @@ def _spelt_out(raw: Any) -> Any:
 
 
 class Box(Record):
-    """A rectangle or a block of simplices, with the boundary groups `xmin` to `zmax`."""
+    """A rectangle or a block, with the boundary groups `xmin` to `zmax`. Give `size` and `cells`, or the coordinates along every axis."""
 
-    size: Annotated[tuple[float, ...], numbers(k.LENGTH.positive())]
+    size: Annotated[tuple[float, ...], numbers(k.LENGTH.positive())] | None = None
     """Edge lengths: two for 2D, three for 3D."""
-    cells: list[Count]
-    """Divisions along each axis. A square makes 2 triangles, a cube 6 tetrahedra."""
+    cells: list[Count] | None = None
+    """Divisions along each axis."""
     origin: Point | None = None
     """The lowest corner; zero unless given."""
+    growth: Annotated[tuple[float, ...], numbers(k.NUMBER.positive())] | None = None
+    """Along each axis, a cell's length over that of the cell before it."""
+    x: Coordinates | None = Field(None, min_length=2)
+    """The planes between the cells, ends included. They replace what the keys above say of this axis."""
+    y: Coordinates | None = Field(None, min_length=2)
+    """Likewise."""
+    z: Coordinates | None = Field(None, min_length=2)
+    """Likewise."""
+    shape: Annotated[str, word("triangles", "quadrilaterals", "tetrahedra", "hexahedra")] | None = (
+        None
+    )
+    """By default, a square makes 2 triangles and a cube 6 tetrahedra."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.size) if self.size else 3 if self.z else 2
+
+    @property
+    def listed(self) -> list[list[float] | None]:
+        return [self.x, self.y, self.z][: self.dimension]
+
+    @property
+    def divisions(self) -> list[int]:
+        counts = self.cells or [0] * self.dimension
+        return [len(own) - 1 if own else n for own, n in zip(self.listed, counts, strict=True)]
+
+    @property
+    def simplicial(self) -> bool:
+        return self.shape not in ("quadrilaterals", "hexahedra")
 
 
 class Voronoi(Record):
@@ -71,6 +102,10 @@ class Voronoi(Record):
     """The lowest corner; zero unless given."""
     seed: Annotated[int, whole(0, 2**32)] = 0
     """The same seed gives the same mesh."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.size)
 
 
 class Mesh(Record):
@@ -86,6 +121,8 @@ class Mesh(Record):
     """Multiplies the cell sizes of a `.geo` file: 2 is coarser, 0.5 finer."""
     thickness: Annotated[float, number(k.LENGTH.positive())] = 1.0
     """Of a 2D model; total rates, forces and the volume refer to it."""
+    axisymmetric: bool = False
+    """A 2D mesh is the section of a body of revolution: x is the radius, y the axis. Totals are those of the whole ring."""
     agglomerate: Count | None = None
     """Join about this many cells into each polytope, never across materials."""
     boundaries: dict[str, File] = {}
@@ -99,52 +136,68 @@ class Selection(Record):
     """A condition on the centre of the cell or facet. With `region`, both must hold."""
 
 
-class Coefficients(Selection):
-    """A material in coefficient form, in any consistent units."""
+class Timed(Record):
+    start: Annotated[float, number(k.TIME.not_negative())] | None = Field(None, alias="from")
+    """The entry acts after this time."""
+    until: Annotated[float, number(k.TIME.not_negative())] | None = None
+    """The entry acts up to this time."""
 
-    a0: Annotated[Value, value(k.CAPACITY)]
+    @property
+    def changes(self) -> list[float]:
+        return [t for t in (self.start, self.until) if t]
+
+    def acts(self, t: float) -> bool:
+        return (self.start or 0) <= t and (self.until is None or t < self.until)
+
+
+class Coefficients(Selection):
+    """A material in coefficient form, in any consistent units. Give what the chosen physics use."""
+
+    a0: Annotated[Value, value(k.CAPACITY)] | None = None
     """Heat storage."""
-    b0: Annotated[Value, value(k.COUPLING)]
+    b0: Annotated[Value, value(k.COUPLING)] | None = None
     """Thermal expansion of the pore content."""
-    c0: Annotated[Value, value(k.STORAGE)]
+    c0: Annotated[Value, value(k.STORAGE)] | None = None
     """Fluid storage at constant strain."""
-    alpha: Annotated[Value, value(k.NUMBER)]
+    alpha: Annotated[Value, value(k.NUMBER)] | None = None
     """Biot's coefficient."""
-    beta: Annotated[Value, value(k.THERMAL_STRESS)]
+    beta: Annotated[Value, value(k.THERMAL_STRESS)] | None = None
     """Thermal stress coefficient."""
-    cf: Annotated[Value, value(k.CAPACITY)]
+    cf: Annotated[Value, value(k.CAPACITY)] | None = None
     """Heat capacity of the moving fluid."""
-    mu: Annotated[Value, value(k.STIFFNESS.positive())]
+    mu: Annotated[Value, value(k.STIFFNESS.positive())] | None = None
     """Shear modulus."""
-    lam: Annotated[Value, value(k.STIFFNESS)] = Field(alias="lambda")
+    lam: Annotated[Value, value(k.STIFFNESS)] | None = Field(None, alias="lambda")
     """Lamé's first parameter; above -2 mu / 3."""
-    K: Annotated[Tensor, tensor(k.MOBILITY)]
+    K: Annotated[Tensor, tensor(k.MOBILITY)] | None = None
     """Permeability over viscosity: a number, a diagonal or a full tensor."""
-    Theta: Annotated[Tensor, tensor(k.DIFFUSION)]
+    Theta: Annotated[Tensor, tensor(k.DIFFUSION)] | None = None
     """Thermal conductivity: a number, a diagonal or a full tensor."""
 
 
 class Rock(Selection):
-    """A material in physical form. It needs `fluid`."""
+    """A material in physical form. Give what the chosen physics use."""
 
-    young_modulus: Annotated[Value, value(k.MODULUS)]
+    young_modulus: Annotated[Value, value(k.MODULUS)] | None = None
     """Drained."""
-    poisson_ratio: Annotated[Value, value(k.POISSON_RATIO)]
+    poisson_ratio: Annotated[Value, value(k.POISSON_RATIO)] | None = None
     """Drained; above -1 and below 0.5."""
-    biot_coefficient: Annotated[Value, value(k.FRACTION)]
+    biot_coefficient: Annotated[Value, value(k.FRACTION)] | None = None
     """From 0 to 1; usually at least the porosity."""
-    porosity: Annotated[Value, value(k.POROSITY)]
+    porosity: Annotated[Value, value(k.POROSITY)] | None = None
     """From 0 to below 1."""
-    permeability: Annotated[Tensor, tensor(k.PERMEABILITY)]
+    permeability: Annotated[Tensor, tensor(k.PERMEABILITY)] | None = None
     """Intrinsic: a number, a diagonal or a full tensor."""
-    grain_density: Annotated[Value, value(k.DENSITY)]
+    grain_density: Annotated[Value, value(k.DENSITY)] | None = None
     """Of the solid alone."""
-    grain_specific_heat: Annotated[Value, value(k.SPECIFIC_HEAT)]
+    grain_specific_heat: Annotated[Value, value(k.SPECIFIC_HEAT)] | None = None
     """Of the solid alone."""
-    thermal_conductivity: Annotated[Tensor, tensor(k.CONDUCTIVITY)]
+    thermal_conductivity: Annotated[Tensor, tensor(k.CONDUCTIVITY)] | None = None
     """Of the saturated rock: a number, a diagonal or a full tensor."""
-    linear_thermal_expansion: Annotated[Value, value(k.EXPANSION)]
+    linear_thermal_expansion: Annotated[Value, value(k.EXPANSION)] | None = None
     """Of the grains; a third of the volumetric one."""
+    pore_compressibility: Annotated[Value, value(k.COMPRESSIBILITY)] | None = None
+    """Without mechanics, storage is porosity × (this + the fluid's). By default, the moduli give the value for uniaxial strain."""
 
 
 def is_coefficient_form(raw: Any) -> bool:
@@ -157,15 +210,15 @@ def is_coefficient_form(raw: Any) -> bool:
 
 
 class Fluid(Record):
-    """A fluid with constant properties."""
+    """A fluid with constant properties. Give what the chosen physics use."""
 
-    density: Annotated[float, number(k.DENSITY)]
+    density: Annotated[float, number(k.DENSITY)] | None = None
     """At the reference temperature and the mean initial pressure."""
-    viscosity: Annotated[float, number(k.VISCOSITY)]
+    viscosity: Annotated[float, number(k.VISCOSITY)] | None = None
     """Dynamic."""
-    specific_heat: Annotated[float, number(k.SPECIFIC_HEAT)]
-    compressibility: Annotated[float, number(k.COMPRESSIBILITY)]
-    volumetric_thermal_expansion: Annotated[float, number(k.EXPANSION)]
+    specific_heat: Annotated[float, number(k.SPECIFIC_HEAT)] | None = None
+    compressibility: Annotated[float, number(k.COMPRESSIBILITY)] | None = None
+    volumetric_thermal_expansion: Annotated[float, number(k.EXPANSION)] | None = None
 
 
 class Model(Record):
@@ -230,7 +283,16 @@ class Initial(Record):
         ]
         | None
     ) = None
-    """Total stress, tension positive, or `lithostatic`. It moves nothing; it is added to the results."""
+    """Total stress, tension positive, or `lithostatic`. It moves nothing until a total load releases it."""
+
+
+class Prescribed(Record):
+    """Fields that are not solved, but act on those that are."""
+
+    pressure: Pressure | None = None
+    """Without `flow`. It loads the rock, and carries no heat."""
+    temperature: Temperature | None = None
+    """Without `heat`."""
 
 
 class HeatTransfer(Record):
@@ -240,9 +302,21 @@ class HeatTransfer(Record):
     ambient: Temperature
 
 
-class Boundary(Selection):
-    """Free of traction, sealed and insulated unless it says otherwise."""
+class Leakage(Record):
+    """Fluid enters at coefficient × (ambient - p)."""
 
+    coefficient: Annotated[Value, value(k.LEAKANCE)]
+    ambient: Annotated[Value | Literal["initial"], value(k.PRESSURE, "initial")]
+    """A value, or `initial` for the initial pressure there."""
+
+
+class Boundary(Timed, Selection):
+    """Under its initial stress, sealed and insulated unless it says otherwise."""
+
+    interior: bool | None = None
+    """The entry selects interior facets. It may set anything but a displacement or a load."""
+    point: Point | None = None
+    """The entry holds the displacement at this one point, to pin a body."""
     displacement: (
         Annotated[tuple[Value | None, ...] | str, vector(k.LENGTH, "fixed", "roller", gaps=True)]
         | None
@@ -252,10 +326,15 @@ class Boundary(Selection):
     """A change from the initial state."""
     load: Pressure | None = None
     """Normal, compression positive; a change from the initial state."""
+    total_traction: Annotated[Vector, vector(k.PRESSURE)] | None = None
+    """The whole traction, in place of that of the initial stress."""
+    total_load: Pressure | None = None
+    """The whole normal load, compression positive: 0 is a free wall."""
     pressure: Annotated[Value | Literal["initial"], value(k.PRESSURE, "initial")] | None = None
     """A value, or `initial` to hold the initial pressure."""
     fluid_inflow: Annotated[Value, value(k.VELOCITY)] | None = None
     """Volume per area and time."""
+    leakage: Leakage | None = None
     temperature: Annotated[Value | Literal["initial"], value(k.TEMPERATURE, "initial")] | None = (
         None
     )
@@ -267,7 +346,7 @@ class Boundary(Selection):
     """Of entering fluid, with no conduction. By default, the initial temperature."""
 
 
-class LocalSource(Selection):
+class LocalSource(Timed, Selection):
     """A total rate at a `point`, along a `line`, or spread over a region."""
 
     point: Point | None = None
@@ -295,11 +374,11 @@ class Sources(Record):
         return self.__pydantic_extra__
 
 
-class Well(Record):
+class Well(Timed):
     """Give one of `inject`, `produce`, `reinject` and `pressure`."""
 
     path: list[Point] = Field(min_length=1)
-    """The corners of the open interval; one point in 2D."""
+    """The corners of the open interval; one point in a plane model, and points on the axis in an axisymmetric one."""
     radius: Annotated[float, number(k.LENGTH.positive().usually(1e-4, 10))]
     skin: Annotated[float, number(k.NUMBER)] = 0.0
     """Added to ln(r / radius): positive for damage, negative for stimulation."""
@@ -314,15 +393,15 @@ class Well(Record):
     pressure_limit: Pressure | None = None
     """The most for an injector, the least for a producer. The rate falls to keep it."""
     temperature: Temperature | None = None
-    """Of injected water. A well that injects by rate needs it."""
+    """Of injected water. With `heat`, a well that injects by rate needs it."""
 
 
 class Exact(Record):
     """A known solution: the sources are derived from it, and the errors reported."""
 
-    displacement: Annotated[Vector, vector(k.LENGTH)]
-    pressure: Pressure
-    temperature: Temperature
+    displacement: Annotated[Vector, vector(k.LENGTH)] | None = None
+    pressure: Pressure | None = None
+    temperature: Temperature | None = None
 
 
 Material = Annotated[
@@ -336,6 +415,8 @@ class Settings(Record):
     title: Text = ""
     constants: dict[str, float] = {}
     """Named numbers for expressions. Each may have a unit, or use those before it."""
+    physics: list[Annotated[str, word(*PHYSICS)]] = Field(default=list(PHYSICS), min_length=1)
+    """What is solved. Keys that belong to the others are accepted, and not used."""
     mesh: Mesh
     materials: dict[str, Material] = Field(min_length=1)
     """Named entries, all in one form. `default` takes the cells that no other takes."""
@@ -350,6 +431,7 @@ class Settings(Record):
     """A vector. It needs materials in physical form."""
     model: Model = Model()
     initial: Initial = Initial()
+    prescribed: Prescribed = Prescribed()
     boundaries: dict[str, Boundary] = {}
     """Named entries; they may overlap if they set different things. `default` takes the facets that no other takes."""
     sources: Sources = Sources()
@@ -369,4 +451,4 @@ class Settings(Record):
 
     @property
     def physical(self) -> bool:
-        return self.fluid is not None
+        return not isinstance(next(iter(self.materials.values())), Coefficients)

@@ -8,9 +8,10 @@ import numpy as np
 
 from thm3d.arrays import Floats, Ints, chunks
 from thm3d.fem.compiler import routines
-from thm3d.fem.kernels import BOUNDARY, CELLS, INTERIOR, Integrals
+from thm3d.fem.kernels import BOUNDARY, INTERIOR, Integrals
 from thm3d.fem.matrix import BlockMatrix, add_rows
 from thm3d.fem.space import Space
+from thm3d.mesh.mesh import Facets
 from thm3d.timing import phase
 
 _BY_SIMPLEX, _BY_CELL, _BY_FACET = range(3)
@@ -37,10 +38,24 @@ Data = Mapping[str, Floats | OnSimplices | OnFacets | None]
 
 
 class Assembler:
-    def __init__(self, space: Space) -> None:
-        """`space` has the highest degree in use; the bases of the others are part of its own."""
-        self.space, self.mesh = space, space.mesh
+    def __init__(
+        self, space: Space, boundary: Facets | None = None, interior: Ints | None = None
+    ) -> None:
+        """`space` has the highest degree in use; the bases of the others are part of its own.
+
+        Boundary integrals go over `boundary`, which may hold sides of interior facets too, and
+        interior ones over the rows `interior` of the mesh's. Both are the mesh's own by default.
+        """
+        self.space, self.mesh = space, (mesh := space.mesh)
+        rows = slice(None) if interior is None else interior
+        self._facets = {BOUNDARY: mesh.boundary if boundary is None else boundary}
+        self._facets[INTERIOR], self._links = mesh.interior[rows], mesh.link_of[rows]
         self._call = routines("assemble.c").call
+        self._own: Data = {}
+        if mesh.axisymmetric:
+            corners = space.tabulate(np.eye(3))[0][:, :3]
+            radii = mesh.corners(slice(None))[..., 0]
+            self._own = {"radius": OnSimplices(radii @ np.linalg.inv(corners).T)}
 
     def field(self, values: Floats) -> OnSimplices:
         extended = self.mesh.halo.extend(values)
@@ -58,7 +73,7 @@ class Assembler:
                 for part, simplices, tensors in self.tensors(form, kind, data):
                     tensors = self._restrict(form, simplices, tensors)
                     if kind == INTERIOR:
-                        into.add_facet_tensors(self.mesh.link_of[part], tensors)
+                        into.add_facet_tensors(self._links[part], tensors)
                     else:
                         into.add_cell_tensors(self.mesh.cell_of[simplices[:, 0]], tensors)
         return into
@@ -76,12 +91,10 @@ class Assembler:
 
     def by_facet(self, form: Integrals, data: Data, kind: str = BOUNDARY) -> Floats:
         """A functional's value on each facet; for a linear form, its value for the test function 1."""
-        components = form.shapes[0][1] if form.shapes else 1
-        result = np.zeros(
-            (len(self.mesh.boundary if kind == BOUNDARY else self.mesh.interior), components)
-        )
+        modes, components = form.shapes[0] if form.shapes else (1, 1)
+        result = np.zeros((len(self._facets[kind]), components))
         for part, _, tensors in self.tensors(form, kind, data):
-            result[part] = tensors.reshape(len(tensors), -1, components)[:, 0]
+            result[part] = tensors.reshape(len(tensors), -1, modes, components)[:, :, 0].sum(axis=1)
         return result / self.space.constant if form.shapes else result
 
     def tensors(
@@ -89,7 +102,7 @@ class Assembler:
     ) -> Iterator[tuple[slice, Ints, Floats]]:
         """Element tensors in the simplices' own bases, in pieces that share one buffer."""
         mesh, kernel = self.mesh, form.kernel(kind)
-        facets = {CELLS: None, BOUNDARY: mesh.boundary, INTERIOR: mesh.interior}[kind]
+        facets, data = self._facets.get(kind), {**data, **self._own}
         count, sides = (mesh.simplex_count, 1) if facets is None else facets.simplices.shape
         # `arrays` keeps alive what `table` points to.
         arrays = [_located(data[name], kind, width) for name, width in kernel.inputs]

@@ -13,9 +13,9 @@ from thm3d.mesh.mesh import Mesh
 
 def add_scaled(y: Floats, factors: Floats, x: Floats, scale: float = 1.0) -> None:
     """y += scale × factors × x, with one factor a cell, in the modes that both fields have."""
-    count = len(factors)
+    count, factors = len(factors), np.ascontiguousarray(factors)
     routines("assemble.c").call(
-        "add_scaled", count, x.size // count, y.size // count, float(scale), factors, x, y
+        "add_scaled", count, x.size // count, y.size // count, scale, factors, x, y
     )
 
 

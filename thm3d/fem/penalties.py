@@ -7,7 +7,7 @@ import numpy as np
 
 from thm3d.arrays import Floats, chunks, sum_by
 from thm3d.fem.assembler import OnFacets
-from thm3d.fem.space import Space, covariances, facet_points, quadrature
+from thm3d.fem.space import Sites, Space, covariances, facet_points, quadrature
 from thm3d.mesh.geometry import longest_edges
 from thm3d.mesh.mesh import Facets, Mesh
 
@@ -17,8 +17,8 @@ MARGIN = 1.1
 def safe(space: Space) -> OnFacets:
     """t such that Σ_F (1/t_F) ∫_F g² ≤ ∫ g² / MARGIN over each cell, for every gradient g."""
     mesh, d, degree = space.mesh, space.mesh.dimension, space.degree
-    if mesh.polytopal:
-        return _on_polytopes(space)
+    if space.inclusion is not None:
+        return _by_eigenvalue(space)
     factor = MARGIN * (d + 1) * degree * (degree + d - 1) / d
     volumes = mesh.halo.extend(mesh.volumes)
 
@@ -31,17 +31,18 @@ def safe(space: Space) -> OnFacets:
     return OnFacets(on(mesh.boundary), on(mesh.interior))
 
 
-def _on_polytopes(space: Space) -> OnFacets:
+def _by_eigenvalue(space: Space) -> OnFacets:
     """t = c / (the polytope's width across the facet), with the least c that holds: an eigenvalue.
 
-    It needs no assumption on the shape, and tiny faces add nothing to it.
+    It needs no assumption on the shape, tiny faces add nothing to it, and it holds at the axis.
     """
     mesh, d = space.mesh, space.mesh.dimension
     assert space.inclusion is not None
     modes = math.comb(space.degree - 1 + d, d)
     points, weights = quadrature(d - 1, 2 * space.degree)
     table = space.tabulate(facet_points(d, points))[0][..., :modes]
-    traces = table.swapaxes(1, 2) @ (table * weights[:, None])
+    products = table[..., :, None] * table[..., None, :]
+    traces = np.einsum("lqmn,q->lmn", products, weights)
     spreads = mesh.halo.extend(covariances(mesh))
     surface = np.zeros((len(spreads), modes, modes))
     widths = []
@@ -50,7 +51,11 @@ def _on_polytopes(space: Space) -> OnFacets:
         cells = mesh.cell_of[facets.simplices]
         widths.append(np.sqrt(np.einsum("fa,fsab,fb->fs", normals, spreads[cells], normals)))
         inclusion = space.inclusion[facets.simplices, :modes, :modes]
-        masses = inclusion.swapaxes(2, 3) @ traces[facets.local] @ inclusion
+        own = traces[facets.local]
+        if mesh.axisymmetric:
+            sites = Sites(mesh, facets.simplices[:, 0], facet_points(d, points)[facets.local[:, 0]])
+            own = np.einsum("fsqmn,fq->fsmn", products[facets.local], sites.shares(weights))
+        masses = inclusion.swapaxes(2, 3) @ own @ inclusion
         masses *= (widths[-1] * areas[:, None])[:, :, None, None]
         surface += sum_by(cells.ravel(), masses.reshape(-1, modes, modes), len(surface))
     least = mesh.halo.extend(
@@ -70,9 +75,10 @@ def by_diameter(space: Space, sizes: Floats, factors: list[float], k: Floats) ->
     interior = (
         factors[0] * space.degree**2 / sizes[mesh.cell_of[mesh.interior.simplices]].min(axis=1)
     )
-    boundary = factors[1] * space.degree**2 / sizes[mesh.boundary_cells]
+    cells = mesh.cell_of[mesh.boundary.simplices[:, 0]]
+    boundary = factors[1] * space.degree**2 / sizes[cells]
     if k.ndim == 3:
-        normals, tensors = mesh.facet_normals(mesh.boundary)[0], k[mesh.boundary_cells]
+        normals, tensors = mesh.facet_normals(mesh.boundary)[0], k[cells]
         boundary *= np.linalg.eigvalsh(tensors)[:, -1] / np.einsum(
             "fa,fab,fb->f", normals, tensors, normals
         )

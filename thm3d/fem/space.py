@@ -35,6 +35,7 @@ def facet_points(dimension: int, on_facet: Floats) -> Floats:
     return on_facet @ np.eye(dimension + 1)[facet_corners(dimension)]
 
 
+@functools.cache
 def lattice(dimension: int, divisions: int) -> Floats:
     """Evenly spaced barycentric points."""
     steps = [
@@ -63,6 +64,17 @@ class Sites:
     def cells(self) -> Ints:
         return self.mesh.cell_of[self.simplices]
 
+    def shares(self, weights: Floats) -> Floats:
+        """From quadrature weights, each point's share of its simplex or facet: (simplex, point)."""
+        if not self.mesh.axisymmetric:
+            return np.broadcast_to(weights, self.shape)
+        rings = weights * self.points[..., 0]
+        return np.asarray(rings / np.maximum(rings.sum(axis=1, keepdims=True), 1e-300))
+
+    def __getitem__(self, rows: Ints) -> "Sites":
+        own = self.barycentric[rows] if self.barycentric.ndim == 3 else self.barycentric
+        return Sites(self.mesh, self.simplices[rows], own)
+
 
 class Space:
     def __init__(self, mesh: Mesh, degree: int) -> None:
@@ -70,13 +82,13 @@ class Space:
         d = mesh.dimension
         self.modes = math.comb(degree + d, d)
         self.constant = math.sqrt(math.factorial(d))  # the value of the first mode
-        self.mass = mesh.volumes * math.factorial(d)
+        self.mass = mesh.masses
         variant = basix.LagrangeVariant.legendre
         family, cell = basix.ElementFamily.P, basix.CellType[SIMPLEX[d]]
         self._element = basix.create_element(family, cell, degree, variant, discontinuous=True)
-        # P: (simplex, mode of the simplex, mode of its polytope), ghosts included.
+        # P: (simplex, mode of the simplex, mode of its polytope or ring), ghosts included.
         self.inclusion: Floats | None = None
-        if mesh.polytopal:
+        if mesh.polytopal or mesh.axisymmetric:
             self.inclusion = mesh.simplex_halo.extend(self._polytope_bases())
 
     def zeros(self, *components: int) -> Floats:
@@ -90,6 +102,10 @@ class Space:
 
     def means(self, field: Floats) -> Floats:
         return field[:, 0] * self.constant
+
+    def sums(self, moments: Floats) -> Floats:
+        """From the integrals of a density times each mode, its integral over each cell."""
+        return moments[:, 0] / self.constant
 
     def norm(self, field: Floats) -> float:
         flat = field.reshape(len(field), -1)
@@ -142,26 +158,57 @@ class Space:
         self, function: Callable[[Sites], Floats], *components: int, extra: int = 4
     ) -> Floats:
         """The L² projection, with a quadrature that is `extra` degrees better than the mass needs."""
-        points, weights = quadrature(self.mesh.dimension, 2 * self.degree + extra)
-        weighted = (self.tabulate(points)[0] * weights[:, None]).T / self.constant**2
+        rule = Rule(self, extra)
         local = np.empty((self.mesh.simplex_count, self.modes, *components))
-        for sites in self.everywhere(points):
-            local[sites.simplices] = _apply(weighted, function(sites))
+        for sites in self.everywhere(rule.points):
+            local[sites.simplices] = rule.moments(function(sites), sites)
+        return self.from_moments(local)
+
+    def from_moments(self, local: Floats) -> Floats:
+        """The field whose products with each simplex's modes have these means, over constant²."""
         if self.inclusion is None:
             return local
         return self.mesh.mean_to_cells(_apply(self.inclusion[: len(local)].swapaxes(1, 2), local))
 
-    def extremes(self, field: Floats, divisions: int = 1) -> tuple[Floats, Floats]:
-        """The least and greatest value in each cell, on a lattice; by default at the vertices."""
+    def simplex_masses(self) -> Floats:
+        """Each simplex's mass matrix in its own basis, over its `mass`. Only a ring's is not I."""
+        if not self.mesh.axisymmetric:
+            return np.eye(self.modes)[None]
+        rule = Rule(self)
+        sites = rule.sites
+        return rule.moments(np.broadcast_to(rule.table, (*sites.shape, self.modes)), sites)
+
+    def on_lattice(self, field: Floats, divisions: int) -> Floats:
+        """(point, simplex), at evenly spaced points; with one division, at the vertices."""
+        table = self.tabulate(lattice(self.mesh.dimension, divisions))[0]
+        return np.asarray(table @ self.on_simplices(field, slice(self.mesh.simplex_count)).T)
+
+    def least(self, values: Floats) -> Floats:
+        """In each cell, of values (point, simplex)."""
         mesh = self.mesh
-        table = self.tabulate(lattice(mesh.dimension, divisions))[0]
-        values = table @ self.on_simplices(field, slice(mesh.simplex_count)).T
         if not mesh.polytopal:
-            return values.min(axis=0), values.max(axis=0)
-        low, high = np.full(len(field), np.inf), np.full(len(field), -np.inf)
+            return np.asarray(values.min(axis=0))
+        low = np.full(mesh.cell_count, np.inf)
         np.minimum.at(low, mesh.cell_of[: mesh.simplex_count], values.min(axis=0))
-        np.maximum.at(high, mesh.cell_of[: mesh.simplex_count], values.max(axis=0))
-        return low, high
+        return low
+
+    def extremes(self, field: Floats, divisions: int = 1) -> tuple[Floats, Floats]:
+        """The least and greatest value in each cell, on a lattice."""
+        values = self.on_lattice(field, divisions)
+        return self.least(values), -self.least(-values)
+
+    def flattened(self, field: Floats, low: Floats | float, high: Floats | float) -> Floats:
+        """With each cell's variation about its mean scaled to fit the bounds (Zhang and Shu)."""
+        means = self.means(field)
+        least, most = self.extremes(field, self.degree)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            room = np.fmin(
+                np.where(most > high, (high - means) / (most - means), 1),
+                np.where(least < low, (low - means) / (least - means), 1),
+            )
+        flat = field * np.clip(room, 0, 1)[:, None]
+        flat[:, 0] = field[:, 0]
+        return flat
 
     def facet_sites(self, facets: Facets, side: int = 0) -> tuple[Sites, Floats]:
         """Quadrature points on facets, and their weights, which sum to 1."""
@@ -171,8 +218,11 @@ class Space:
             self.mesh, facets.simplices[:, side], facet_points(d, points)[facets.local[:, side]]
         ), weights
 
-    def fit_on_facets(self, facets: Facets, values: Floats) -> Floats:
-        """Polynomials of the simplices whose traces are the L² projection of values at `facet_sites`."""
+    def fit_on_facets(self, local: Ints, values: Floats) -> Floats:
+        """Polynomials of the simplices whose traces are the L² projection of values at `facet_sites`.
+
+        `local` is each facet's number in its simplex.
+        """
         d = self.mesh.dimension
         points, weights = quadrature(d - 1, 2 * self.degree + 4)
         roots = np.sqrt(weights)
@@ -180,9 +230,9 @@ class Space:
             np.linalg.pinv(self.tabulate(facet_points(d, points))[0] * roots[:, None], 1e-10)
             * roots
         )
-        result = np.empty((len(facets), self.modes, *values.shape[2:]))
-        for local, fit in enumerate(fits):
-            chosen = facets.local[:, 0] == local
+        result = np.empty((len(local), self.modes, *values.shape[2:]))
+        for number, fit in enumerate(fits):
+            chosen = local == number
             result[chosen] = _apply(fit, values[chosen])
         return result
 
@@ -206,10 +256,41 @@ class Space:
             bases[part] = weighted @ np.prod(
                 [legendre[:, :, a, powers[:, a]] for a in range(d)], axis=0
             )
+        masses = self.simplex_masses()
         for _ in range(2):  # the second pass removes the rounding of the first
-            gram = mesh.mean_to_cells(bases.swapaxes(1, 2) @ bases)
+            gram = mesh.mean_to_cells(bases.swapaxes(1, 2) @ masses @ bases)
             bases = bases @ np.linalg.inv(np.linalg.cholesky(gram)).swapaxes(1, 2)[cell_of]
         return bases
+
+
+class Rule:
+    """Quadrature on every owned simplex, `extra` degrees better than a space's mass needs."""
+
+    def __init__(self, space: Space, extra: int = 0) -> None:
+        self.space, mesh = space, space.mesh
+        self.points, self.weights = quadrature(
+            mesh.dimension, 2 * space.degree + extra + mesh.axisymmetric
+        )
+        self.table = space.tabulate(self.points)[0]
+
+    @functools.cached_property
+    def sites(self) -> Sites:
+        return Sites(self.space.mesh, np.arange(self.space.mesh.simplex_count), self.points)
+
+    def values(self, field: Floats) -> Floats:
+        """Of a scalar field, at `sites`."""
+        owned = self.space.on_simplices(field, slice(self.space.mesh.simplex_count))
+        return np.asarray(owned @ self.table.T)
+
+    def project(self, values: Floats) -> Floats:
+        """From values at `sites`."""
+        return self.space.from_moments(self.moments(values, self.sites))
+
+    def moments(self, values: Floats, sites: Sites) -> Floats:
+        tested = self.table.T / self.space.constant**2
+        if not sites.mesh.axisymmetric:
+            return _apply(tested * self.weights, values)
+        return _apply(tested, (values.T * sites.shares(self.weights).T).T)
 
 
 def covariances(mesh: Mesh) -> Floats:

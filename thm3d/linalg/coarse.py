@@ -106,9 +106,14 @@ class Continuous(CoarseSpace):
             for kind in (kind for kind in form.kinds if kind != INTERIOR):
                 for _, simplices, tensors in self._assembler.tensors(form, kind, data):
                     add(simplices[:, 0], hats.T @ tensors[:, : len(hats), : len(hats)] @ hats)
+        for term in operator.points:
+            table = self.space.tabulate(term.sites.barycentric)[0][:, 0, :corners]
+            add(term.sites.simplices, term.tensors(table @ self._hats))
+        masses = self._hats.T @ self.space.simplex_masses()[:, :corners, :corners] @ self._hats
         shifts = (shifts / mesh.volumes)[mesh.cell_of[: mesh.simplex_count]] * mesh.simplex_volumes
         for part in chunks(len(shifts) if shifts.any() else 0, 1 << 13):
-            add(part, shifts[part, None, None] * (hats.T @ hats))
+            own = masses[part] if len(masses) > 1 else masses
+            add(part, shifts[part, None, None] * np.kron(own, np.eye(components)))
         pattern = self._pattern
         shape = pattern.shape[0] * components, self.size * components
         local = sparse.bsr_array(
@@ -135,18 +140,21 @@ class Continuous(CoarseSpace):
 
 
 class Projected(Continuous):
-    """The linear ones on the simplices that polytopes are cut into, projected on each polytope.
+    """Those on the simplices, projected on each polytope or ring.
 
     The matrix stays that of the continuous functions, which is far sparser than PᵀAP (an auxiliary
     space, after Xu).
     """
 
-    def __init__(self, assembler: Assembler, space: Space, workspace: Workspace) -> None:
-        super().__init__(assembler, space, workspace)
+    def __init__(
+        self, assembler: Assembler, space: Space, workspace: Workspace, degree: int = 1
+    ) -> None:
+        super().__init__(assembler, space, workspace, degree)
         mesh, corners = space.mesh, len(self._hats)
         assert space.inclusion is not None
         cells = mesh.cell_of[: mesh.simplex_count]
-        weights = space.inclusion[: len(cells), :corners, :corners].swapaxes(1, 2) @ self._hats
+        weights = space.inclusion[: len(cells), :corners, :corners].swapaxes(1, 2)
+        weights = weights @ space.simplex_masses()[:, :corners, :corners] @ self._hats
         weights *= (mesh.simplex_volumes / mesh.volumes[cells])[:, None, None]
         modes = cells[:, None] * corners + np.arange(corners)
         places = np.broadcast_arrays(modes[:, :, None], self._nodes[:, None])

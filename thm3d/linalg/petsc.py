@@ -21,8 +21,11 @@ Options = Mapping[str, str | bool | int | float | None]
 class Workspace:
     """Holds the user's options, and destroys at the end of a run what PETSc made for it."""
 
-    def __init__(self, comm: Comm, options: Options, place: str, notes: Notes) -> None:
-        self.comm, self.place, self.notes = comm, place, notes
+    def __init__(
+        self, comm: Comm, options: Options, place: str, notes: Notes, *, large: bool = False
+    ) -> None:
+        """A `large` run gives up some time to save memory."""
+        self.comm, self.place, self.notes, self.large = comm, place, notes, large
         self.options = {name.lstrip("-"): value for name, value in options.items()}
         self._read: set[str] = set()
         self._objects: dict[int, Any] = {}

@@ -21,12 +21,20 @@ from thm3d.linalg.petsc import Inverse, Workspace
 from thm3d.parallel import anywhere, total
 from thm3d.timing import phase
 
+# A coefficient is rough if it jumps by this factor on this share of the facets. Layers stay below
+# the share and random fields lie above it; only those gain from a second coarse space.
+_JUMP, _ROUGH = 100, 0.03
+# A coarse level is set up again when its diagonal, or what advection carries, has changed by this
+# share. Such a mismatch costs about one iteration, which is less than the set-up.
+_STALE, _STALE_FLOW = 0.3, 0.2
+
 
 class Levels:
     """What the cycles of all fields on a mesh share."""
 
     def __init__(self, assembler: Assembler, space: Space, workspace: Workspace) -> None:
         self.assembler, self.space, self.workspace = assembler, space, workspace
+        self._kind = Continuous if space.inclusion is None else Projected
         # Higher degrees leave more to the smoother.
         self.smoothings = min(2, space.degree)
 
@@ -36,21 +44,20 @@ class Levels:
 
     @functools.cached_property
     def vertices(self) -> Continuous:
-        kind = Projected if self.space.mesh.polytopal else Continuous
-        return kind(self.assembler, self.space, self.workspace)
+        return self._kind(self.assembler, self.space, self.workspace)
 
     def for_diffusion(self, k: Floats) -> list[CoarseSpace]:
         mesh = self.space.mesh
         pairs = mesh.halo.extend(np.einsum("caa->c", k))[mesh.links]
-        jumps = total(mesh.comm, pairs.max(axis=1) > 100 * pairs.min(axis=1))
-        if jumps > 0.03 * total(mesh.comm, len(pairs)):
+        jumps = total(mesh.comm, pairs.max(axis=1) > _JUMP * pairs.min(axis=1))
+        if jumps > _ROUGH * total(mesh.comm, len(pairs)):
             return [self.vertices, Constants(self.space, self.workspace)]
         return [self.vertices]
 
     def without_jumps(self, degree: int) -> Continuous:
         if degree == 1:
             return self.vertices
-        return Continuous(self.assembler, self.assembler.space, self.workspace, degree)
+        return self._kind(self.assembler, self.assembler.space, self.workspace, degree)
 
 
 class Cycle:
@@ -62,6 +69,7 @@ class Cycle:
         self._levels, self._coarse, self._components = levels, coarse, components
         self._inverses: list[Inverse] = []
         self._operator: Operator | None = None
+        self._supports: object = None
         self._shifts = self._coarse_shifts = self._coarse_diagonal = np.zeros(0)
         self._coarse_carried: Floats | float = 0.0
 
@@ -88,7 +96,7 @@ class Cycle:
     def _coarse_is_stale(self, operator: Operator, shifts: Floats) -> bool:
         mesh, matrix = self._levels.space.mesh, operator.matrix
         diagonal, carried = np.array(matrix.diagonal[:, 0, 0], float), matrix.carried()
-        stale = not self._inverses
+        stale = not self._inverses or operator.supports is not self._supports
         if not stale:
             # In smooth modes, shifts and advection matter long before they show on the diagonal.
             across = mesh.global_cell_count ** (1 / mesh.dimension)
@@ -96,12 +104,12 @@ class Cycle:
                 shifts, self._coarse_shifts, 1e-3 * np.abs(diagonal) / across**2
             )
             moved = total(mesh.comm, np.abs(carried - self._coarse_carried))
-            stale |= moved > total(mesh.comm, np.abs(carried)) * 0.2 + (
+            stale |= moved > total(mesh.comm, np.abs(carried)) * _STALE_FLOW + (
                 total(mesh.comm, np.abs(diagonal)) * 1e-3 / across
             )
         if stale := anywhere(mesh.comm, stale):
             self._coarse_diagonal, self._coarse_shifts = diagonal, shifts
-            self._coarse_carried = carried
+            self._coarse_carried, self._supports = carried, operator.supports
         return stale
 
     def _invert(self, coarse: CoarseSpace, operator: Operator, shifts: Floats) -> Inverse:
@@ -174,4 +182,4 @@ class Factorised:
 
 
 def _differ(new: Floats, old: Floats, slack: Floats | float) -> bool:
-    return bool(np.any(np.abs(new - old) > 0.3 * np.maximum(np.abs(new), np.abs(old)) + slack))
+    return bool(np.any(np.abs(new - old) > _STALE * np.maximum(np.abs(new), np.abs(old)) + slack))

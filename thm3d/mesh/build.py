@@ -17,7 +17,7 @@ from thm3d.mesh.files import blaming, is_streamable
 from thm3d.mesh.groups import add_node_set, add_sides, add_surface
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.simplicial import Group, Plane
-from thm3d.mesh.whole import Whole, box_grid, prepare_whole
+from thm3d.mesh.whole import Whole, prepare_whole
 from thm3d.mesh.xdmf_parallel import stream_xdmf
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, on_root, share, together
@@ -37,8 +37,8 @@ def build_mesh(case: Settings, source: Source, comm: Comm, notes: Notes) -> Mesh
             return bool(path and is_streamable(path))
 
     with blaming(source, path):
-        if spec.box and plain:
-            mesh = _box(box_grid(spec.box), comm)
+        if spec.box and spec.box.simplicial and plain:
+            mesh = _box(BoxGrid.of(spec.box), comm)
         elif path and plain and not spec.boundaries and on_root(comm, streamable):
             mesh = stream_xdmf(path, unit, wanted, comm)
         else:
@@ -50,6 +50,11 @@ def build_mesh(case: Settings, source: Source, comm: Comm, notes: Notes) -> Mesh
         mesh.thickness = spec.thickness
     elif spec.thickness != 1:
         source.refuse([(("mesh", "thickness"), "this is for 2D meshes, and the mesh is 3D")])
+    if spec.axisymmetric and mesh.dimension == 2:
+        if mesh.low[0] < -mesh.rounding:
+            cause = f"x is the radius, but the mesh reaches to {mesh.low[0]:g}; keep the half with x >= 0"
+            source.refuse([(("mesh", "axisymmetric"), cause)])
+        mesh.revolve()
     return mesh
 
 
@@ -60,7 +65,7 @@ def _box(box: BoxGrid, comm: Comm) -> Mesh:
         box.simplices(share(comm, box.simplex_count)),
     )
     grid = distribute(comm, points, simplices, lambda ids: box.owners(ids, comm.size))
-    return Mesh(comm, grid, Plane(tuple(range(len(box.size)))))
+    return Mesh(comm, grid, Plane(tuple(range(len(box.planes)))))
 
 
 def _from_root(
@@ -85,6 +90,9 @@ def _from_root(
     ids = mesh.simplex_ids[: mesh.simplex_count]
     mesh.field_names, mesh.other_groups = known.field_names, shared.other_groups
     mesh.input_centres = None if known.input_centres is None else known.input_centres[ids]
+    if known.bodies is not None:
+        mesh.body_count, mesh.bodies = known.bodies.max() + 1, np.zeros(mesh.cell_count, int)
+        mesh.bodies[mesh.cell_of[: mesh.simplex_count]] = known.bodies[ids]
     mesh.cell_groups = [
         Group(g.name, g.number, np.flatnonzero(np.isin(ids, g.members))) for g in shared.cell_groups
     ]

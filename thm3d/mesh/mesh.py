@@ -1,6 +1,6 @@
 """A distributed mesh of cells, each of them a simplex or a polytope made of simplices."""
 
-import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,7 +39,7 @@ class Mesh:
     ) -> None:
         self.comm, self.grid, self.plane = comm, grid, plane
         self.dimension: int = grid.topology.dim
-        self.thickness = 1.0
+        self.thickness, self.axisymmetric = 1.0, False
         index_map = grid.topology.index_map(self.dimension)
         self.simplex_count: int = index_map.size_local
         self.simplex_ids: Ints = np.asarray(grid.topology.original_cell_index)
@@ -52,6 +52,8 @@ class Mesh:
         self._number_cells(cell_of_input, index_map.owners)
         self._find_facets(corner_order)
         self._measure()
+        # Cells that share no face, directly or through others, are in different bodies.
+        self.body_count, self.bodies = 1, np.broadcast_to(0, self.cell_count)
         self.cell_groups: list[Group] = []  # of owned simplices
         self.boundary_groups: list[Group] = []  # of boundary facets
         self.interior_groups: list[Group] = []  # of interior facets
@@ -120,6 +122,25 @@ class Mesh:
         self.high = reduce(self.comm, points.max(axis=0, initial=-np.inf), MPI.MAX)
         self.diameter = float(np.linalg.norm(self.high - self.low))
 
+    def revolve(self) -> None:
+        """Make this the section of a body of revolution. Volumes and areas become those of rings."""
+        self.axisymmetric = True
+        self.points[self.points[:, 0] < self.rounding, 0] = 0
+        radii = self.corners(slice(self.simplex_count))[..., 0].mean(axis=1)
+        self.simplex_volumes = 2 * np.pi * radii * self.simplex_volumes
+        self.volumes = self.sum_to_cells(self.simplex_volumes)
+        self.volume = total(self.comm, self.volumes)
+
+    @property
+    def masses(self) -> Floats:
+        """Each cell's mass matrix, in a basis that is orthonormal as on the reference simplex, is this × I."""
+        return self.volumes * math.factorial(self.dimension)
+
+    @property
+    def rounding(self) -> float:
+        """Lengths below this are taken for errors in the coordinates."""
+        return 1e-11 * self.diameter
+
     @property
     def extent(self) -> str:
         return f"{point_text(self.low)} to {point_text(self.high)}"
@@ -144,11 +165,8 @@ class Mesh:
         vectors = area_vectors(corners)
         areas = np.linalg.norm(vectors, axis=1)
         outward = np.sign(np.einsum("fa,fa->f", vectors, corners[:, 0] - apex))
-        return vectors * (outward / areas)[:, None], areas
-
-    @functools.cached_property
-    def boundary_cells(self) -> Ints:
-        return self.cell_of[self.boundary.simplices[:, 0]]
+        rings = 2 * np.pi * corners[..., 0].mean(axis=1) if self.axisymmetric else 1
+        return vectors * (outward / areas)[:, None], areas * rings
 
     def sum_to_cells(self, values: Floats) -> Floats:
         """Sum values on the owned simplices over each cell."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from thm3d.arrays import Floats, Ints, point_text
 from thm3d.case import expressions
-from thm3d.case.schema import Box, Settings
+from thm3d.case.schema import Settings
 from thm3d.case.values import Formula, Value
 from thm3d.case.yamlfile import Source
 from thm3d.errors import InputError
@@ -28,6 +28,7 @@ class Whole:
     input_centres: Floats | None  # by simplex, where cells were agglomerated
     curved: bool
     doubts: list[str]
+    bodies: Ints | None = None  # by simplex, if there are several
 
 
 def prepare_whole(
@@ -44,6 +45,7 @@ def prepare_whole(
     whole = Whole(mesh, names, None, curved, [])
     bodies = clusters.connected(pairs, len(centres))
     if bodies.max():
+        whole.bodies = bodies[mesh.cell_of]
         place = point_text(centres[bodies == np.bincount(bodies).argmin()][0])
         whole.doubts.append(
             f"{source.place(('mesh',))}: it falls into {bodies.max() + 1} bodies that share no face, the smallest at {place}; "
@@ -60,16 +62,15 @@ def prepare_whole(
     return whole, ranks[mesh.cell_of]
 
 
-def box_grid(box: Box) -> BoxGrid:
-    return BoxGrid(box.origin or (0.0,) * len(box.size), box.size, tuple(box.cells))
-
-
 def _raw(case: Settings, source: Source) -> RawMesh:
     spec = case.mesh
     if spec.box:
-        box = box_grid(spec.box)
+        box, d = BoxGrid.of(spec.box), spec.box.dimension
         raw = RawMesh(padded(box.points(slice(0, box.point_count))))
-        raw.add(SIMPLEX[len(box.size)], box.simplices(slice(0, box.simplex_count)))
+        if spec.box.simplicial:
+            raw.add(SIMPLEX[d], box.simplices(slice(0, box.simplex_count)))
+        else:
+            raw.add("quadrilateral" if d == 2 else "hexahedron", box.cubes())
         return raw
     if cells := spec.voronoi:
         return voronoi(

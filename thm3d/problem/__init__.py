@@ -1,1 +1,1 @@
-"""From a case and its mesh to coefficients, loads and the coupled system."""
+"""A case laid on its mesh: values, materials, boundaries and compiled forms."""

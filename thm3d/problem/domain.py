@@ -19,7 +19,8 @@ from thm3d.mesh import selection
 from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
 from thm3d.parallel import largest
-from thm3d.problem.library import library
+from thm3d.problem.facets import BoundaryFacets
+from thm3d.problem.library import Variant, library
 from thm3d.problem.sampler import Sampler
 from thm3d.resources import is_large
 
@@ -39,31 +40,41 @@ class Domain:
         self.gravity = np.array(mesh.plane.in_plane(case.gravity or (0, 0, 0)), float)
         if mesh.dimension == 2:
             source.refuse(checks.out_of_plane(case, mesh.plane.frame[2]))
-        self.buoyant = bool(self.gravity.any()) and case.model.buoyancy
-        method = case.discretization
-        phi_degree = (
-            method.degree if method.total_pressure_degree is None else method.total_pressure_degree
-        )
-        self.large = is_large(mesh.global_cell_count, mesh.dimension, method.degree)
+        if mesh.axisymmetric and self.gravity[0]:
+            source.refuse(
+                [(("gravity",), "in an axisymmetric model, it must point along the axis")]
+            )
+        flows, method = "flow" in case.physics, case.discretization
+        self.buoyant = flows and bool(self.gravity.any()) and case.model.buoyancy
+        self.profiled = flows and case.fluid == "water" and method.degree > 1
+        phi_degree = method.total_pressure_degree
+        if phi_degree is None or "mechanics" not in case.physics:
+            phi_degree = method.degree
+        self.large = is_large(case, mesh.global_cell_count, mesh.dimension)
         self.space = Space(mesh, method.degree)
         self.phi_space = self.space if phi_degree == method.degree else Space(mesh, phi_degree)
-        self.assembler = Assembler(self.phi_space if phi_degree > method.degree else self.space)
+        self.boundary = BoundaryFacets(case, source, self.space, self.sampler)
+        highest = self.phi_space if phi_degree > method.degree else self.space
+        self.assembler = Assembler(highest, self.boundary.facets)
         self.forms = library(
-            mesh.dimension,
-            method.degree,
-            phi_degree,
-            method.velocity == "conservative",
-            self.buoyant,
-        )
-
-    @property
-    def unknowns(self) -> int:
-        return self.mesh.global_cell_count * (
-            (self.mesh.dimension + 2) * self.space.modes + self.phi_space.modes
+            Variant(
+                mesh.dimension,
+                method.degree,
+                phi_degree,
+                mesh.axisymmetric,
+                method.velocity == "conservative",
+                self.buoyant,
+                self.profiled,
+                self.boundary.has_sheet,
+            )
         )
 
     def point(self, given: tuple[float, ...]) -> Floats:
         return np.array(self.mesh.plane.in_plane(given))
+
+    def padded(self, vectors: Floats) -> Floats:
+        """With three components."""
+        return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])
 
     def ghosted(self, values: Floats) -> Floats:
         """Cell values with their ghosts'. A value that is the same everywhere is stored once."""
@@ -109,7 +120,7 @@ class Domain:
 
     @functools.cached_property
     def _safe(self) -> OnFacets:
-        return penalties.safe(self.space)
+        return self.boundary.of_mesh(penalties.safe(self.space))
 
     def trace(self, name: str, k: Floats, held: Bools) -> OnFacets:
         """The constants t for the "diffusion" or "elasticity" penalty, on coefficient k."""
@@ -120,6 +131,7 @@ class Domain:
         if not isinstance(chosen, Penalty):
             return safe
         trace = penalties.by_diameter(self.space, self.diameters, getattr(chosen, name), k)
+        trace = self.boundary.of_mesh(trace)
         assert safe.interior is not None and trace.interior is not None
         shortfalls = [
             (safe.interior.mean(axis=1) / trace.interior[:, 0]),

@@ -1,8 +1,7 @@
-"""A known solution: the sources that produce it, and its derivatives."""
+"""A known solution, and its derivatives. A field that is not solved is zero."""
 
 import operator
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,10 @@ from thm3d.case import expressions
 from thm3d.case.checks import parts
 from thm3d.case.values import Formula, Value
 from thm3d.errors import InputError
-from thm3d.fem.matrix import add_scaled
 from thm3d.fem.space import Sites
-from thm3d.parallel import anywhere
 from thm3d.problem.domain import Domain
-from thm3d.problem.initial import Initial
-from thm3d.problem.materials import Pores, Solid
-from thm3d.problem.step import Fields
 
+Fields = dict[str, Floats]
 _X = sympy.symbols("x y z", real=True)
 _T = sympy.Symbol("t", real=True)
 
@@ -110,35 +105,49 @@ class Exact:
     def _derive(self) -> None:
         domain, case, axes = self._domain, self._domain.case, self._axes
         assert case.exact
-        u = [self._symbolic(value) for value in domain.mesh.plane.in_plane(case.exact.displacement)]
-        p, T = self._symbolic(case.exact.pressure), self._symbolic(case.exact.temperature)
-        dp, dT = (
-            p - self._symbolic(case.initial.pressure).subs(_T, 0),
-            T - self._symbolic(case.initial.temperature).subs(_T, 0),
-        )
-        div_u = sum(component.diff(axis) for component, axis in zip(u, axes, strict=True))
+        given = domain.mesh.plane.in_plane(case.exact.displacement or [None] * 3)
+        u = [self._symbolic(value if "mechanics" in case.physics else None) for value in given]
+        (p, dp), (T, dT) = self._scalar("flow", "pressure"), self._scalar("heat", "temperature")
+        curvature = 1 / axes[0] if domain.mesh.axisymmetric else 0
+        div_u = sum(c.diff(axis) for c, axis in zip(u, axes, strict=True)) + curvature * u[0]
+        laplace_u = [sum(c.diff(axis, 2) for axis in axes) + curvature * c.diff(axes[0]) for c in u]
+        laplace_u[0] -= curvature**2 * u[0]
 
         def grad(f: Any) -> list[Any]:
             return [f.diff(axis) for axis in axes]
 
+        def spread(f: Any) -> list[list[Any]]:
+            """div(k∇f) is the sum of this tensor times k."""
+            rows = [grad(slope) for slope in grad(f)]
+            rows[0] = [own + curvature * slope for own, slope in zip(rows[0], grad(f), strict=True)]
+            return rows
+
         def rate(f: Any) -> Any:
             return f.diff(_T) if domain.transient else 0 * f if domain.steady else f
 
-        self._solution = self._function({"u": u, "p": p, "T": T, "div_u": div_u})
-        self._gradients = self._function({"u": [grad(c) for c in u], "p": grad(p), "T": grad(T)})
-        self._terms = self._function(
+        self.values = self._function({"u": u, "p": p, "T": T, "div_u": div_u})
+        self.gradients = self._function({"u": [grad(c) for c in u], "p": grad(p), "T": grad(T)})
+        self.terms = self._function(
             {
-                "laplace_u": [sum(c.diff(axis, 2) for axis in axes) for c in u],
+                "laplace_u": laplace_u,
                 "grad_div": grad(div_u),
                 "grad_p": grad(p),
                 "grad_T": grad(T),
                 "grad_dp": grad(dp),
                 "grad_dT": grad(dT),
-                "hess_p": [grad(g) for g in grad(p)],
-                "hess_T": [grad(g) for g in grad(T)],
+                "spread_p": spread(p),
+                "spread_T": spread(T),
                 "rates": [rate(div_u), rate(dp), rate(dT)],
             }
         )
+
+    def _scalar(self, physics: str, name: str) -> tuple[Any, Any]:
+        """The field, and its change from the initial state."""
+        case = self._domain.case
+        if physics not in case.physics:
+            return sympy.Integer(0), sympy.Integer(0)
+        whole = self._symbolic(getattr(case.exact, name))
+        return whole, whole - self._symbolic(getattr(case.initial, name)).subs(_T, 0)
 
     def _function(self, named: dict[str, Any]) -> Callable[[Sites, float], Fields]:
         """SymPy prints these trees, which hold nothing of the user's text, as NumPy code."""
@@ -163,65 +172,3 @@ class Exact:
             }
 
         return evaluate
-
-    def values(self, sites: Sites, t: float) -> Fields:
-        return self._solution(sites, t)
-
-    def gradients(self, sites: Sites, t: float) -> Fields:
-        return self._gradients(sites, t)
-
-    def start(self, solid: Solid, initial: Initial) -> Fields:
-        """The state at time zero, as a change from the initial one."""
-        domain, space = self._domain, self._domain.space
-        state = {
-            name: space.project(partial(self._at_start, name)) - getattr(initial, name)
-            for name in ("p", "T")
-        }
-        state["u"] = space.project(partial(self._at_start, "u"), domain.mesh.dimension)
-        state["phi"] = (
-            domain.phi_space.project(partial(self._at_start, "div_u")) * solid.carried_lam[:, None]
-        )
-        for name, coefficient in (("p", solid.alpha), ("T", solid.beta)):
-            add_scaled(state["phi"], np.array(coefficient), state[name], -1.0)
-        return state
-
-    def _at_start(self, name: str, sites: Sites) -> Floats:
-        return self.values(sites, 0.0)[name]
-
-    def loads(self, solid: Solid, pores: Pores, heating: float, t: float) -> Fields:
-        """`heating` multiplies the mechanical terms of the heat equation."""
-        space, d = self._domain.space, self._domain.mesh.dimension
-
-        def sources(sites: Sites) -> Floats:
-            terms, cells = self._terms(sites, t), sites.cells
-            mu, lam, alpha, beta = (
-                c[cells, None] for c in (solid.mu, solid.lam, solid.alpha, solid.beta)
-            )
-            a0, b0, c0, cf = (c[cells, None] for c in (pores.a0, pores.b0, pores.c0, pores.cf))
-            dilation, compression, warming = np.moveaxis(terms["rates"], -1, 0)
-            force = alpha[..., None] * terms["grad_dp"] + beta[..., None] * terms["grad_dT"]
-            force -= mu[..., None] * terms["laplace_u"] + (lam + mu)[..., None] * terms["grad_div"]
-            fluid = (
-                c0 * compression
-                - b0 * warming
-                + alpha * dilation
-                - np.einsum("sab,sqab->sq", pores.K[cells], terms["hess_p"])
-            )
-            heat = (
-                a0 * warming
-                + heating * (beta * dilation - b0 * compression)
-                - np.einsum("sab,sqab->sq", solid.Theta[cells], terms["hess_T"])
-            )
-            heat -= cf * np.sum(terms["grad_p"] @ pores.K[cells] * terms["grad_T"], axis=-1)
-            return np.concatenate([force, fluid[..., None], heat[..., None]], axis=-1)
-
-        moments = space.project(sources, d + 2) * space.mass[:, None, None]
-        if anywhere(self._domain.comm, ~np.isfinite(moments)):
-            raise InputError(
-                f"{self._domain.source.place(('exact',))}: it, or a derivative, is not finite somewhere on the mesh"
-            )
-        return {
-            "u": moments[..., :d].copy(),
-            "p": moments[..., d].copy(),
-            "T": moments[..., d + 1].copy(),
-        }

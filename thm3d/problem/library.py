@@ -1,28 +1,59 @@
-"""The forms, written out for one dimension and pair of degrees.
+"""The forms, written out for one kind of discretisation.
 
 Every number enters as a coefficient, so that a change of values never recompiles. A residual form
 takes the solution as a coefficient: at zero it gives the loads, and tested with 1 the fluxes.
 """
 
 import functools
+from dataclasses import dataclass
 
 import ufl
 from ufl import TestFunction, TrialFunction, dot, ds
 
-from thm3d.fem.kernels import Integrals, Symbols
+from thm3d.fem.kernels import INTERIOR, Integrals, Symbols
 from thm3d.forms import advection, diffusion, elasticity
 from thm3d.forms.facets import Boundary, Expr, Form, Interior
+from thm3d.forms.geometry import Geometry
+
+
+@dataclass(frozen=True)
+class Variant:
+    """What changes the forms themselves."""
+
+    dimension: int
+    degree: int
+    phi_degree: int
+    axisymmetric: bool
+    conservative: bool  # the velocity that carries heat
+    buoyant: bool
+    profiled: bool  # the fluid's mobility varies within a cell, as a polynomial of one degree less
+    cut: bool  # some interior facets may join nothing
+
+
+@dataclass(frozen=True)
+class DiffusionForms:
+    matrix: Integrals
+    residual: Integrals
 
 
 class Library:
-    def __init__(
-        self, dimension: int, degree: int, phi_degree: int, conservative: bool, buoyant: bool
-    ) -> None:
-        self._d, self._degree, self._phi_degree = dimension, degree, phi_degree
-        self._conservative, self._buoyant = conservative, buoyant
-        self._symbols = symbols = Symbols(dimension)
-        self._scalars, self._vectors = symbols.space(degree), symbols.space(degree, dimension)
+    def __init__(self, variant: Variant) -> None:
+        self._variant, self._d, self._degree = variant, variant.dimension, variant.degree
+        self._symbols = symbols = Symbols(self._d)
+        self._scalars = symbols.space(self._degree)
+        self._vectors = symbols.space(self._degree, self._d)
+        self._phis = symbols.space(variant.phi_degree)
         self._interior = Interior(symbols.normal, symbols.constant("trace"))
+        self._body = Geometry(symbols.field("radius", 1) if variant.axisymmetric else None)
+        # With test function 1 it must be exact, so that the flow equation's own flux carries the heat.
+        extra = variant.profiled * (self._degree - 1) + variant.axisymmetric
+        self._advection_degree = 2 * self._degree + max(1, extra)
+        # The hoop strain is no polynomial.
+        self._elasticity_degree = (
+            self._degree + max(self._degree, variant.phi_degree) + 2
+            if variant.axisymmetric
+            else None
+        )
 
     def _scalar(self, name: str) -> Expr:
         return self._symbols.field(name, self._degree)
@@ -37,79 +68,101 @@ class Library:
         held = self._tensor("held") if vector else self._symbols.constant("held")
         return self._interior, Boundary(self._symbols.normal, self._interior.trace, held, given)
 
-    def _weight(self) -> Expr | None:
-        return (
-            self._scalar("excess_density") * self._symbols.constant("gravity", self._d)
-            if self._buoyant
-            else None
-        )
-
     def _done(self, form: Form, quadrature: int | None = None) -> Integrals:
-        return Integrals(form, self._symbols, quadrature)
+        return Integrals(self._body.weighted(form), self._symbols, quadrature)
 
-    def _diffusion(self, p: Expr, given: Expr | None, weight: Expr | None = None) -> Form:
-        q, exchange = TestFunction(self._scalars), self._symbols.constant("exchange")
-        return (
-            diffusion.diffusion(self._tensor("k"), p, q, self._sides(given), weight)
-            + exchange * p * q * ds
+    def _unless_cut(self, form: Form) -> Form:
+        if not self._variant.cut:
+            return form
+        joined = 1 - self._symbols.constant("cut")("+")
+        return ufl.Form(
+            [
+                each.reconstruct(joined * each.integrand())
+                if each.integral_type() == INTERIOR
+                else each
+                for each in form.integrals()
+            ]
         )
 
-    def _diffusion_residual(self, weight: Expr | None) -> Integrals:
-        form = self._diffusion(self._scalar("p"), self._scalar("given"), weight)
-        return self._done(form - self._scalar("inflow") * TestFunction(self._scalars) * ds)
+    # Flow and heat
 
-    @functools.cached_property
-    def diffusion(self) -> Integrals:
-        return self._done(self._diffusion(TrialFunction(self._scalars), None))
+    def _aquifer(self) -> diffusion.Medium:
+        symbols, variant = self._symbols, self._variant
+        profile = symbols.field("profile", self._degree - 1) if variant.profiled else 1
+        weight = self._scalar("excess_density") * symbols.constant("gravity", self._d)
+        return diffusion.Medium(self._tensor("k"), profile, weight if variant.buoyant else None)
 
-    @functools.cached_property
-    def conduction_residual(self) -> Integrals:
-        return self._diffusion_residual(None)
+    def _diffusion(self, medium: diffusion.Medium) -> DiffusionForms:
+        test, exchange = TestFunction(self._scalars), self._symbols.constant("exchange")
 
-    @functools.cached_property
-    def flow_residual(self) -> Integrals:
-        return (
-            self._diffusion_residual(self._weight()) if self._buoyant else self.conduction_residual
+        def form(medium: diffusion.Medium, value: Expr, given: Expr | None) -> Form:
+            inside = diffusion.diffusion(medium, value, test, self._sides(given))
+            return self._unless_cut(inside) + exchange * value * test * ds
+
+        weightless = diffusion.Medium(medium.k, medium.profile)
+        residual = form(medium, self._scalar("value"), self._scalar("given"))
+        return DiffusionForms(
+            self._done(form(weightless, TrialFunction(self._scalars), None)),
+            self._done(residual - self._scalar("inflow") * test * ds),
         )
+
+    @functools.cached_property
+    def conduction(self) -> DiffusionForms:
+        return self._diffusion(diffusion.Medium(self._tensor("k")))
+
+    @functools.cached_property
+    def flow(self) -> DiffusionForms:
+        plain = not self._variant.buoyant and not self._variant.profiled
+        return self.conduction if plain else self._diffusion(self._aquifer())
 
     @functools.cached_property
     def _carrier(self) -> advection.Carrier:
-        cf, sides = self._symbols.constant("cf"), self._sides(self._scalar("given"))
+        symbols, p = self._symbols, self._scalar("value")
+        inflow = self._scalar("inflow") - symbols.constant("exchange") * p
+        sides = self._sides(self._scalar("given"))
         return advection.Carrier(
-            cf,
-            self._tensor("k"),
-            self._scalar("p"),
-            self._weight(),
-            self._scalar("inflow"),
-            *sides,
-            self._conservative,
+            symbols.constant("cf"), self._aquifer(), p, inflow, *sides, self._variant.conservative
         )
+
+    def _carried(self) -> Expr:
+        """`slope` turns temperature into the energy that is carried."""
+        return self._symbols.constant("slope") * TrialFunction(self._scalars)
 
     @functools.cached_property
     def advection(self) -> Integrals:
-        """`ratio` turns temperature into the enthalpy that is carried."""
-        carried = self._symbols.constant("ratio") * TrialFunction(self._scalars)
-        return self._done(
-            advection.advection(self._carrier, carried, TestFunction(self._scalars)),
-            2 * self._degree + 1,
-        )
+        form = advection.advection(self._carrier, self._carried(), TestFunction(self._scalars))
+        return self._done(self._unless_cut(form), self._advection_degree)
 
     @functools.cached_property
-    def advection_residual(self) -> Integrals:
-        form = advection.advection(
-            self._carrier,
-            self._scalar("carried"),
-            TestFunction(self._scalars),
-            self._scalar("entering"),
+    def entering(self) -> Integrals:
+        """The part of C that the bilinear form leaves out."""
+        carrier, test = self._carrier, TestFunction(self._scalars)
+        form = advection.entering(
+            carrier.outward, -self._scalar("entering"), test, carrier.boundary
         )
-        return self._done(form, 2 * self._degree + 1)
+        return self._done(form, self._advection_degree)
 
     @functools.cached_property
     def carried_in(self) -> Integrals:
         flux = advection.carried_in(
             self._carrier, self._scalar("carried"), self._scalar("entering")
         )
-        return self._done(flux * ds, 2 * self._degree + 1)
+        return self._done(flux * ds, self._advection_degree)
+
+    def _crossing(self, carried: Expr, entering: Expr | None) -> Integrals:
+        flags = self._symbols.constant("drain"), self._symbols.constant("thermostat")
+        test = TestFunction(self._scalars)
+        form = advection.crossing(self._carrier, *flags, carried, test, entering)
+        return self._done(form, self._advection_degree)
+
+    @functools.cached_property
+    def crossing(self) -> DiffusionForms:
+        return DiffusionForms(
+            self._crossing(self._carried(), None),
+            self._crossing(self._scalar("carried"), self._scalar("entering")),
+        )
+
+    # Mechanics
 
     @functools.cached_property
     def descent(self) -> Integrals:
@@ -119,59 +172,56 @@ class Library:
         form = advection.upwind(down, dot(down, n)("+"), load, test, self._interior)
         return self._done(form + advection.entering(dot(down, n), load, test, self._sides(None)[1]))
 
-    def _moduli(self) -> tuple[Expr, Expr]:
-        return self._symbols.constant("mu"), self._symbols.constant("kept")
+    def _solid(self) -> tuple[Geometry, Expr, Expr]:
+        return self._body, self._symbols.constant("mu"), self._symbols.constant("elastic_lam")
 
     @functools.cached_property
     def elasticity(self) -> Integrals:
         u, v = TrialFunction(self._vectors), TestFunction(self._vectors)
-        return self._done(
-            elasticity.elasticity(*self._moduli(), u, v, self._sides(None, vector=True))
-        )
+        form = elasticity.elasticity(*self._solid(), u, v, self._sides(None, vector=True))
+        return self._done(form, self._elasticity_degree)
+
+    def _divergence(self, u: Expr, given: Expr | None) -> Integrals:
+        psi, sides = TestFunction(self._phis), self._sides(given, vector=True)
+        form = elasticity.divergence(*self._solid()[:2], psi, u, sides)
+        return self._done(form, self._elasticity_degree)
 
     @functools.cached_property
     def divergence(self) -> Integrals:
-        psi, u = TestFunction(self._symbols.space(self._phi_degree)), TrialFunction(self._vectors)
-        return self._done(
-            elasticity.divergence(self._moduli()[0], psi, u, self._sides(None, vector=True))
-        )
-
-    @functools.cached_property
-    def stabilisation(self) -> Integrals:
-        space, rho = self._symbols.space(self._phi_degree), self._symbols.constant("rho")
-        return self._done(
-            elasticity.stabilisation(rho, TrialFunction(space), TestFunction(space), self._interior)
-        )
-
-    @functools.cached_property
-    def momentum_residual(self) -> Integrals:
-        (mu, kept), v = self._moduli(), TestFunction(self._vectors)
-        interior, boundary = self._sides(self._vector("given"), vector=True)
-        form = elasticity.elasticity(mu, kept, self._vector("u"), v, (interior, boundary))
-        unloaded = Boundary(boundary.n, boundary.trace, boundary.held)
-        form -= elasticity.divergence(
-            mu, self._symbols.field("phi", self._phi_degree), v, (interior, unloaded)
-        )
-        return self._done(form - dot(self._vector("traction"), v) * ds)
+        return self._divergence(TrialFunction(self._vectors), None)
 
     @functools.cached_property
     def divergence_residual(self) -> Integrals:
-        psi, sides = (
-            TestFunction(self._symbols.space(self._phi_degree)),
-            self._sides(self._vector("given"), vector=True),
-        )
-        return self._done(elasticity.divergence(self._moduli()[0], psi, self._vector("u"), sides))
+        return self._divergence(self._vector("u"), self._vector("given"))
+
+    @functools.cached_property
+    def stabilisation(self) -> Integrals:
+        phi, psi = TrialFunction(self._phis), TestFunction(self._phis)
+        rho = self._symbols.constant("rho")
+        return self._done(elasticity.stabilisation(rho, phi, psi, self._interior))
+
+    @functools.cached_property
+    def momentum_residual(self) -> Integrals:
+        solid, v = self._solid(), TestFunction(self._vectors)
+        interior, boundary = self._sides(self._vector("given"), vector=True)
+        form = elasticity.elasticity(*solid, self._vector("u"), v, (interior, boundary))
+        unloaded = Boundary(boundary.n, boundary.trace, boundary.held)
+        phi = self._symbols.field("phi", self._variant.phi_degree)
+        form -= elasticity.divergence(*solid[:2], phi, v, (interior, unloaded))
+        return self._done(form - dot(self._vector("traction"), v) * ds, self._elasticity_degree)
+
+    # Energy norms
 
     @functools.cached_property
     def scalar_jumps(self) -> Integrals:
-        """Σ∫ s |[p]|², for the energy norm."""
-        return self._jumps(self._tensor("k"), self._scalar("p"), self._sides(self._scalar("given")))
+        """Σ∫ s |[p]|²."""
+        sides = self._sides(self._scalar("given"))
+        return self._jumps(self._tensor("k"), self._scalar("value"), sides)
 
     @functools.cached_property
     def vector_jumps(self) -> Integrals:
-        return self._jumps(
-            self._moduli()[0], self._vector("u"), self._sides(self._vector("given"), vector=True)
-        )
+        sides = self._sides(self._vector("given"), vector=True)
+        return self._jumps(self._symbols.constant("mu"), self._vector("value"), sides)
 
     def _jumps(self, k: Expr, u: Expr, sides: tuple[Interior, Boundary]) -> Integrals:
         return self._done(

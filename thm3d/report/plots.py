@@ -59,11 +59,13 @@ def histories(results: Results, name: str, wanted: Sequence[str] = ("",)) -> Fig
 def profiles(results: Results) -> Iterator[tuple[str, Figure]]:
     table, units = results.table("lines"), results.units("lines")
     for line in dict.fromkeys(table["line"]):
-        figure, panels = _panels(2)
+        quantities = [name for name in ("pressure", "temperature") if name in table]
+        quantities = quantities or [name for name in table if name.startswith("displacement")]
+        figure, panels = _panels(len(quantities))
         times = np.unique(table["time"])
         for t in times[np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))]:
             rows = (table["line"] == line) & (table["time"] == t)
-            for panel, quantity in zip(panels, ("pressure", "temperature"), strict=True):
+            for panel, quantity in zip(panels, quantities, strict=True):
                 _draw(
                     panel,
                     table["distance"][rows],

@@ -1,6 +1,7 @@
 """checkpoint.h5: the newest states, cell by cell, for a restart on any number of ranks."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,16 @@ import h5py
 import numpy as np
 
 from thm3d.arrays import chunks, take
+from thm3d.case.schema import PHYSICS
 from thm3d.errors import InputError
+from thm3d.model.model import Model
+from thm3d.model.state import State, Vector
 from thm3d.parallel import together
 from thm3d.problem.domain import Domain
-from thm3d.problem.step import Fields
-from thm3d.results.folder import FORMAT
 from thm3d.results.hdf import rows_file
+
+FORMAT = 2
+Progress = dict[str, Any]
 
 
 def _discretisation(domain: Domain) -> list[int]:
@@ -26,39 +31,51 @@ def _discretisation(domain: Domain) -> list[int]:
 
 
 def write_checkpoint(
-    path: Path, domain: Domain, states: list[Fields], progress: dict[str, Any]
+    path: Path, domain: Domain, states: Sequence[State], progress: Progress
 ) -> None:
-    text = json.dumps(
-        {"discretisation": _discretisation(domain), "states": len(states), **progress}
-    ).encode()
+    totals = [{name: own.tolist() for name, own in state.totals.items()} for state in states]
+    described = {
+        "discretisation": _discretisation(domain),
+        "physics": sorted(set(domain.case.physics)),
+        "states": len(states),
+        "totals": totals,
+    }
+    text = json.dumps(described | progress).encode()
     arrays = {
-        f"{age}/{name}": values
+        f"{age}/{kind}/{name}": values
         for age, state in enumerate(states)
-        for name, values in state.items()
+        for kind, own in (("fields", state.fields), ("memory", state.memory))
+        for name, values in own.items()
     }
     arrays |= {"cell": domain.mesh.cell_ids, "centre": domain.mesh.centres}
     arrays["progress"] = np.frombuffer(text if domain.comm.rank == 0 else b"", np.uint8)
     layout = {name: (values.shape, values.dtype) for name, values in arrays.items()}
-    with rows_file(domain.comm, path, layout, {}) as append:
+    with rows_file(domain.comm, path, layout, {"format": FORMAT}) as append:
         for name, values in arrays.items():
             append(name, values)
 
 
-def read_checkpoint(path: Path, domain: Domain) -> tuple[list[Fields], dict[str, Any]]:
+def read_checkpoint(path: Path, domain: Domain, model: Model) -> tuple[list[State], Progress]:
     with together(domain.comm):
         try:
             with h5py.File(path, "r", locking=False) as file:
-                return _read(file, path, domain)
+                states, progress = _read(file, path, domain)
+                old = file.attrs["format"] == 1
         except (OSError, KeyError, ValueError) as error:
             raise InputError(f"{path}: this is not a whole checkpoint ({error})") from None
+    return [model.adopt(model.migrate(state) if old else state) for state in states], progress
 
 
-def _read(file: Any, path: Path, domain: Domain) -> tuple[list[Fields], dict[str, Any]]:
+def _read(file: Any, path: Path, domain: Domain) -> tuple[list[State], Progress]:
     if file.attrs["format"] > FORMAT:
         raise InputError(
             f"{path}: a newer thm3d wrote it (format {file.attrs['format']}); upgrade to restart from it"
         )
     mesh, progress = domain.mesh, json.loads(file["progress"][:].tobytes())
+    if (solved := progress.get("physics", sorted(PHYSICS))) != sorted(set(domain.case.physics)):
+        raise InputError(
+            f"{path}: its run solved {', '.join(solved)}; a restart cannot change physics"
+        )
     other = InputError(
         f"{path}: it belongs to another mesh or degree; restart with the case that wrote it"
     )
@@ -73,7 +90,26 @@ def _read(file: Any, path: Path, domain: Domain) -> tuple[list[Fields], dict[str
         take(file["centre"], rows), mesh.centres, rtol=1e-12, atol=1e-9 * mesh.diameter
     ):
         raise other
-    return [
-        {name: take(stored, rows) for name, stored in file[str(age)].items()}
-        for age in range(progress["states"])
-    ], progress
+
+    def arrays(name: str) -> Vector:
+        return {key: take(stored, rows) for key, stored in file.get(name, {}).items()}
+
+    states = []
+    for age, time in enumerate(progress["position"]["times"][: progress["states"]]):
+        if file.attrs["format"] == 1:
+            states.append(_from_format_1(time, arrays(str(age)), age, progress))
+        else:
+            totals = {name: np.array(own) for name, own in progress["totals"][age].items()}
+            states.append(State(time, arrays(f"{age}/fields"), arrays(f"{age}/memory"), totals))
+    return states, progress
+
+
+def _from_format_1(time: float, fields: Vector, age: int, progress: Progress) -> State:
+    """It held the newest totals and what the last step added. No step reads those of a third state."""
+    totals = {
+        name: np.array(account["totals"]) - min(age, 1) * np.array(account["last"])
+        for name, account in progress["accounts"].items()
+    }
+    bounds = progress["bounds"]
+    memory = {"bounds": np.tile(bounds, (len(fields["T"]), 1))} if bounds else {}
+    return State(time, fields, memory, totals)

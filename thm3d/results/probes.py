@@ -1,12 +1,16 @@
 """The solution at named points and along named lines."""
 
+from typing import Any
+
 import numpy as np
 
 from thm3d.arrays import Floats, point_text
 from thm3d.fem.points import Located
+from thm3d.model.state import Vector
 from thm3d.problem.domain import Domain
-from thm3d.problem.step import Fields
 from thm3d.results.tables import Row
+
+NAMES = ("displacement", "pressure", "temperature")
 
 
 class Probes:
@@ -31,46 +35,43 @@ class Probes:
                 mistakes.append((("output", "lines", name), f"the line {outside}"))
         domain.source.refuse(mistakes)
 
-    def _sample(self, located: Located, shown: Fields) -> list[dict[str, tuple[float, str]]]:
-        u, p, T = (
-            located.sample(self._domain.space, shown[name]).tolist() for name in ("u", "p", "T")
-        )
-        return [
-            {
-                f"displacement_{axis}": (value, "displacement")
-                for axis, value in zip(self.axes, u[i], strict=True)
-            }
-            | {"pressure": (p[i], "pressure"), "temperature": (T[i], "temperature")}
-            for i in range(len(p))
-        ]
+    def _sample(self, located: Located, whole: Vector) -> list[dict[str, Any]]:
+        space = self._domain.space
+        found = {
+            name: located.sample(space, whole[name]).tolist() for name in NAMES if name in whole
+        }
+        return [{name: own[i] for name, own in found.items()} for i in range(len(located.found))]
 
-    def row(self, shown: Fields) -> Row:
-        samples = zip(
-            self._domain.case.output.probes, self._sample(self._probes, shown), strict=True
+    def _cells(self, sample: dict[str, Any]) -> dict[str, tuple[float, str]]:
+        cells: dict[str, tuple[float, str]] = {}
+        for name, value in sample.items():
+            if isinstance(value, list):
+                cells |= {
+                    f"{name}_{axis}": (own, name)
+                    for axis, own in zip(self.axes, value, strict=True)
+                }
+            else:
+                cells[name] = value, name
+        return cells
+
+    def summary(self, whole: Vector) -> dict[str, dict[str, Any]]:
+        return dict(
+            zip(self._domain.case.output.probes, self._sample(self._probes, whole), strict=True)
         )
+
+    def row(self, samples: dict[str, dict[str, Any]]) -> Row:
         return {
-            f"{name}.{column}": cell for name, sample in samples for column, cell in sample.items()
+            f"{name}.{column}": cell
+            for name, sample in samples.items()
+            for column, cell in self._cells(sample).items()
         }
 
-    def summary(self, shown: Fields) -> dict[str, dict[str, object]]:
-        summary: dict[str, dict[str, object]] = {}
-        for name, sample in zip(
-            self._domain.case.output.probes, self._sample(self._probes, shown), strict=True
-        ):
-            *displacement, pressure, temperature = (value for value, _ in sample.values())
-            summary[name] = {
-                "displacement": displacement,
-                "pressure": pressure,
-                "temperature": temperature,
-            }
-        return summary
-
-    def line_rows(self, shown: Fields) -> list[Row]:
+    def line_rows(self, whole: Vector) -> list[Row]:
         """Points of a line that lie outside the mesh are left out."""
         rows: list[Row] = []
         for name, (points, located) in self._lines.items():
             for point, sample, found in zip(
-                points, self._sample(located, shown), located.found, strict=True
+                points, self._sample(located, whole), located.found, strict=True
             ):
                 place = {
                     axis: (float(value), "length")
@@ -78,7 +79,14 @@ class Probes:
                 }
                 distance = float(np.linalg.norm(point - points[0]))
                 rows += (
-                    [{"line": name, "distance": (distance, "length"), **place, **sample}]
+                    [
+                        {
+                            "line": name,
+                            "distance": (distance, "length"),
+                            **place,
+                            **self._cells(sample),
+                        }
+                    ]
                     if found
                     else []
                 )

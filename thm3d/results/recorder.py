@@ -2,18 +2,14 @@
 
 from pathlib import Path
 
-import numpy as np
-
-from thm3d.arrays import point_text
+from thm3d.model.model import TOTALS, Snapshot
+from thm3d.model.state import Point
 from thm3d.parallel import on_root
-from thm3d.problem.prestress import Prestress
-from thm3d.problem.step import Fields, Step
-from thm3d.problem.system import NAMES, System
-from thm3d.results.budgets import Budgets
+from thm3d.physics.compose import Problem
 from thm3d.results.folder import replace_text
 from thm3d.results.probes import Probes
 from thm3d.results.restart import Restart
-from thm3d.results.summary import Summary
+from thm3d.results.summary import Summary, imbalance
 from thm3d.results.surfaces import Surfaces
 from thm3d.results.tables import Row, Tables
 from thm3d.results.units import OutputUnits
@@ -22,23 +18,20 @@ from thm3d.solvers.coupling import Iteration
 from thm3d.solvers.stepping import Stepper
 from thm3d.timing import Stopwatch, phase
 
+_QUANTITIES = {"fluid_inflow": "rate", "heat_inflow": "power"}  # where the name does not tell
+_ERROR_COLUMNS = ("u", "phi", "p", "T")
+
 
 class Recorder:
-    def __init__(self, folder: Path, system: System, stepper: Stepper) -> None:
-        self._folder, self._system, self._stepper = folder, system, stepper
-        self._domain, self._comm = system.domain, system.domain.comm
-        self.units = OutputUnits(system.domain.case)
-        self._probes = Probes(system.domain)
-        prestress = Prestress(system.domain, system.materials, system.initial, system.levels)
-        self._surfaces, self._budgets = Surfaces(system, prestress), Budgets(system, prestress)
-        self._series, self._tables = (
-            Series(folder, system, prestress, self.units),
-            Tables(folder, self.units),
-        )
-        self.summary = Summary(system, stepper, self._probes, self._budgets)
-        self.restart = Restart(
-            folder, system, stepper, self.summary, self._budgets, self._series, self._tables
-        )
+    def __init__(self, folder: Path, problem: Problem, stepper: Stepper) -> None:
+        self._folder, self._model, self._stepper = folder, problem.model, stepper
+        domain, self._comm = problem.domain, problem.domain.comm
+        self.units = OutputUnits(domain.case)
+        self._probes, self._surfaces = Probes(domain), Surfaces(domain)
+        materials, outputs = problem.pores.materials.of_simplex, problem.model.outputs
+        self._series = Series(folder, domain, materials, outputs, self.units)
+        self._tables, self.summary = Tables(folder, self.units), Summary(problem, stepper)
+        self.restart = Restart(folder, problem, stepper, self.summary, self._series, self._tables)
 
     def _add(self, table: str, *rows: Row) -> None:
         position = self._stepper.clock.position
@@ -47,68 +40,63 @@ class Recorder:
                 table, ({"time": (position.now, "time"), **row} for row in rows if row)
             )
 
-    def iteration(self, step: Step, iteration: Iteration) -> None:
-        errors = {
-            f"{NAMES[name].replace(' ', '_')}_error": (iteration.errors[name], "")
-            if name in iteration.errors
-            else None
-            for name in NAMES
-        }
+    def iteration(self, iteration: Iteration) -> None:
+        fields, errors = self._model.fields, iteration.errors
         row: Row = {
-            "time": (step.end, "time"),
+            "time": (iteration.step.end, "time"),
             "step": self._stepper.clock.position.steps + 1,
             "iteration": iteration.number,
             "subproblem": iteration.subproblem,
             "linear_iterations": iteration.linear,
-            **errors,
+            **{
+                f"{fields[key].name.replace(' ', '_')}_error": (errors[key], "")
+                if key in errors
+                else None
+                for key in _ERROR_COLUMNS
+                if key in fields
+            },
         }
         if self._comm.rank == 0:
             self._tables.add("iterations", [row])
 
-    def record(self, *, due: bool) -> None:
+    def record(self, at: Point | None, *, due: bool) -> None:
         """After each step, and once before the first."""
-        system, position = self._system, self._stepper.clock.position
-        shown = self._stepper.shown
+        clock = self._stepper.clock
         with phase("output"):
-            if position.steps:
-                self._close_step(shown)
-            self._add("probes", self._probes.row(shown))
-            self._add("surfaces", surfaces := self._surfaces.row(shown))
-            self.summary.describe(shown, surfaces)
+            snapshot = self._model.snapshot(self._stepper.states[0], at, last=clock.finished)
+            if at:
+                self._add("balance", self._balance_row(snapshot))
+                for table in ("boundaries", "wells"):
+                    self._add(table, self._report_row(snapshot, table))
+            self._add("probes", self._probes.row(probes := self._probes.summary(snapshot.fields)))
+            self._add("surfaces", surfaces := self._surfaces.row(snapshot))
+            self.summary.describe(snapshot, probes, surfaces)
             if due:
-                if position.steps and system.flow.excess_density is not None:
-                    shown["excess_density"] = system.flow.excess_density
-                self._add("lines", *self._probes.line_rows(shown))
-                self._series.write(position.steps, position.now, shown)
+                self._add("lines", *self._probes.line_rows(snapshot.fields))
+                self._series.write(clock.position.steps, clock.position.now, snapshot)
             on_root(self._comm, self._tables.flush)
             if self.restart.is_due(due):
                 self.restart.save()
 
-    def _close_step(self, shown: Fields) -> None:
-        self._budgets.close_step(self._stepper.states[0], shown)
-        self._add("balance", self._budgets.balance_row())
-        self._add("boundaries", self._budgets.boundary_row(self._probes.axes))
-        self._add("wells", self._budgets.well_row())
-        if self._system.fluid.variable:
-            self._warn_of_steam_and_ice(shown)
+    def _balance_row(self, snapshot: Snapshot) -> Row:
+        row: dict[str, tuple[float, str]] = {}
+        for budget in self._model.budgets:
+            totals = snapshot.state.totals[budget.name]
+            for term, amount in zip(TOTALS, totals.tolist(), strict=True):
+                row[f"{budget.name}_{term}"] = amount, budget.quantity
+            row[f"{budget.name}_imbalance"] = imbalance(totals), ""
+        return row
 
-    def _warn_of_steam_and_ice(self, shown: Fields) -> None:
-        system, domain = self._system, self._domain
-        # At a drained surface, vertex pressures are too close to boiling to be told from it.
-        pressures = np.tile(domain.space.means(shown["p"]), 2)
-        found = system.fluid.objection(pressures, np.concatenate(domain.space.extremes(shown["T"])))
-        places = self._comm.allgather(
-            found
-            and f"{found[1]}, at {point_text(domain.mesh.centres[found[0] % domain.mesh.cell_count])}"
-        )
-        for well in system.wells:
-            found = system.fluid.objection(np.array([well.pressure]), np.array([well.temperature]))
-            places.append(found and f"{found[1]}, in the well {well.name}")
-        for place in filter(None, places):
-            domain.notes.warn(
-                f"from t = {system.step.end:.4g} s {place}; thm3d goes on as if it stayed liquid, so results there are not physical",
-                place.partition(" at ")[0],
-            )
+    def _report_row(self, snapshot: Snapshot, table: str) -> Row:
+        row: dict[str, tuple[float, str]] = {}
+        for entry, values in snapshot.report.get(table, {}).items():
+            for name, value in values.items():
+                if isinstance(value, list):
+                    pairs = zip(self._probes.axes, value, strict=True)
+                    row |= {f"{entry}.{name}_{axis}": (own, name) for axis, own in pairs}
+                else:
+                    row[f"{entry}.{name}"] = value, _QUANTITIES.get(name, name)
+        return row
 
     def summarise(self, status: str, stopwatch: Stopwatch, message: str | None = None) -> None:
         text = self.summary.text(status, stopwatch, message)

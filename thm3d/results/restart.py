@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from thm3d.parallel import on_root
-from thm3d.problem.system import System
-from thm3d.results.budgets import Account, Budgets
+from thm3d.physics.compose import Problem
 from thm3d.results.checkpoint import read_checkpoint, write_checkpoint
 from thm3d.results.summary import Summary
 from thm3d.results.tables import Tables
@@ -24,16 +23,15 @@ class Restart:
     def __init__(
         self,
         folder: Path,
-        system: System,
+        problem: Problem,
         stepper: Stepper,
         summary: Summary,
-        budgets: Budgets,
         series: Series,
         tables: Tables,
     ) -> None:
-        self._path, self._system, self._stepper = folder / "checkpoint.h5", system, stepper
-        self._summary, self._budgets, self._series, self._tables = summary, budgets, series, tables
-        self._domain, self._comm = system.domain, system.domain.comm
+        self._path, self._problem, self._stepper = folder / "checkpoint.h5", problem, stepper
+        self._summary, self._series, self._tables = summary, series, tables
+        self._domain, self._comm = problem.domain, problem.domain.comm
         self._last_checkpoint = time.monotonic()
 
     def is_due(self, written: bool) -> bool:
@@ -57,12 +55,6 @@ class Restart:
             "counts": [coupling.sweeps, coupling.linear_iterations, stepper.cuts],
             "scheme": coupling.scheme,
             "initial": self._initial_norms(),
-            "bounds": stepper.limiter and stepper.limiter.bounds,
-            "wells": {well.name: [well.pressure, well.temperature] for well in self._system.wells},
-            "accounts": {
-                name: dataclasses.asdict(account)
-                for name, account in self._budgets.accounts.items()
-            },
             "range": self._summary.range,
             "latest": self._summary.latest,
             "warnings": self._domain.notes.warnings,
@@ -74,10 +66,8 @@ class Restart:
         self._last_checkpoint = time.monotonic()
 
     def _initial_norms(self) -> list[float]:
-        return [
-            self._domain.space.norm(field)
-            for field in (self._system.initial.p, self._system.initial.T)
-        ]
+        initial = self._problem.pores.initial
+        return [self._domain.space.norm(field) for field in (initial.p, initial.projected_T)]
 
     def _output_form(self) -> dict[str, Any]:
         """What fixes the columns and units of the files that a restart appends to."""
@@ -94,7 +84,7 @@ class Restart:
 
     def resume(self) -> None:
         stepper, coupling = self._stepper, self._stepper.coupling
-        stepper.states, progress = read_checkpoint(self._path, self._domain)
+        stepper.states, progress = read_checkpoint(self._path, self._domain, self._problem.model)
         changed = [
             key for key, value in self._output_form().items() if progress["output"][key] != value
         ]
@@ -122,13 +112,6 @@ class Restart:
         coupling.sweeps, coupling.linear_iterations, stepper.cuts = progress["counts"]
         if coupling.scheme == "auto":
             coupling.scheme = progress["scheme"]
-        if stepper.limiter and progress["bounds"]:
-            stepper.limiter.bounds = tuple(progress["bounds"])
-        for well in self._system.wells:
-            well.pressure, well.temperature = progress["wells"][well.name]
-        self._budgets.accounts = {
-            name: Account(**account) for name, account in progress["accounts"].items()
-        }
         self._summary.range, self._summary.latest = progress["range"], progress["latest"]
         for warning in progress["warnings"]:
             if warning not in self._domain.notes.warnings:

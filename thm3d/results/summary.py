@@ -9,65 +9,64 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from thm3d.arrays import Floats
 from thm3d.linalg.petsc import PETSc
+from thm3d.model.model import Snapshot
 from thm3d.parallel import largest, smallest, total
-from thm3d.problem.step import Fields
-from thm3d.problem.system import NAMES, System
+from thm3d.physics.compose import Problem
 from thm3d.resources import peak_memory
-from thm3d.results.budgets import Budgets
-from thm3d.results.error_norms import error_norms
 from thm3d.results.folder import FORMAT
-from thm3d.results.probes import Probes
+from thm3d.results.probes import NAMES
 from thm3d.results.tables import Row
 from thm3d.results.units import OutputUnits
-from thm3d.results.xdmf import FIELDS
-from thm3d.solvers.accuracy import norms
 from thm3d.solvers.stepping import Stepper
 from thm3d.timing import Stopwatch
 
 
+def imbalance(totals: Floats) -> float:
+    """Of a budget, as a share of the amount moved."""
+    stored, *gains, moved = totals.tolist()
+    return float((stored - sum(gains)) / moved) if moved > 0 else 0.0
+
+
 class Summary:
-    def __init__(self, system: System, stepper: Stepper, probes: Probes, budgets: Budgets) -> None:
-        self._system, self._stepper, self._probes, self._budgets = system, stepper, probes, budgets
-        self._domain, self._comm = system.domain, system.domain.comm
-        self.range = {"pressure": [math.inf, -math.inf], "temperature": [math.inf, -math.inf]}
+    def __init__(self, problem: Problem, stepper: Stepper) -> None:
+        self._problem, self._stepper = problem, stepper
+        self._domain, self._comm = problem.domain, problem.domain.comm
+        self.range: dict[str, list[float]] = {}
         self.latest: dict[str, Any] = {}  # the entries that describe the newest state
 
-    def describe(self, shown: Fields, surfaces: Row) -> None:
-        domain = self._domain
-        for name, key in (("pressure", "p"), ("temperature", "T")):
-            (low, high), (least, most) = self.range[name], domain.space.extremes(shown[key])
+    def describe(self, snapshot: Snapshot, probes: dict[str, Any], surfaces: Row) -> None:
+        space, mesh = self._domain.space, self._domain.mesh
+        whole = {name: snapshot.fields[name] for name in NAMES if name in snapshot.fields}
+        scalars = {name: field for name, field in whole.items() if field.ndim == 2}
+        for name, field in scalars.items():
+            (low, high), (least, most) = (
+                self.range.get(name, (math.inf, -math.inf)),
+                space.extremes(field),
+            )
             self.range[name] = [
                 min(low, smallest(self._comm, least)),
                 max(high, largest(self._comm, most)),
             ]
-        sizes = norms(self._system, {name: shown[name] for name in ("u", "p", "T")})
         by_surface: dict[str, dict[str, float]] = {}
         for column, cell in surfaces.items():
             assert isinstance(cell, tuple)
-            by_surface.setdefault(column.rpartition(".")[0], {})[column.rpartition(".")[2]] = cell[
-                0
-            ]
+            surface, _, quantity = column.rpartition(".")
+            by_surface.setdefault(surface, {})[quantity] = cell[0]
         self.latest = {
-            "time": self._stepper.clock.position.now,
+            "time": snapshot.state.time,
             "norms": {
-                NAMES[name]: size * domain.mesh.thickness**0.5 for name, size in sizes.items()
+                name: space.norm(field) * mesh.thickness**0.5 for name, field in whole.items()
             },
-            "means": {
-                NAMES[name]: domain.mesh.mean(domain.space.means(shown[name]))
-                for name in ("p", "T")
-            },
+            "means": {name: mesh.mean(space.means(field)) for name, field in scalars.items()},
             "range": dict(self.range),
-            "probes": self._probes.summary(shown),
-            "boundaries": dict(self._budgets.boundaries),
-            "wells": dict(self._budgets.wells),
+            "probes": probes,
+            "boundaries": {},
+            "wells": {},
             "surfaces": by_surface,
-            "balance": {
-                name: account.imbalance for name, account in self._budgets.accounts.items()
-            },
-        }
-        if self._system.exact and self._stepper.clock.finished:
-            self.latest["errors"] = error_norms(self._system, shown)
+            "balance": {name: imbalance(own) for name, own in snapshot.state.totals.items()},
+        } | snapshot.report
 
     def text(self, status: str, stopwatch: Stopwatch, message: str | None) -> str:
         """A run that failed in its first step has no results to report."""
@@ -79,7 +78,7 @@ class Summary:
             "message": message,
             "title": domain.case.title,
             "cells": domain.mesh.global_cell_count,
-            "dofs": domain.unknowns,
+            "dofs": self._problem.model.size,
             "dimension": domain.mesh.dimension,
             "volume": domain.mesh.volume * domain.mesh.thickness,
             "ranks": self._comm.size,
@@ -101,8 +100,10 @@ class Summary:
             "peak_memory_bytes": int(total(self._comm, peak)),
             "rank_memory_bytes": int(largest(self._comm, peak)),
             **(self.latest if stepper.clock.position.steps else {}),
-            "materials": self._system.materials.names,
-            "field_units": {name: units.name(quantity) for name, (_, quantity, _) in FIELDS.items()}
+            "materials": self._problem.pores.materials.names,
+            "field_units": {
+                name: units.name(own.quantity) for name, own in self._problem.model.outputs.items()
+            }
             | {"time": units.name("time")},
             "landmarks": self._landmarks(),
             "warnings": domain.notes.warnings,
@@ -116,8 +117,9 @@ class Summary:
         paths = {
             name: np.array([domain.point(point) for point in well.path])
             for name, well in domain.case.wells.items()
+            if self._problem.wells
         }
-        paths |= self._system.sources.places
+        paths |= self._problem.sources.landmarks
         return {name: domain.mesh.plane.in_file(path).tolist() for name, path in paths.items()}
 
 

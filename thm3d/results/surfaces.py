@@ -11,11 +11,9 @@ from thm3d.fem.space import Sites
 from thm3d.mesh import selection
 from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.mesh import Facets
+from thm3d.model.model import Snapshot
 from thm3d.parallel import largest, reduce
-from thm3d.problem.prestress import Prestress
-from thm3d.problem.step import Fields
-from thm3d.problem.system import System
-from thm3d.results.derived import Derived
+from thm3d.problem.domain import Domain
 from thm3d.results.tables import Row
 
 QUANTITIES = {
@@ -28,11 +26,15 @@ QUANTITIES = {
 
 
 class Surfaces:
-    def __init__(self, system: System, prestress: Prestress) -> None:
-        self._system, self._prestress = system, prestress
-        domain, groups = system.domain, system.domain.mesh.interior_groups
-        entries = domain.case.output.surfaces
-        if entries is None:
+    def __init__(self, domain: Domain) -> None:
+        self._domain, groups, entries = (
+            domain,
+            domain.mesh.interior_groups,
+            domain.case.output.surfaces,
+        )
+        if "mechanics" not in domain.case.physics:
+            entries = {}
+        elif entries is None:
             entries = {group.name: Surface() for group in groups}
         self._surfaces = {}
         for name, entry in entries.items():
@@ -57,19 +59,14 @@ class Surfaces:
             )
             self._surfaces[name] = domain.mesh.interior[members], entry.friction
 
-    def _both_sides(self, facets: Facets, shown: Fields) -> Floats:
+    def _both_sides(self, facets: Facets, snapshot: Snapshot) -> Floats:
         """The means over both sides of: stress, initial stress, pressure and initial pressure."""
-        system, mesh, d = self._system, self._system.domain.mesh, self._system.domain.mesh.dimension
+        mesh, d = self._domain.mesh, self._domain.mesh.dimension
         middles = np.eye(d + 1)[facet_corners(d)].mean(axis=1)
         owned = facets.simplices < mesh.simplex_count
         sites = Sites(mesh, facets.simplices[owned], middles[facets.local[owned], None])
-        derived = Derived(system, self._prestress, shown, sites)
-        parts = (
-            derived.stress,
-            self._prestress.at(sites),
-            derived.pressure,
-            system.domain.space.values(system.initial.p, sites),
-        )
+        names = "stress", "initial_stress", "pore_pressure", "initial_pressure"
+        parts = [snapshot.samplers[name](sites) for name in names]
         values = np.column_stack(
             [part.reshape(len(part), math.prod(part.shape[1:])) for part in parts]
         )
@@ -84,13 +81,13 @@ class Surfaces:
                 sums[found[found >= 0]] += their_values[found >= 0]
         return sums / 2
 
-    def _resolve(self, shown: Fields) -> dict[str, tuple[Floats, dict[str, Floats]]]:
+    def _resolve(self, snapshot: Snapshot) -> dict[str, tuple[Floats, dict[str, Floats]]]:
         """For each surface: the areas of this rank's facets, and the QUANTITIES on them."""
-        mesh, result = self._system.domain.mesh, {}
+        mesh, result = self._domain.mesh, {}
         for name, (facets, friction) in self._surfaces.items():
             ids = mesh.simplex_ids[facets.simplices]
             mine = (facets.simplices[:, 1] < mesh.simplex_count) | (ids[:, 0] < ids[:, 1])
-            values, facets = self._both_sides(facets, shown)[mine], facets[np.flatnonzero(mine)]
+            values, facets = self._both_sides(facets, snapshot)[mine], facets[np.flatnonzero(mine)]
             normals, areas = mesh.facet_normals(facets)
             normals = np.pad(normals, ((0, 0), (0, 3 - mesh.dimension)))
             tractions = np.einsum("fsab,fb->sfa", values[:, :18].reshape(-1, 2, 3, 3), normals)
@@ -104,10 +101,10 @@ class Surfaces:
             result[name] = areas, dict(zip(QUANTITIES, found, strict=True))
         return result
 
-    def row(self, shown: Fields) -> Row:
+    def row(self, snapshot: Snapshot) -> Row:
         """Each quantity's mean over the surface, and its greatest value."""
-        comm, row = self._system.domain.comm, {}
-        for name, (areas, found) in self._resolve(shown).items():
+        comm, row = self._domain.comm, {}
+        for name, (areas, found) in self._resolve(snapshot).items():
             for quantity, values in found.items():
                 weighted, area = reduce(comm, [areas @ values, areas.sum()])
                 row[f"{name}.{quantity}_mean"] = (weighted / area, QUANTITIES[quantity])

@@ -6,6 +6,7 @@ ones. The grid is in solution.h5, and each time has a file of its own, which is 
 
 import itertools
 import xml.etree.ElementTree as xml
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,25 +15,13 @@ from thm3d.arrays import Bools, Floats, Ints, find_rows
 from thm3d.fem.space import lattice
 from thm3d.mesh.distribute import SIMPLEX
 from thm3d.mesh.geometry import signed_volumes
+from thm3d.model.model import Snapshot
+from thm3d.model.physics import Output
 from thm3d.parallel import on_root
-from thm3d.problem.prestress import Prestress
-from thm3d.problem.step import Fields
-from thm3d.problem.system import System
-from thm3d.results.derived import Derived
+from thm3d.problem.domain import Domain
 from thm3d.results.folder import FORMAT, STEPS, replace_text, writing
 from thm3d.results.hdf import rows_file
 from thm3d.results.units import OutputUnits
-
-# Rank, quantity and bytes a number. Derived fields need no more than single precision.
-FIELDS = {
-    "displacement": (1, "displacement", 8),
-    "pressure": (0, "pressure", 8),
-    "temperature": (0, "temperature", 8),
-    "total_pressure": (0, "pressure", 8),
-    "darcy_velocity": (1, "velocity", 4),
-    "stress": (2, "pressure", 4),
-    "effective_stress": (2, "pressure", 4),
-}
 
 
 def subdivision(dimension: int, divisions: int) -> Ints:
@@ -62,11 +51,18 @@ def _oriented(simplices: Ints, flip: Bools) -> Ints:
 
 class Series:
     def __init__(
-        self, folder: Path, system: System, prestress: Prestress, units: OutputUnits
+        self,
+        folder: Path,
+        domain: Domain,
+        materials: Ints,
+        outputs: Mapping[str, Output],
+        units: OutputUnits,
     ) -> None:
-        self._folder, self._system, self._prestress, self._units = folder, system, prestress, units
-        domain, mesh = system.domain, system.domain.mesh
-        self._comm, self._wanted = domain.comm, list(dict.fromkeys(domain.case.output.fields))
+        """`materials` holds each simplex's number."""
+        self._folder, self._domain, self._materials, self._units = folder, domain, materials, units
+        mesh, wanted = domain.mesh, domain.case.output.fields
+        self._comm, self._wanted = domain.comm, list(dict.fromkeys(wanted))
+        self._outputs = {name: outputs[name] for name in wanted if name in outputs}
         divisions = max(domain.space.degree, domain.phi_space.degree)
         self._nodes, self._pieces = (
             lattice(mesh.dimension, divisions),
@@ -79,32 +75,24 @@ class Series:
         # Step, time, grid file. A restart on other ranks orders the cells anew, and so has its own grid.
         self.entries: list[tuple[int, float, str]] = []
 
-    def write(self, step: int, t: float, shown: Fields) -> None:
+    def write(self, step: int, t: float, snapshot: Snapshot) -> None:
         if not self._wanted:
             return
         on_root(self._comm, self._make_folder)
         if self._grid is None:
             self._grid = f"{STEPS}/{step:07d}.grid.h5" if self.entries else "solution.h5"
             self._write_grid(self._folder / self._grid)
-        domain = self._system.domain
+        domain = self._domain
         count = domain.mesh.simplex_count * len(self._nodes)
         layout = {
-            name: ((count, 3 ** FIELDS[name][0]), f"f{FIELDS[name][2]}")
-            for name in self._wanted
-            if name in FIELDS
+            name: ((count, 3**own.rank), f"f{own.precision}") for name, own in self._outputs.items()
         }
-        with rows_file(
-            self._comm, self._folder / STEPS / f"{step:07d}.h5", layout, {"time": t}
-        ) as append:
+        path = self._folder / STEPS / f"{step:07d}.h5"
+        with rows_file(self._comm, path, layout, {"time": t}) as append:
             for sites in domain.space.everywhere(self._nodes):
-                derived = Derived(self._system, self._prestress, shown, sites)
-                for name in layout:
-                    append(
-                        name,
-                        self._units.convert(
-                            self._in_file_axes(getattr(derived, name)), FIELDS[name][1]
-                        ),
-                    )
+                for name, output in self._outputs.items():
+                    values = self._in_file_axes(snapshot.samplers[name](sites))
+                    append(name, self._units.convert(values, output.quantity))
         self.entries.append((step, t, self._grid))
         self.write_index()
 
@@ -118,7 +106,7 @@ class Series:
         return values
 
     def _write_grid(self, path: Path) -> None:
-        domain, mesh = self._system.domain, self._system.domain.mesh
+        domain, mesh = self._domain, self._domain.mesh
         nodes, pieces, count = len(self._nodes), len(self._pieces), mesh.simplex_count
         first = self._comm.exscan(count) or 0
         layout = {
@@ -136,7 +124,7 @@ class Series:
                 )
                 append(
                     "material",
-                    np.repeat(self._system.materials.of_simplex[sites.simplices], pieces),
+                    np.repeat(self._materials[sites.simplices], pieces),
                 )
                 append("cell", np.repeat(mesh.cell_ids[sites.cells], pieces))
 
@@ -145,7 +133,7 @@ class Series:
             on_root(self._comm, lambda: replace_text(self._folder / "solution.xdmf", self._index()))
 
     def _index(self) -> str:
-        domain = self._system.domain
+        domain = self._domain
         d, points, cells = (
             domain.mesh.dimension,
             self._simplices * len(self._nodes),
@@ -180,8 +168,8 @@ class Series:
                 "Float",
                 8,
             )
-            for name in (name for name in self._wanted if name in FIELDS):
-                rank, _, size = FIELDS[name]
+            for name, output in self._outputs.items():
+                rank, size = output.rank, output.precision
                 attribute = xml.SubElement(
                     grid,
                     "Attribute",

@@ -1,1 +1,1 @@
-"""Schemes as data, one coupling loop, block preconditioners, the limiter and time steps."""
+"""Schemes as data, one coupling loop, and time steps. They know no physics."""

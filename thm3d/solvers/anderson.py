@@ -1,72 +1,64 @@
 """Anderson acceleration of the coupling loop."""
 
 from collections import deque
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from thm3d.arrays import Floats
-from thm3d.parallel import Comm, largest, reduce
-from thm3d.problem.step import Fields
+from thm3d.model.model import Model
+from thm3d.model.state import Vector
+from thm3d.parallel import largest, reduce
 
-_Short = dict[str, Any]  # fields in single precision
-_JUDGED = ("p", "T", "phi")  # u follows from these
+_Short = dict[str, Any]  # fields in single precision; one that is left out is zero
+
+
+def _sum(first: _Short, second: _Short, sign: int = 1) -> _Short:
+    return {key: first.get(key, 0) + sign * second.get(key, 0) for key in first | second}
 
 
 class Anderson:
     """Keeps differences between sweeps, in single precision, as shares of the allowed errors."""
 
-    def __init__(self, comm: Comm, mass: Floats, depth: int) -> None:
-        self._comm, self._roots = (
-            comm,
-            np.sqrt(mass / largest(comm, mass), dtype=np.float32)[:, None],
-        )
-        self._units: dict[str, float] = {}
-        self._last: _Short | None = (
-            None  # the last sweep's increment, and how far mixing then moved the state
-        )
-        self._moved: _Short = {}
+    def __init__(self, model: Model, depth: int) -> None:
+        self._comm, masses = model.mesh.comm, model.mesh.masses
+        self._roots = np.sqrt(masses / largest(self._comm, masses), dtype=np.float32)
+        leading = [key for key in model.unknowns if model.fields[key].leads]
+        self._judged = leading or model.unknowns
+        self._units: Mapping[str, float] = {}
+        self._last: _Short | None = None  # the last sweep's increment, as it is judged
+        self._mixed: _Short = {}  # how far mixing then moved the fields
         self._history: deque[tuple[_Short, _Short]] = deque(maxlen=depth)
 
-    def mix(self, state: Fields, increment: Fields, allowed: dict[str, float]) -> None:
-        """Replace the state after a sweep by the best combination of it and those before."""
+    def mix(self, fields: Vector, increment: Vector, allowed: Mapping[str, float]) -> None:
+        """Replace the fields after a sweep by the best combination of them and those before."""
         self._units = self._units or allowed
         step = {
-            name: (values / self._units[name]).astype(np.float32)
-            for name, values in increment.items()
+            key: (values / self._units[key]).astype(np.float32) for key, values in increment.items()
         }
-        judged = {name: self._roots * step[name] for name in _JUDGED}
+        judged = {key: (step[key].T * self._roots).T for key in self._judged if key in step}
         if self._last is not None:
-            differences = {name: judged[name] - self._last[name] for name in _JUDGED}
-            self._history.append(
-                (differences, {name: step[name] + self._moved.get(name, 0) for name in step})
-            )
-        self._last, self._moved = judged, {}
+            self._history.append((_sum(judged, self._last, -1), _sum(step, self._mixed)))
+        self._last, self._mixed = judged, {}
         if not self._history:
             return
-        products = np.zeros((len(self._history), len(self._history) + 1))
-        for name in _JUDGED:
-            rows = np.array(
-                [
-                    *(differences[name].ravel() for differences, _ in self._history),
-                    judged[name].ravel(),
-                ],
-                float,
-            )
-            products += rows[:-1] @ rows.T * (self._units[name] / allowed[name]) ** 2
-        products = reduce(self._comm, products)
+        columns = [*(differences for differences, _ in self._history), judged]
+        products = np.zeros((len(columns), len(columns)))
+        for key in self._judged:
+            if having := [i for i, column in enumerate(columns) if key in column]:
+                rows = np.array([columns[i][key].ravel() for i in having], float)
+                weight = (self._units[key] / allowed[key]) ** 2
+                products[np.ix_(having, having)] += rows @ rows.T * weight
+        products = reduce(self._comm, products[:-1])
         if not np.all(np.isfinite(products)):  # the coupling loop names the field at fault
             return
         lengths = np.sqrt(np.diag(products)) + 1e-30
-        shares = (
-            np.linalg.lstsq(
-                products[:, :-1] / np.outer(lengths, lengths), products[:, -1] / lengths, 1e-10
-            )[0]
-            / lengths
-        )
-        for name in state:
-            self._moved[name] = -sum(
-                np.float32(share) * moves[name]
-                for share, (_, moves) in zip(shares, self._history, strict=True)
-            )
-            state[name] += self._moved[name].astype(float) * self._units[name]
+        gram, right = products[:, :-1] / np.outer(lengths, lengths), products[:, -1] / lengths
+        shares = np.linalg.lstsq(gram, right, 1e-10)[0] / lengths
+        for key in fields:
+            pairs = zip(shares, self._history, strict=True)
+            if parts := [
+                np.float32(-share) * moves[key] for share, (_, moves) in pairs if key in moves
+            ]:
+                self._mixed[key] = sum(parts)
+                fields[key] = fields[key] + self._mixed[key].astype(float) * self._units[key]

@@ -5,10 +5,10 @@ import math
 from dataclasses import dataclass, field
 
 from thm3d.case.checks import parts
-from thm3d.case.schema import Settings
+from thm3d.case.schema import Settings, Timed
 from thm3d.case.settings import Time
 from thm3d.case.values import Value
-from thm3d.problem.step import Step
+from thm3d.model.state import Step
 
 _CLOSE = 1e-9  # times that differ by less than this share of themselves are the same
 _STABLE_GROWTH = 2.2  # BDF2 is stable up to 1 + √2
@@ -48,7 +48,7 @@ class Clock:
         self.end = self.time.end if self.time else float(case.time is None)
         self.position = Position()
         self._changes = sorted(
-            {t for _, item in parts(case) if isinstance(item, Value) for t in item.changes}
+            {t for _, item in parts(case) if isinstance(item, Value | Timed) for t in item.changes}
         )
         self._outputs, self._every = sorted(case.output.times or ()), case.output.every
         self._by_times = case.output.times is not None
@@ -64,10 +64,11 @@ class Clock:
             else _next_of(t, self._outputs)
         )
 
-    def next_step(self) -> Step:
+    def next_step(self) -> tuple[float, float]:
+        """Its end, and the length of the last one if BDF2 may use that."""
         time, position, now = self.time, self.position, self.position.now
         if time is None:
-            return Step(self.end, self.end)
+            return self.end, 0.0
         change = min(self.end, _next_of(now, self._changes))
         end = min(change, self._next_output(now))
         length = position.length
@@ -82,7 +83,7 @@ class Clock:
         if length and not reached(now + length, end):
             end = now + min(length, (end - now) / 2)  # leaves no sliver of a step
         last = now - position.times[1] if position.smooth and time.method == "bdf2" else 0.0
-        return Step(end, end - now, last if end - now < _STABLE_GROWTH * last else 0.0)
+        return end, last if end - now < _STABLE_GROWTH * last else 0.0
 
     def accept(self, step: Step, growth: float) -> bool:
         """Move on, with steps that may grow by this factor. Returns whether results are due."""

@@ -2,32 +2,41 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from thm3d.case.schema import Settings
+from thm3d.case.settings import Time
 from thm3d.errors import ConvergenceError
-from thm3d.problem.balance import Balance
-from thm3d.problem.step import Fields
-from thm3d.problem.system import FIELDS, NAMES, System
+from thm3d.linalg.petsc import Workspace
+from thm3d.model.model import Model
+from thm3d.model.state import Past, Point, Step, Vector
 from thm3d.solvers import schemes
-from thm3d.solvers.accuracy import Accuracy, norms
+from thm3d.solvers.accuracy import Accuracy
 from thm3d.solvers.anderson import Anderson
-from thm3d.solvers.fieldsplit import Cycles
 from thm3d.solvers.subproblem import Subproblem
 
+# Inexact Newton, after Eisenstat and Walker: a solve gains ten times what the last sweep did, and at
+# least the second factor. The first solve knows nothing yet, and gains the first.
 _FIRST_REDUCTION, _LOOSEST_REDUCTION = 1e-2, 5e-2
-_AIM = 0.3  # linear solves stop at this share of the allowed error
-_EXACT = 1e-3  # or at this share, under the published stop
-_BUDGET, _TIGHTEST = 5, 1e-3  # times the tolerance
-_PATIENCE = 15  # sweeps without progress
+_AIM = 0.3  # of the allowed error: a last solve leaves room for what the other groups then undo
+_EXACT = 1e-3  # likewise, under the published stop, which assumes exact solves
+_BUDGET, _TIGHTEST = (
+    5,
+    1e-3,
+)  # times the tolerance: the imbalance allowed, and the most asked for it
+_DEPTH = 10  # of Anderson's history
+_PATIENCE = 15  # sweeps without progress: more than that history can bridge
 
 
 @dataclass(frozen=True)
 class Iteration:
     """One visit to one group. Errors are estimated before its solve, relative to each field's size."""
 
+    step: Step
     number: int
     subproblem: str
     linear: int
@@ -37,124 +46,148 @@ class Iteration:
 class Coupling:
     """Chooses the scheme for each step, and keeps what lasts from step to step."""
 
-    def __init__(self, system: System, observe: Callable[[Iteration], None]) -> None:
-        self.system, self.settings, self.observe = system, system.domain.case.solver, observe
-        self.cycles, self.accuracy = Cycles(system), Accuracy(system)
+    def __init__(
+        self,
+        model: Model,
+        workspace: Workspace,
+        case: Settings,
+        observe: Callable[[Iteration], None],
+    ) -> None:
+        self.model, self.workspace, self.observe = model, workspace, observe
+        self.settings, self.accuracy = case.solver, Accuracy(model)
+        self.transient, self.has_budgets = isinstance(case.time, Time), case.time is not None
         chosen = self.settings.linear
-        self.linear = schemes.choose_linear(system) if chosen == "auto" else chosen
+        self.linear = schemes.choose_linear(model, workspace) if chosen == "auto" else chosen
         self.scheme = self.settings.scheme
         self.sweeps = self.linear_iterations = 0
         self._subproblems: dict[str, list[Subproblem]] = {}
+        self._lagged: Mapping[str, Any] = {}  # from the last solve, if it converged
 
-    def solve(self, state: Fields) -> None:
-        """Iterate, in place, until the state solves the step that the system has begun."""
-        if self.settings.scheme != "auto":
-            return self._run(state)
-        self.scheme = schemes.choose_scheme(self.system, self.linear)
+    def solve(self, step: Step, past: Past, fields: Vector) -> Point:
+        """Iterate from these fields, which it replaces as it goes, until they solve the step."""
+        model, automatic = self.model, self.settings.scheme == "auto"
+        lagged, self._lagged = self._lagged, {}
+        model.check(model.at(step, past, fields))
+        if automatic:
+            self.scheme = schemes.choose_scheme(model, model.at(step, past, fields), self.linear)
         try:
-            return self._run(state)
+            solved = self._run(step, past, fields, lagged)
         except ConvergenceError:
             # In time, a shorter step is the better remedy.
-            if self.system.domain.transient or self.scheme == "FHM":
+            if not automatic or self.transient or len(schemes.groups(model, self.scheme)) == 1:
                 raise
-        self.scheme = "FHM"
-        state |= self.system.zeros()
-        self.system.forget(state)
-        return self._run(state)
+            self.scheme = "FHM"
+            solved = self._run(step, past, model.zeros(fields), {})
+        self._lagged = model.lagged(solved)
+        return solved
 
-    def _run(self, state: Fields) -> None:
-        groups = schemes.SCHEMES[self.scheme]
+    def _run(self, step: Step, past: Past, fields: Vector, lagged: Mapping[str, Any]) -> Point:
         if self.scheme not in self._subproblems:
-            anticipate = self.settings.acceleration == "anderson" and schemes.MECHANICS in groups
+            groups, schur = schemes.groups(self.model, self.scheme), self.model.schur(step)
+            apart = [g for g in groups if schur and schur.key in g.keys and len(g.names) == 1]
+            predicts = bool(apart) and self.settings.acceleration == "anderson"
             self._subproblems[self.scheme] = [
-                Subproblem(self.system, self.cycles, group, self.linear, anticipate=anticipate)
+                Subproblem(
+                    self.model,
+                    self.workspace,
+                    group,
+                    self.linear,
+                    predicts=predicts and group not in apart,
+                )
                 for group in groups
             ]
+        subproblems = self._subproblems[self.scheme]
         if self.settings.initial_guess == "linear" and not self.sweeps:
-            _Loop(self, self._subproblems[self.scheme], state).run(advect=False)
+            _Loop(self, subproblems, step, past, fields).run({}, linear=True)
             self.sweeps = 0
-        _Loop(self, self._subproblems[self.scheme], state).run(advect=True)
+        return _Loop(self, subproblems, step, past, fields).run(lagged, linear=False)
 
 
 class _Loop:
     """Sweeps over the groups until none of them needs solving."""
 
-    def __init__(self, coupling: Coupling, subproblems: list[Subproblem], state: Fields) -> None:
-        self._coupling, self._subproblems, self._state = coupling, subproblems, state
-        self._system, self._settings = coupling.system, coupling.settings
-        self._tolerance, self._published = (
-            self._settings.tolerance,
-            self._settings.stop == "increment",
-        )
-        self._errors: dict[Subproblem, list[float]] = {
-            each: [] for each in subproblems
-        }  # before each solve
-        self._noise = dict.fromkeys(FIELDS, 0.0)
+    def __init__(
+        self,
+        coupling: Coupling,
+        subproblems: list[Subproblem],
+        step: Step,
+        past: Past,
+        fields: Vector,
+    ) -> None:
+        self._coupling, self._subproblems = coupling, subproblems
+        self._step, self._past, self._fields = step, past, fields
+        self._model, self._settings = coupling.model, coupling.settings
+        self._tolerance = self._settings.tolerance
+        self._published = self._settings.stop == "increment"
+        self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
+        self._noise = dict.fromkeys(self._model.unknowns, 0.0)
 
-    def run(self, *, advect: bool) -> None:
-        system, state = self._system, self._state
-        turn = {
-            name: i for i, subproblem in enumerate(self._subproblems) for name in subproblem.group
-        }
-        heat_before_flow = system.heat.advected and turn["T"] <= turn["p"]
+    def _point(self, lagged: Mapping[str, Any] | None = None) -> Point:
+        return self._model.at(self._step, self._past, self._fields, lagged)
+
+    def run(self, lagged: Mapping[str, Any], *, linear: bool) -> Point:
+        """If `linear`, what the physics lag stays as `lagged` has it throughout."""
+        model = self._model
+        turn = {key: i for i, each in enumerate(self._subproblems) for key in each.group.keys}
+        # A field that does not yet meet this step's conditions is no use to those that lag it.
+        early = any(turn[key] <= turn[read] for key in turn for read in model.owners[key].lags)
         anderson, worst = self._anderson(), list[float]()
         for number in itertools.count(1):
-            increment: Fields = {}
-            # A pressure that does not yet meet this step's conditions gives no usable velocity.
-            system.heat.paused = not advect or (number == 1 and heat_before_flow)
+            increment: Vector = {}
+            stale = lagged if linear or (number == 1 and early) else None
             errors = {
-                subproblem: self._visit(subproblem, increment, number)
-                for subproblem in self._subproblems
+                each: self._visit(each, increment, number, stale) for each in self._subproblems
             }
-            if advect and not increment and (system.heat.paused or self._tighten()):
+            solved = {key: values for key, values in increment.items() if key in turn}
+            if not increment and not linear:
+                if stale is None and not self._tighten(at := self._finish()):
+                    self._coupling.sweeps += self._published
+                    return at
                 anderson, worst = self._anderson(), []
                 continue
-            self._coupling.sweeps += bool(increment) or self._published
-            judged = self._published and not (advect and system.heat.paused)
-            if not increment or (judged and self._increments_are_small(increment)):
-                return system.freedoms.take_out(state)
+            self._coupling.sweeps += bool(solved) or self._published
+            judged = self._published and (linear or stale is None)
+            if not increment or (judged and self._increments_are_small(solved)):
+                return self._finish()
             worst.append(max(errors.values()))
             if len(worst) > _PATIENCE and min(worst[-_PATIENCE:]) > 0.9 * min(worst[:-_PATIENCE]):
                 cause = (
                     f"after {number} iterations its error has stopped falling, at {worst[-1]:.2g}"
                 )
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
-            # The first sweep moves the state too far to say anything about the later ones.
-            if self._settings.acceleration == "anderson" and number > 1:
-                anderson.mix(
-                    state, system.zeros(set(FIELDS) - increment.keys()) | increment, self._allowed
-                )
+            # The first sweep moves the fields too far to say anything about the later ones.
+            if self._settings.acceleration == "anderson" and number > 1 and solved:
+                anderson.mix(self._fields, increment, self._allowed)
+        raise AssertionError
+
+    def _finish(self) -> Point:
+        self._fields |= self._model.null_space(self._point()).removed(self._fields)
+        return self._point()
 
     def _anderson(self) -> Anderson:
-        domain = self._system.domain
-        depth = 2 * len(self._subproblems) - 1 if domain.large else 10
-        return Anderson(domain.comm, domain.space.mass, depth)
+        large = self._coupling.workspace.large
+        return Anderson(self._model, 2 * len(self._subproblems) - 1 if large else _DEPTH)
 
-    def _visit(self, subproblem: Subproblem, increment: Fields, number: int) -> float:
+    def _visit(
+        self,
+        subproblem: Subproblem,
+        increment: Vector,
+        number: int,
+        stale: Mapping[str, Any] | None,
+    ) -> float:
         """Solve for one group, unless it is good enough. Returns its relative error before that."""
-        system, state, group, before = (
-            self._system,
-            self._state,
-            subproblem.group,
-            self._errors[subproblem],
-        )
-        system.linearise(state, group)
-        residual = system.residual(state, group)
+        before, keys = self._errors[subproblem], subproblem.group.keys
+        subproblem.linearise(self._point(stale))
+        residual = self._model.residual(self._point(stale), keys)
         estimate = subproblem.estimate(residual)
         errors = self._relative(subproblem, estimate)
-        if (
-            len(before) > 1
-            and max(self._tolerance, before[-1] / 2) < math.hypot(*errors.values()) < 1e-4
-        ):
+        error, iterations = math.hypot(*errors.values()), 0
+        if len(before) > 1 and max(self._tolerance, before[-1] / 2) < error < 1e-4:
             self._measure_noise(subproblem)
             errors = self._relative(subproblem, estimate)
-        error, iterations = math.hypot(*errors.values()), 0
+            error = math.hypot(*errors.values())
         if error > self._tolerance * (_EXACT if self._published else 1):
-            if number > self._settings.max_iterations:
-                raise self._failure(
-                    subproblem, f"after {number - 1} iterations its error is still {error:.2g}"
-                )
-            # Solve a little better than the coupling will undo.
+            self._check_patience(subproblem, number, error)
             reduction = (
                 min(_LOOSEST_REDUCTION, 0.1 * error / before[-1]) if before else _FIRST_REDUCTION
             )
@@ -170,33 +203,55 @@ class _Loop:
             if outcome.failure and not outcome.reduction < 0.5:
                 cause = f"its linear solver ({self._coupling.linear}) stopped with {outcome.failure} after {iterations} iterations"
                 raise self._failure(subproblem, cause)
-            for name, values in change.items():
-                state[name] += values
-                increment[name] = increment[name] + values if name in increment else values
-        self._coupling.observe(Iteration(number, schemes.describe(group), iterations, errors))
+            for key, values in change.items():
+                self._fields[key] = self._fields[key] + values
+                increment[key] = increment[key] + values if key in increment else values
+        self._coupling.observe(
+            Iteration(self._step, number, str(subproblem.group), iterations, errors)
+        )
+        if stale is None:
+            error = max(error, self._correct(subproblem, increment, number))
         return error
 
-    def _relative(self, subproblem: Subproblem, estimate: Fields) -> dict[str, float]:
-        """Each field's error, on the scale of the tolerance."""
-        sizes, errors = norms(self._system, self._state), norms(self._system, estimate)
-        for name in FIELDS:
-            if not math.isfinite(sizes[name] + errors.get(name, 0)):
-                raise self._failure(
-                    subproblem, f"the {NAMES[name]} is no longer a finite number (NaN)"
-                )
-        sizes |= {name: max(sizes[name], error) for name, error in errors.items()}
-        allowed = self._coupling.accuracy.allowed(sizes, self._tolerance)
-        self._allowed = {name: max(allowed[name], self._noise[name]) for name in FIELDS}
-        return {
-            name: error / self._allowed[name] * self._tolerance for name, error in errors.items()
-        }
+    def _correct(self, subproblem: Subproblem, increment: Vector, number: int) -> float:
+        """Bring the group's correcting fields up to date. Returns their relative error before that."""
+        model, worst = self._model, 0.0
+        for physics in (each for each in model.physics if each.name in subproblem.group.names):
+            for key, values in physics.corrections(self._point()).items():
+                change = values - self._fields[key]
+                error = model.fields[key].space.norm(change) / self._allowed[key] * self._tolerance
+                if error > self._tolerance:
+                    self._check_patience(subproblem, number, error)
+                    self._fields[key], increment[key] = values, change
+                worst = max(worst, error)
+        return worst
 
-    def _tighten(self) -> bool:
+    def _check_patience(self, subproblem: Subproblem, number: int, error: float) -> None:
+        if number > self._settings.max_iterations:
+            cause = f"after {number - 1} iterations its error is still {error:.2g}"
+            raise self._failure(subproblem, cause)
+
+    def _relative(self, subproblem: Subproblem, estimate: Vector) -> dict[str, float]:
+        """Each field's error, on the scale of the tolerance."""
+        model = self._model
+        sizes = model.norms({key: self._fields[key] for key in model.unknowns})
+        errors = model.norms(estimate)
+        for key, size in sizes.items():
+            if not math.isfinite(size + errors.get(key, 0)):
+                cause = f"the {model.fields[key].name} is no longer a finite number (NaN)"
+                raise self._failure(subproblem, cause)
+        sizes |= {key: max(sizes[key], error) for key, error in errors.items()}
+        allowed = self._coupling.accuracy.allowed(sizes, self._tolerance)
+        allowed = {key: max(own, self._noise[key]) for key, own in allowed.items()}
+        self._allowed = {key: allowed[field.corrects or key] for key, field in model.fields.items()}
+        return {key: error / allowed[key] * self._tolerance for key, error in errors.items()}
+
+    def _tighten(self, at: Point) -> bool:
         """Ask for more if the budgets do not close, as where little moves beside what is there."""
-        tolerance, domain = self._settings.tolerance, self._system.domain
-        if not (domain.transient or domain.steady):
+        tolerance = self._settings.tolerance
+        if not self._coupling.has_budgets:
             return False
-        imbalance = Balance(self._system, self._state).unsolved()
+        imbalance = self._model.unsolved(at)
         if imbalance > _BUDGET * tolerance and self._tolerance > _TIGHTEST * tolerance:
             self._tolerance *= max(_TIGHTEST, min(0.2, tolerance / imbalance))
             return True
@@ -206,40 +261,34 @@ class _Loop:
                 "What enters may have no way out; give a pressure, or a temperature, on some boundary"
             )
         if imbalance > 1e3 * tolerance:
-            domain.notes.warn(
-                f"at t = {self._system.step.end:g} s the budgets close only to {imbalance:.1e} of what moves",
+            self._coupling.workspace.notes.warn(
+                f"at t = {self._step.end:g} s the budgets close only to {imbalance:.1e} of what moves",
                 "budget",
             )
         return False
 
     def _measure_noise(self, subproblem: Subproblem) -> None:
         """When progress stalls: the error that rounding in the residual alone would suggest."""
-        system, state = self._system, self._state
-        random = np.random.default_rng(system.domain.comm.rank)
-        whole = state | {name: state[name] + getattr(system.initial, name) for name in ("p", "T")}
-        terms = system.zeros(subproblem.group)
-        system.add_product(
-            {
-                name: values * random.choice([-1.0, 1.0], values.shape)
-                for name, values in whole.items()
-            },
-            terms,
-        )
+        model, random = self._model, np.random.default_rng(self._model.mesh.comm.rank)
+        shaken, terms = {}, model.zeros(subproblem.group.keys)
+        for key in model.unknowns:
+            initial = model.fields[key].initial
+            whole = self._fields[key] + (0 if initial is None else initial)
+            shaken[key] = whole * random.choice([-1.0, 1.0], whole.shape)
+        subproblem.jacobian.multiply(shaken, terms)
         # Alike cells round alike, so their errors add up.
-        self._noise |= norms(
-            system,
-            subproblem.estimate({name: np.abs(values) * 4e-16 for name, values in terms.items()}),
-        )
+        rounding = {key: np.abs(values) * 4e-16 for key, values in terms.items()}
+        self._noise |= model.norms(subproblem.estimate(rounding))
 
-    def _increments_are_small(self, increment: Fields) -> bool:
+    def _increments_are_small(self, increment: Vector) -> bool:
         """The published test."""
-        steps, sizes = norms(self._system, increment), norms(self._system, self._state)
-        relative = sum(step / sizes[name] for name, step in steps.items() if sizes[name])
+        steps, sizes = self._model.norms(increment), self._model.norms(self._fields)
+        relative = sum(step / sizes[key] for key, step in steps.items() if sizes[key])
         return min(sum(steps.values()), relative) <= self._tolerance
 
     def _failure(self, subproblem: Subproblem, cause: str) -> ConvergenceError:
-        shorter = "a shorter time step, " * self._system.domain.transient
+        shorter = "a shorter time step, " * self._coupling.transient
         return ConvergenceError(
-            f"{self._coupling.scheme} did not converge to {self._settings.tolerance:g} in the {schemes.describe(subproblem.group)} "
+            f"{self._coupling.scheme} did not converge to {self._settings.tolerance:g} in the {subproblem.group} "
             f"subproblem: {cause}; try {shorter}another solver.scheme or solver.linear, or more max_iterations"
         )

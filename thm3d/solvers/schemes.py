@@ -1,44 +1,57 @@
-"""A scheme is block Gauss-Seidel over an ordered list of groups of fields."""
+"""A scheme is block Gauss-Seidel over an ordered list of groups of physics."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from thm3d.problem.system import System
+from thm3d.linalg.petsc import Workspace
+from thm3d.model.model import Model
+from thm3d.model.state import Point
 
-Group = tuple[str, ...]
-FLOW, HEAT, MECHANICS = ("p",), ("T",), ("phi", "u")
-SCHEMES: dict[str, list[Group]] = {
-    "FHM": [FLOW + HEAT + MECHANICS],
-    "FM-H": [FLOW + MECHANICS, HEAT],
-    "F-H-M": [FLOW, HEAT, MECHANICS],
+SCHEMES: dict[str, list[tuple[str, ...]]] = {
+    "FHM": [("flow", "heat", "mechanics")],
+    "FM-H": [("flow", "mechanics"), ("heat",)],
+    "F-H-M": [("flow",), ("heat",), ("mechanics",)],
 }
-WEAK_COUPLING = 0.15
+# A splitting's error falls by about the coupling strength in each sweep. Below this it needs no more
+# sweeps than the advection does.
+_WEAK_COUPLING = 0.15
+# The most unknowns that `auto` factorises, by dimension: about where the cycles overtake MUMPS.
+_DIRECT_UNKNOWNS = {2: 10_000, 3: 3_000}
 
 
-def describe(group: Group) -> str:
-    names = {"flow": FLOW, "heat": HEAT, "mechanics": MECHANICS}
-    return " and ".join(name for name, fields in names.items() if fields[0] in group)
+@dataclass(frozen=True)
+class Group:
+    """The physics that are solved together, and the keys of their unknowns."""
+
+    names: tuple[str, ...]
+    keys: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return " and ".join(self.names)
 
 
-def coupling_strength(system: System) -> float:
-    """The mean share of a change in fluid content that the rock takes up by straining, in this step."""
-    solid, pores, mesh = system.materials.solid, system.pores, system.domain.mesh
-    strain = system.step.rate * solid.alpha**2 / (solid.lam + 2 * solid.mu)
-    drainage = np.einsum("caa->c", pores.K) / mesh.dimension * (np.pi / mesh.diameter) ** 2
-    return mesh.mean(strain / (strain + system.step.rate * pores.c0 + drainage))
+def groups(model: Model, scheme: str) -> list[Group]:
+    """The scheme, shrunk to the physics that the model has."""
+    keys: dict[str, list[str]] = {}
+    for key in model.unknowns:
+        keys.setdefault(model.owners[key].name, []).append(key)
+    shrunk = (tuple(name for name in names if name in keys) for names in SCHEMES[scheme])
+    return [
+        Group(names, tuple(k for name in names for k in keys[name])) for names in shrunk if names
+    ]
 
 
-def choose_scheme(system: System, linear: str) -> str:
-    """Weakly coupled mechanics is cheapest on its own. Otherwise splitting only adds sweeps, but it
-    lets a factorisation of flow and mechanics outlast the changes in advection."""
-    if coupling_strength(system) < WEAK_COUPLING:
+def choose_scheme(model: Model, at: Point, linear: str) -> str:
+    """Weakly coupled physics are cheapest on their own. Otherwise splitting only adds sweeps, but
+    it lets a factorisation outlast the changes in advection."""
+    if max(each.coupling_strength(at) for each in model.physics) < _WEAK_COUPLING:
         return "F-H-M"
     return "FHM" if linear == "fieldsplit" else "FM-H"
 
 
-def choose_linear(system: System) -> str:
+def choose_linear(model: Model, workspace: Workspace) -> str:
     """Factorisation wins on small problems, and at high degrees on problems of moderate size."""
-    domain = system.domain
-    if "pc_type" in system.levels.workspace.options:
+    if "pc_type" in workspace.options:
         return "ilu"
-    limit = {2: 10_000, 3: 3_000}[domain.mesh.dimension] * (10 if domain.space.degree > 3 else 1)
-    return "direct" if domain.unknowns <= limit else "fieldsplit"
+    degree = min(field.space.degree for field in model.fields.values() if not field.scale.auxiliary)
+    limit = _DIRECT_UNKNOWNS[model.mesh.dimension] * (10 if degree > 3 else 1)
+    return "direct" if model.size <= limit else "fieldsplit"

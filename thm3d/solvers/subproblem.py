@@ -1,110 +1,111 @@
 """The linear solve for one group of fields, with the others held."""
 
 import itertools
+import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
 from thm3d.linalg import presets
+from thm3d.linalg.assembled import Assembled
 from thm3d.linalg.compact import compact_gmres
+from thm3d.linalg.fieldsplit import FieldSplit
 from thm3d.linalg.krylov import Outcome, gmres
-from thm3d.problem.step import Fields
-from thm3d.problem.system import System
+from thm3d.linalg.petsc import Workspace
+from thm3d.model.model import Model
+from thm3d.model.state import Point, Vector
 from thm3d.resources import return_free_memory
-from thm3d.solvers.assembled import Assembled
-from thm3d.solvers.fieldsplit import Cycles, FieldSplit, Masses, compliance, relief
 from thm3d.solvers.schemes import Group
 from thm3d.timing import phase
+
+# Restart and most iterations. The publication's ILU has the restart 100.
+_KRYLOV = {"fieldsplit": (40, 400), "ilu": (100, 20_000), "direct": (100, 200)}
 
 
 class Subproblem:
     def __init__(
-        self, system: System, cycles: Cycles, group: Group, linear: str, *, anticipate: bool
+        self, model: Model, workspace: Workspace, group: Group, linear: str, *, predicts: bool
     ) -> None:
-        """With `anticipate`, flow and heat let φ yield to them as it would under a fixed stress."""
-        self._system, self.group = system, group
-        self._share = (
-            1 / system.domain.mesh.dimension
-        )  # the bulk modulus, rather than the uniaxial one
-        self._anticipate = anticipate and "phi" not in group
-        self._preconditioner: FieldSplit | Assembled = FieldSplit(system, cycles, group)
-        self._chosen_ksp = any(name.startswith("ksp_") for name in system.levels.workspace.options)
+        """If it `predicts`, the field of the model's Schur complement yields to this group's changes,
+        as in the fixed-stress splitting."""
+        self._model, self._workspace, self.group, self._predicts = model, workspace, group, predicts
+        self._shapes = {key: model.fields[key].shape for key in group.keys}
+        self._ends = np.cumsum([0, *map(math.prod, self._shapes.values())])
+        self._chosen_ksp = any(name.startswith("ksp_") for name in workspace.options)
         # On the largest problems, Krylov vectors would take more memory than the matrices.
-        self._compact = system.domain.large and linear == "fieldsplit" and not self._chosen_ksp
-        self._restart, self._limit = 15 if self._compact and "u" in group else 40, 400
+        self._compact = workspace.large and linear == "fieldsplit" and not self._chosen_ksp
+        self._restart, self._limit = _KRYLOV[linear]
+        if self._compact and "u" in group.keys:
+            self._restart = 15
+        self._assembled = self._cycles = None
         if linear != "fieldsplit":
-            self._preconditioner = Assembled(
-                system, group, presets.DIRECT if linear == "direct" else presets.ILU
-            )
-            self._restart, self._limit = 100, 20_000 if linear == "ilu" else 200
+            preset = presets.DIRECT if linear == "direct" else presets.ILU
+            self._assembled = Assembled(workspace, model.mesh, self._shapes, preset)
         # ILU, or what the user chose, may hide smooth errors, so the two-level cycles judge its result.
-        inexact = linear == "ilu" or (
-            linear == "direct" and "pc_type" in system.levels.workspace.options
-        )
-        self._estimator = FieldSplit(system, cycles, group) if inexact else self._preconditioner
-        self._shapes = {name: values.shape for name, values in system.zeros(group).items()}
-        self._ends = np.cumsum([0, *map(np.prod, self._shapes.values())])
-        self._relief: Masses = {}
+        if linear != "direct" or "pc_type" in workspace.options:
+            order = sorted(group.keys, key=lambda key: model.fields[key].order)
+            self._cycles = FieldSplit({key: model.owners[key].cycle(key) for key in order})
 
-    def estimate(self, residual: Fields) -> Fields:
-        """About the error that this residual means. It also prepares for `solve`."""
-        system, keys = self._system, list(itertools.product(self.group, repeat=2))
-        self._relief = (
-            {key: less for key, less in relief(system, self._share).items() if key in keys}
-            if self._anticipate
-            else {}
-        )
-        self._masses = {
-            key: system.masses[key] - self._relief.get(key, 0)
-            for key in keys
-            if key in system.masses
-        }
-        self._estimator.update(self._masses)
+    def linearise(self, at: Point) -> None:
+        model, keys = self._model, self.group.keys
+        self.jacobian, self._schur = model.jacobian(at, keys), model.schur(at.step)
+        if self._predicts and self._schur:
+            self.jacobian = self.jacobian.less(
+                self._schur.update(self.jacobian, self._schur.splitting)
+            )
+        self._null_space = model.null_space(at)
+        zeros = np.zeros(model.mesh.cell_count)
+        self._shifts = {key: zeros + model.owners[key].shifts(at, key) for key in keys}
+        if self._cycles:
+            self._cycles.update(self.jacobian, self._shifts, self._schur, self._null_space)
+        elif self._assembled:
+            self._assembled.update(self.jacobian, self._shifts)
+
+    def estimate(self, residual: Vector) -> Vector:
+        """About the error that this residual means."""
+        inverse = self._cycles or self._assembled
+        assert inverse
         with phase("linear solve"):
-            return self._without_freedoms(self._estimator(residual))
+            return self._null_space.removed(inverse(residual))
 
     def solve(
-        self, residual: Fields, estimate: Fields, allowed: dict[str, float], reduction: float
-    ) -> tuple[Fields, Outcome]:
-        """The change of the state that lowers the error, as a share of what is allowed, by this factor.
+        self, residual: Vector, estimate: Vector, allowed: Mapping[str, float], reduction: float
+    ) -> tuple[Vector, Outcome]:
+        """The change that lowers the error, as a share of what is allowed, by this factor.
 
         It empties `residual` and `estimate`, to save memory.
         """
-        system = self._system
-        if self._preconditioner is not self._estimator:
-            self._preconditioner.update(self._masses)
-            reduction *= (
-                1e-3  # its norm flatters the error, and a new start would lose the Krylov space
-            )
-        weights = {name: np.sqrt(system.domain.space.mass) / allowed[name] for name in self.group}
-        unweights = {name: 1 / weight for name, weight in weights.items()}
+        inverse = self._assembled or self._cycles
+        assert inverse
+        if self._assembled and self._cycles:
+            self._assembled.update(self.jacobian, self._shifts)
+            # Its norm flatters the error, and a new start would lose the Krylov space.
+            reduction *= 1e-3
         # GMRES starts by preconditioning the residual, which `estimate` has already done.
-        if self._preconditioner is not self._estimator or self._chosen_ksp:
+        if (self._assembled and self._cycles) or self._chosen_ksp:
             estimate.clear()
+        roots = np.sqrt(self._model.mesh.masses)
+        weights = {key: roots / allowed[key] for key in self._shapes}
+        unweights = {key: 1 / weight for key, weight in weights.items()}
 
         def multiply(weighted: Floats, product: Floats) -> None:
-            x = self._views(self._scaled(self._views(weighted), unweights, np.empty_like(weighted)))
+            x = self._scaled(self._views(weighted), unweights, np.empty_like(weighted))
             product[:] = 0
-            y = self._views(product)
-            system.add_product(x, y)
-            for (row, column), less in self._relief.items():
-                add_scaled(y[row], less, x[column], -1.0)
+            self.jacobian.multiply(x, self._views(product))
 
         def precondition(right: Floats, weighted: Floats) -> None:
-            self._scaled(
-                estimate or self._without_freedoms(self._preconditioner(self._views(right))),
-                weights,
-                weighted,
-            )
+            change = estimate or self._null_space.removed(inverse(self._views(right)))
+            self._scaled(change, weights, weighted)
             estimate.clear()
 
         if self._compact:
             return_free_memory()
         with phase("linear solve"):
-            right = np.concatenate([residual.pop(name).ravel() for name in self.group])
+            right = np.concatenate([residual.pop(key).ravel() for key in self._shapes])
             solution, outcome = (compact_gmres if self._compact else gmres)(
-                system.levels.workspace,
+                self._workspace,
                 multiply,
                 precondition,
                 right,
@@ -114,32 +115,21 @@ class Subproblem:
             )
             if outcome.iterations > 4 * self._restart:
                 self._restart = max(40, self._restart)
-            change = self._views(self._scaled(self._views(solution), unweights, right))
-        if self._anticipate:
-            change |= system.zeros(["phi"])
-            for name in self.group:
-                add_scaled(
-                    change["phi"],
-                    system.masses["phi", name] / compliance(system, self._share),
-                    change[name],
-                    -1.0,
-                )
+            change = self._scaled(self._views(solution), unweights, right)
+        if self._predicts and (schur := self._schur):
+            yielding = self._model.fields[schur.key].zeros()
+            for key in change.keys() & schur.row.keys():
+                add_scaled(yielding, schur.row[key] / schur.splitting, change[key], -1.0)
+            change[schur.key] = yielding
         return change, outcome
 
-    def _without_freedoms(self, change: Fields) -> Fields:
-        self._system.freedoms.take_out(change)
-        return change
+    def _views(self, flat: Floats) -> Vector:
+        parts = zip(self._shapes.items(), itertools.pairwise(self._ends), strict=True)
+        return {key: flat[a:b].reshape(shape) for (key, shape), (a, b) in parts}
 
-    def _views(self, flat: Floats) -> Fields:
-        return {
-            name: flat[a:b].reshape(shape)
-            for (name, shape), (a, b) in zip(
-                self._shapes.items(), itertools.pairwise(self._ends), strict=True
-            )
-        }
-
-    def _scaled(self, fields: Fields, factors: dict[str, Floats], into: Floats) -> Floats:
+    def _scaled(self, fields: Vector, factors: Vector, into: Floats) -> Vector:
         into[:] = 0
-        for name, view in self._views(into).items():
-            add_scaled(view, factors[name], fields[name])
-        return into
+        views = self._views(into)
+        for key, view in views.items():
+            add_scaled(view, factors[key], fields[key])
+        return views

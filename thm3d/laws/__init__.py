@@ -1,0 +1,1 @@
+"""Constitutive laws, point by point: no mesh and no MPI."""

@@ -1,0 +1,98 @@
+"""Liquid water by IAPWS-95, tabulated once from CoolProp."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from thm3d.arrays import Floats
+
+FREEZING, HOTTEST, HIGHEST_PRESSURE = 273.15, 623.15, 2e8
+_COOLPROP = {
+    "density": "rhomass",
+    "viscosity": "viscosity",
+    "specific_heat": "cpmass",
+    "compressibility": "isothermal_compressibility",
+    "expansion": "isobaric_expansion_coefficient",
+    "enthalpy": "hmass",
+}
+_KELVIN, _PASCAL = 0.25, 1e6  # spacing of the table
+# Contents go on along their slope outside the table, so that an iterate there still stores
+# something: for this many kelvin and pascals, within which the density stays positive.
+_REACH = {"density": (40.0, 1e8), "enthalpy": (1e5, 1e8)}
+
+
+@dataclass(frozen=True)
+class WaterTable:
+    temperatures: Floats
+    values: dict[str, Floats]  # (temperature, pressure)
+    boiling_pressures: Floats
+
+    def at(self, p: Floats, T: Floats, *names: str) -> list[Floats]:
+        """Bilinear. Outside the table its edge holds, but for the density and the enthalpy."""
+        rows, columns = self.values["density"].shape
+        x, y = (T - FREEZING) / _KELVIN, p / _PASCAL
+        i = np.fmin(np.fmax(x, 0), rows - 2).astype(int)
+        j = np.fmin(np.fmax(y, 0), columns - 2).astype(int)
+        x, y, first = x - i, y - j, i * columns + j
+        found = []
+        for name in names:
+            kelvin, pascal = _REACH.get(name, (0, 0))
+            s = np.minimum(np.maximum(x, -kelvin / _KELVIN), 1 + kelvin / _KELVIN)
+            r = np.minimum(np.maximum(y, -pascal / _PASCAL), 1 + pascal / _PASCAL)
+            flat = self.values[name].ravel()
+            a, b, c, d = (flat[step:].take(first) for step in (0, 1, columns, columns + 1))
+            low = a + r * (b - a)
+            found.append(low + s * (c + r * (d - c) - low))
+        return found
+
+    def objection(self, p: Floats, T: Floats) -> tuple[int, str] | None:
+        """The first state that is not liquid water within the table, and why."""
+        boiling = np.interp(T, self.temperatures, self.boiling_pressures)
+        for wrong, cause in (
+            (T < FREEZING - 1e-3, "would freeze"),
+            (T > HOTTEST, "would be above 350 degC, near its critical point"),
+            (p < boiling, "would boil"),
+            (p > HIGHEST_PRESSURE, "would be above 200 MPa"),
+        ):
+            for i in np.flatnonzero(wrong)[:1]:
+                return int(
+                    i
+                ), f"the water {cause} at {T[i] - 273.15:.4g} degC and {p[i] / 1e6:.4g} MPa"
+        return None
+
+
+@functools.cache
+def water_table() -> WaterTable:
+    import CoolProp
+    from scipy.interpolate import CubicSpline
+
+    state = CoolProp.AbstractState("HEOS", "Water")
+    temperatures = np.linspace(FREEZING + 0.02, HOTTEST, 141)
+    pressures = HIGHEST_PRESSURE * np.linspace(0, 1, 21) ** 2
+    fine_pressures = np.arange(0, HIGHEST_PRESSURE + 1, _PASCAL)
+    rows, boiling = [], []
+    for T in temperatures:
+        state.unspecify_phase()
+        state.update(CoolProp.QT_INPUTS, 0, T)
+        boiling.append(state.p())
+        state.specify_phase(CoolProp.iphase_liquid)
+        liquid = 1.001 * boiling[-1] + pressures
+        samples = []
+        for p in liquid:
+            state.update(CoolProp.PT_INPUTS, p, T)
+            samples.append([getattr(state, call)() for call in _COOLPROP.values()])
+        # One spacing of superheated liquid keeps the interpolation true right up to boiling.
+        spline, known = (
+            CubicSpline(liquid, samples),
+            np.maximum(fine_pressures, liquid[0] - _PASCAL),
+        )
+        slopes = spline(known, 1) * [name in _REACH for name in _COOLPROP]
+        rows.append(spline(known) + slopes * (fine_pressures - known)[:, None])
+    fine = np.arange(FREEZING, HOTTEST + _KELVIN / 2, _KELVIN)
+    values = np.moveaxis(CubicSpline(temperatures, rows)(fine), -1, 0).copy()
+    return WaterTable(
+        fine,
+        dict(zip(_COOLPROP, values, strict=True)),
+        np.exp(CubicSpline(temperatures, np.log(boiling))(fine)),
+    )

@@ -1,0 +1,63 @@
+"""The block-triangular preconditioner: an approximate inverse for each field, one after the other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from thm3d.arrays import Floats
+from thm3d.fem.matrix import add_scaled
+from thm3d.linalg.jacobian import Fields, Jacobian, Masses
+from thm3d.linalg.nullspace import NullSpace
+from thm3d.linalg.twolevel import Cycle, Factorised
+
+
+@dataclass(frozen=True)
+class Schur:
+    """A field whose block is close to a mass once the fields after it are eliminated."""
+
+    key: str
+    row: Mapping[str, Floats]  # the masses of its own equation, by column
+    complement: Floats  # for preconditioners
+    splitting: Floats  # for a splitting that solves it apart from the fields before it
+
+    def update(self, jacobian: Jacobian, complement: Floats) -> Masses:
+        """What eliminating it takes off the masses of the fields before it."""
+        return {
+            (row, column): coupling * mass / complement
+            for (row, own), coupling in jacobian.masses.items()
+            for column, mass in self.row.items()
+            if own == self.key and self.key not in (row, column)
+        }
+
+
+class FieldSplit:
+    def __init__(self, cycles: Mapping[str, Cycle | Factorised]) -> None:
+        """The fields are taken in the order of `cycles`."""
+        self._cycles = cycles
+
+    def update(
+        self,
+        jacobian: Jacobian,
+        shifts: Mapping[str, Floats],
+        schur: Schur | None,
+        null_space: NullSpace,
+    ) -> None:
+        self._schur = schur = schur if schur and schur.key in self._cycles else None
+        if schur:
+            jacobian = jacobian.less(schur.update(jacobian, schur.complement))
+            jacobian.masses[schur.key, schur.key] = schur.complement
+        self._jacobian, self._null_space = jacobian, null_space
+        for key, cycle in self._cycles.items():
+            operator = jacobian.stencils[key, key].operator
+            cycle.update(operator, shifts[key] + jacobian.diagonal_mass(key))
+
+    def __call__(self, residual: Fields) -> Fields:
+        schur, masses = self._schur, self._jacobian.masses
+        change: Fields = {}
+        for key, cycle in self._cycles.items():
+            right = residual[key].copy()
+            if schur and key != schur.key and (key, schur.key) in masses:
+                factors = masses[key, schur.key] / schur.complement
+                add_scaled(right, factors, residual[schur.key], -1.0)
+            self._jacobian.multiply(change, {key: right}, -1.0)
+            change |= self._null_space.removed({key: cycle(right)})
+        return change

@@ -1,0 +1,81 @@
+"""A matrix of blocks, one for each pair of fields, that is applied without being formed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+from thm3d.arrays import Floats
+from thm3d.fem.matrix import add_scaled
+from thm3d.fem.operator import Operator
+
+Fields = dict[str, Floats]
+Masses = Mapping[tuple[str, str], Floats]
+
+
+@dataclass(frozen=True)
+class Mass:
+    """One factor a cell, times the identity in the modes that both fields have."""
+
+    factors: Floats
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """A matrix that joins each cell to its neighbours."""
+
+    operator: Operator
+    sign: float = 1.0
+    transposed: bool = False
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """A block on the diagonal that joins distant cells. Preconditioners see only `lumped`."""
+
+    add_product: Callable[[Floats, Floats], None]
+    lumped: Floats | float = 0.0
+
+
+Block = Mass | Stencil | LowRank
+
+
+@dataclass
+class Jacobian:
+    masses: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    stencils: dict[tuple[str, str], Stencil] = field(default_factory=dict)
+    low_rank: list[tuple[str, LowRank]] = field(default_factory=list)
+
+    def add(self, row: str, column: str, block: Block) -> None:
+        key = row, column
+        if isinstance(block, Mass):
+            earlier = self.masses.get(key)
+            self.masses[key] = block.factors if earlier is None else earlier + block.factors
+        elif isinstance(block, LowRank):
+            assert row == column
+            self.low_rank.append((row, block))
+        else:
+            assert key not in self.stencils, "the smoother needs each block in one matrix"
+            self.stencils[key] = block
+
+    def less(self, masses: Masses) -> "Jacobian":
+        """With these taken off the masses that it has."""
+        own = {key: m - masses[key] if key in masses else m for key, m in self.masses.items()}
+        return replace(self, masses=own)
+
+    def diagonal_mass(self, key: str) -> Floats | float:
+        """As preconditioners see it."""
+        lumped = sum(block.lumped for row, block in self.low_rank if row == key)
+        return self.masses.get((key, key), 0.0) + lumped
+
+    def multiply(self, x: Fields, y: Fields, scale: float = 1.0) -> None:
+        """y += scale × A x, in the rows that y has and the columns that x has."""
+        for (row, column), block in self.stencils.items():
+            if row in y and column in x:
+                block.operator.matrix.multiply(
+                    x[column], y[row], scale * block.sign, transposed=block.transposed
+                )
+        for (row, column), factors in self.masses.items():
+            if row in y and column in x:
+                add_scaled(y[row], factors, x[column], scale)
+        for row, update in self.low_rank:
+            if row in y and row in x:
+                update.add_product(scale * x[row], y[row])

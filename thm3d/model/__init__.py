@@ -1,0 +1,1 @@
+"""What physics offer and solvers use. It knows no equation."""

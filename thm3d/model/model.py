@@ -1,0 +1,192 @@
+"""A model is a list of physics. It adds up their terms, and has no state of its own."""
+
+import functools
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from thm3d.arrays import Floats
+from thm3d.linalg.fieldsplit import Schur
+from thm3d.linalg.jacobian import Jacobian
+from thm3d.linalg.nullspace import NullSpace
+from thm3d.mesh.mesh import Mesh
+from thm3d.model.latest import latest
+from thm3d.model.physics import ACCOUNTS, Physics, Report, Sampler
+from thm3d.model.state import Past, Point, State, Step, Vector
+from thm3d.parallel import reduce, total
+
+TOTALS = ("stored", *ACCOUNTS, "moved")
+# Where nothing moves, rounding alone would be all of the imbalance. So the amount moved is at least
+# what this share of a field's size would drive; it is the default tolerance.
+_RESOLUTION = 1e-6
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What results read."""
+
+    state: State
+    fields: Vector  # whole, by name
+    samplers: Mapping[str, Sampler]
+    report: Report
+
+
+class Model:
+    def __init__(self, mesh: Mesh, physics: Sequence[Physics]) -> None:
+        self.mesh, self.physics = mesh, physics
+        self.fields = {field.key: field for each in physics for field in each.fields}
+        self.owners = {field.key: each for each in physics for field in each.fields}
+        self.unknowns = [key for key, field in self.fields.items() if not field.corrects]
+        self.budgets = [budget for each in physics for budget in each.budgets()]
+        self.outputs = {name: kind for each in physics for name, kind in each.outputs.items()}
+        self._terms = [
+            (each, term) for each in physics for term in each.terms() if term.row in self.fields
+        ]
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns, over all ranks."""
+        widths = (np.prod(self.fields[key].shape[1:]) for key in self.unknowns)
+        return self.mesh.global_cell_count * int(sum(widths))
+
+    def zeros(self, keys: Iterable[str]) -> Vector:
+        return {key: self.fields[key].zeros() for key in keys}
+
+    def norms(self, vector: Vector) -> dict[str, float]:
+        return {key: self.fields[key].space.norm(values) for key, values in vector.items()}
+
+    def start(self) -> State:
+        given = {key: values for each in self.physics for key, values in each.start().items()}
+        for each in self.physics:
+            given |= each.prescribed(Step())
+        return State(0.0, self.zeros(self.fields) | given)
+
+    def at(
+        self, step: Step, past: Past, fields: Vector, lagged: Mapping[str, Any] | None = None
+    ) -> Point:
+        fields = dict(fields)
+        for each in self.physics:
+            fields |= each.prescribed(step)
+        for values in fields.values():
+            values.flags.writeable = False  # `latest` relies on it
+        return Point(step, past, fields, lagged)
+
+    def residual(self, at: Point, rows: Collection[str]) -> Vector:
+        residual = self.zeros(rows)
+        for _, term in self._terms:
+            if term.row in rows:
+                term.add_residual(at, residual[term.row])
+        self.null_space(at).make_solvable(residual)
+        return residual
+
+    def jacobian(self, at: Point, rows: Collection[str]) -> Jacobian:
+        """The derivative of minus the residual, but for what the physics lag."""
+        jacobian = Jacobian()
+        for _, term in self._terms:
+            for column, block in term.blocks(at).items() if term.row in rows else ():
+                if column in self.fields:
+                    jacobian.add(term.row, column, block)
+        return jacobian
+
+    def null_space(self, at: Point) -> NullSpace:
+        return NullSpace(self.mesh, [m for each in self.physics for m in each.null_modes(at)])
+
+    def schur(self, step: Step) -> Schur | None:
+        return next(filter(None, (each.schur(step) for each in self.physics)), None)
+
+    def lagged(self, at: Point) -> dict[str, Any]:
+        return {each.name: each.lagged(at) for each in self.physics if each.lags}
+
+    def check(self, at: Point) -> None:
+        for each in self.physics:
+            each.check(at, functools.partial(self._external, at, each))
+
+    def _external(self, at: Point, owner: Physics, row: str) -> Floats:
+        loads = self.fields[row].zeros()
+        for each, term in self._terms:
+            if term.row == row and each is not owner:
+                term.add_residual(at, loads)
+        return loads
+
+    @latest
+    def balance(self, at: Point) -> Vector:
+        """For each budget, the rates of the TOTALS, per unit thickness."""
+        result = {}
+        for budget in self.budgets:
+            parts: dict[str, list[Floats]] = {name: [np.zeros(0)] for name in TOTALS[:-1]}
+            if at.step.rate:
+                parts["stored"].append(at.step.rate * budget.stored(at))
+            for _, term in self._terms:
+                for account, rates in term.gains(at) if term.row == budget.row else ():
+                    parts[account].append(rates)
+            flat = [np.concatenate(each) for each in parts.values()]
+            moved = sum(np.abs(each).sum() for each in flat) / 2
+            result[budget.name] = rates = reduce(self.mesh.comm, [*map(np.sum, flat), moved])
+            rates[-1] = max(rates[-1], self._least_moved(at, budget.row))
+        return result
+
+    def _least_moved(self, at: Point, row: str) -> float:
+        """What a small, uniform change would drive into storage and through the boundary."""
+        field, mesh = self.fields[row], self.mesh
+        size = field.space.norm(at.fields[row])
+        size += 0 if field.initial is None else field.space.norm(field.initial)
+        response = self.zeros([row])
+        self.jacobian(at, [row]).multiply({row: field.space.uniform(mesh.volume**-0.5)}, response)
+        return _RESOLUTION * size * total(mesh.comm, np.abs(field.space.sums(response[row])))
+
+    def unsolved(self, at: Point) -> float:
+        """The largest imbalance that is the solver's doing, as a share of the amount moved."""
+        residual = self.residual(at, [budget.row for budget in self.budgets])
+        rates = self.balance(at)
+        shares = (
+            abs(total(self.mesh.comm, budget.unsolved(at, residual)))
+            / (rates[budget.name][-1] or 1)
+            for budget in self.budgets
+        )
+        return max(shares, default=0.0)
+
+    def commit(self, at: Point) -> State:
+        """Totals are integrated as the contents are, so that they add up exactly."""
+        memory = {key: values for each in self.physics for key, values in each.remember(at).items()}
+        totals = {
+            name: at.past.totals(name) + rates * self.mesh.thickness / (at.step.rate or 1)
+            for name, rates in self.balance(at).items()
+        }
+        return State(at.step.end, at.fields, memory, totals)
+
+    def migrate(self, state: State) -> State:
+        """The last physics first, so that mechanics reads the temperature that it was solved with."""
+        for each in reversed(self.physics):
+            state = each.migrate(state)
+        return state
+
+    def adopt(self, state: State) -> State:
+        """A stored state, in this model's fields: a correction may have been switched on or off."""
+        zeros = self.zeros(key for key in self.fields if key not in state.fields)
+        kept = {key: own for key, own in state.fields.items() if self._knows(key, state)}
+        return replace(state, fields=zeros | kept)
+
+    def _knows(self, key: str, state: State) -> bool:
+        return key in self.fields or any(
+            key in own.prescribed(Step(state.time)) for own in self.physics
+        )
+
+    def snapshot(self, state: State, at: Point | None = None, *, last: bool = False) -> Snapshot:
+        """`at` is the step that led to the state. The start has none, and so reports no rates."""
+        point = at or Point(Step(), Past((state,)), state.fields)
+        whole: Vector = {}
+        for each in self.physics:
+            whole |= each.whole(point)
+        samplers: dict[str, Sampler] = {}
+        report: Report = {}
+        for each in self.physics:
+            samplers |= each.samplers(point, whole)
+            if at:
+                each.review(at, whole)
+                found = each.report(at, whole) | (each.conclude(at, whole) if last else {})
+                for table, entries in found.items():
+                    for name, values in entries.items():
+                        report.setdefault(table, {}).setdefault(name, {}).update(values)
+        return Snapshot(state, whole, samplers, report)

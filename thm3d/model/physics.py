@@ -1,0 +1,130 @@
+"""What a physics offers to the model. All of it is optional but the name."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from thm3d.arrays import Floats
+from thm3d.fem.space import Sites
+from thm3d.linalg.fieldsplit import Schur
+from thm3d.linalg.jacobian import Block
+from thm3d.linalg.nullspace import NullMode
+from thm3d.linalg.twolevel import Cycle, Factorised
+from thm3d.model.state import Field, Point, State, Step, Vector
+
+Blocks = Mapping[str, Block]  # by column
+Gains = Sequence[tuple[str, Floats]]  # an account, and this rank's rates into it
+Report = dict[str, dict[str, dict[str, Any]]]  # by table, entry and quantity
+Sampler = Callable[[Sites], Floats]  # it must not communicate
+ACCOUNTS = ("boundaries", "wells", "sources")
+
+
+@dataclass(frozen=True)
+class Term:
+    """One part of one equation. Its functions depend on nothing but the point."""
+
+    row: str
+    add_residual: Callable[[Point, Floats], None] = lambda *_: None  # supplies, less what it takes
+    blocks: Callable[[Point], Blocks] = lambda _: {}  # the derivatives of what it takes
+    gains: Callable[[Point], Gains] = lambda _: ()  # for the budget of its row
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What is stored comes from the contents, so that a wrong storage term shows as an imbalance."""
+
+    name: str
+    quantity: str
+    row: str
+    stored: Callable[[Point], Floats]  # each cell's content, less its past content
+    unsolved: Callable[[Point, Vector], Floats]  # each cell's imbalance under this residual
+
+
+@dataclass(frozen=True)
+class Output:
+    """A field for ParaView. Vectors and tensors are 3D, with the mesh's own axes first."""
+
+    rank: int
+    quantity: str
+    precision: int = 8  # bytes a number; derived fields need no more than 4
+
+
+class Physics:
+    name: str
+    fields: Sequence[Field] = ()
+    outputs: Mapping[str, Output] = {}
+    lags: frozenset[str] = frozenset()  # the fields that its Jacobian treats as given
+
+    # The equations
+
+    def terms(self) -> Sequence[Term]:
+        return ()
+
+    def budgets(self) -> Sequence[Budget]:
+        return ()
+
+    def prescribed(self, step: Step) -> Vector:
+        """Fields that are not solved."""
+        return {}
+
+    def corrections(self, at: Point) -> Vector:
+        """The values that its correcting fields should have."""
+        return {}
+
+    def start(self) -> Vector:
+        """The fields that do not start at zero."""
+        return {}
+
+    def remember(self, at: Point) -> Vector:
+        """Its part of the next state's memory."""
+        return {}
+
+    def migrate(self, state: State) -> State:
+        """A state from a checkpoint of format 1, as today's."""
+        return state
+
+    def null_modes(self, at: Point) -> Sequence[NullMode]:
+        return ()
+
+    def check(self, at: Point, external: Callable[[str], Floats]) -> None:
+        """Refuse a step that has no solution. `external` gives what other physics add to a row."""
+
+    # Hints for the solvers
+
+    def cycle(self, key: str) -> Cycle | Factorised:
+        """The approximate inverse of a field's own block."""
+        raise NotImplementedError
+
+    def shifts(self, at: Point, key: str) -> Floats | float:
+        """A mass that only preconditioners add, where the block may be singular."""
+        return 0.0
+
+    def schur(self, step: Step) -> Schur | None:
+        return None
+
+    def lagged(self, at: Point) -> Any:
+        """What it may use again in the next step, until the fields in `lags` are solved."""
+
+    def coupling_strength(self, at: Point) -> float:
+        """The share of its response that a splitting from the others would miss."""
+        return 0.0
+
+    # Results
+
+    def whole(self, at: Point) -> Vector:
+        """The fields as users see them, by name: with their initial values."""
+        return {}
+
+    def samplers(self, at: Point, whole: Vector) -> Mapping[str, Sampler]:
+        """One for each of `outputs`."""
+        return {}
+
+    def report(self, at: Point, whole: Vector) -> Report:
+        return {}
+
+    def conclude(self, at: Point, whole: Vector) -> Report:
+        """Like `report`, for the last step alone."""
+        return {}
+
+    def review(self, at: Point, whole: Vector) -> None:
+        """Warn of what is implausible in a step that has been accepted."""

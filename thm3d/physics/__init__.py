@@ -1,0 +1,1 @@
+"""The equations, each whole in one file, and what they share."""

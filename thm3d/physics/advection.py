@@ -1,0 +1,215 @@
+"""The energy that flowing fluid carries: through the rock, across boundaries and from inlets."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from thm3d.arrays import Bools, Floats, Ints
+from thm3d.fem.assembler import Assembler, Data, OnFacets
+from thm3d.fem.kernels import INTERIOR
+from thm3d.fem.matrix import BlockMatrix, Ordering
+from thm3d.fem.operator import Operator, PointTerms
+from thm3d.laws.fluids import Water
+from thm3d.linalg.ordering import downstream, smoothings
+from thm3d.model.latest import latest
+from thm3d.model.state import Point, Step
+from thm3d.parallel import largest, smallest
+from thm3d.physics.darcy import Darcy
+from thm3d.physics.inlets import Feeder, Inlet, Spots
+from thm3d.physics.pores import Pores, WaterState
+from thm3d.problem.boundaries import Conditions
+from thm3d.problem.domain import Domain
+
+# The cells are ordered anew when the pressure has changed by this share of its range. The order
+# only steers the smoother, and sorting costs about as much as five sweeps.
+_REORDER = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """The flow that carries the heat: all that the matrix depends on."""
+
+    data: Data
+    sheet_data: Data | None
+    cf: Floats
+    slope: Floats | None  # of the carried energy with the temperature, if that is not 1
+    pressures: Floats
+    inlets: tuple[tuple[Spots, Floats], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """A stream, and the energy of the fluid that enters it."""
+
+    stream: Stream
+    entering: Floats  # at the boundary's sites
+    inlets: Sequence[Inlet]
+
+
+class Advection:
+    def __init__(
+        self, domain: Domain, pores: Pores, darcy: Darcy, feeders: Sequence[Feeder]
+    ) -> None:
+        self._domain, self._pores, self._darcy, self._feeders = domain, pores, darcy, feeders
+        self._matrix: BlockMatrix | None = None
+        self._ordered_by = np.zeros(domain.mesh.cell_count)
+        self._ordering: Ordering | None = None
+
+    def anchors(self, step: Step) -> Ints:
+        """The cells in which fluid may enter, and so set the temperature's level."""
+        flow = self._darcy.conditions(step)
+        opened = flow.held | (flow.exchange > 0) | flow.inflow.any(axis=1)
+        return np.concatenate(
+            [self._domain.boundary.cells[opened], *(f.fed for f in self._feeders)]
+        )
+
+    def may_enter(self, step: Step) -> Bools:
+        """By boundary facet."""
+        flow = self._darcy.conditions(step)
+        return np.asarray(flow.held | (flow.exchange > 0) | (flow.inflow > 0).any(axis=1))
+
+    def transport(self, at: Point, heat: Conditions) -> Transport:
+        pores, flow = self._pores, self._darcy.conditions(at.step)
+        inlets = [inlet for feeder in self._feeders for inlet in feeder.inlets(at)]
+        stream = self._stream(
+            self._darcy.data(at),
+            pores.excess_pressure(at),
+            pores.cf(pores.rock(at.step)),
+            pores.water(at),
+            tuple((inlet.spots, inlet.rates) for inlet in inlets),
+            (flow, heat.held) if self._domain.boundary.has_sheet else None,
+        )
+        p = at.fields["p"] if pores.fluid.variable else None
+        return Transport(stream, self._entering(heat, flow, p), inlets)
+
+    @latest
+    def _stream(
+        self,
+        flow_data: Data,
+        excess: Floats,
+        cf: Floats,
+        water: WaterState | None,
+        inlets: tuple[tuple[Spots, Floats], ...],
+        on_sheet: tuple[Conditions, Bools] | None,
+    ) -> Stream:
+        domain, fluid, facets = self._domain, self._pores.fluid, self._domain.boundary
+        slope = fluid.slope(*water.means) if water and isinstance(fluid, Water) else None
+        data: Data = {
+            **flow_data,
+            "value": domain.assembler.field(excess),
+            "cf": domain.ghosted(cf),
+            "slope": np.broadcast_to(1.0, 2) if slope is None else domain.ghosted(slope),
+        }
+        sheet_data = None
+        if on_sheet:
+            (flow, thermostat), trace, none = on_sheet, flow_data["trace"], np.zeros(0)
+            assert isinstance(trace, OnFacets) and trace.interior is not None
+            sheet_data = {
+                **data,
+                "trace": OnFacets(none, trace.interior[facets.sheet]),
+                "given": facets.fit_on_sheet(flow.given - self._darcy.datum),
+                "drain": OnFacets(none, 1.0 * facets.on_sheet(flow.held & ~thermostat)),
+                "thermostat": OnFacets(none, 1.0 * facets.on_sheet(thermostat & ~flow.held)),
+            }
+        return Stream(data, sheet_data, cf, slope, domain.space.means(excess), inlets)
+
+    @latest
+    def _entering(self, heat: Conditions, flow: Conditions, p: Floats | None) -> Floats:
+        pores, sites = self._pores, self._domain.boundary.sites
+        if p is None:
+            return pores.fluid.carried(flow.given, heat.given)
+        inside = self._domain.space.values(pores.initial.p + p, sites)
+        pressure = np.where(flow.held[:, None], flow.given, inside)
+        return pores.fluid.carried(pressure, heat.given, self._potentials)
+
+    @functools.cached_property
+    def _potentials(self) -> Floats:
+        return self._pores.initial.column.potential(self._domain.boundary.sites.points)
+
+    @functools.cached_property
+    def _sheet(self) -> Assembler:
+        domain = self._domain
+        return Assembler(domain.assembler.space, domain.boundary.facets, domain.boundary.sheet)
+
+    @latest
+    def operator(self, conduction: Operator, stream: Stream) -> Operator:
+        """Conduction and advection in one matrix, as the smoother needs them."""
+        domain, forms, modes = self._domain, self._domain.forms, self._domain.space.modes
+        self._matrix = matrix = self._matrix or BlockMatrix(
+            domain.mesh, modes, modes, symmetric=False
+        )
+        matrix.reset(conduction.matrix)
+        domain.assembler.matrix(forms.advection, stream.data, matrix)
+        if stream.sheet_data:
+            self._sheet.matrix(forms.crossing.matrix, stream.sheet_data, matrix)
+        points = []
+        for spots, rates in stream.inlets:
+            slopes = 1 if stream.slope is None else stream.slope[spots.cells]
+            weights = stream.cf[spots.cells] * slopes * np.maximum(rates, 0)
+            points.append(PointTerms(spots.sites, weights[:, None, None]))
+            points[-1].add_to(matrix, domain.space)
+        if np.abs(stream.pressures - self._ordered_by).max() > _REORDER * np.ptp(stream.pressures):
+            self._ordered_by = stream.pressures
+            self._ordering = downstream(conduction.matrix, matrix, stream.pressures)
+        terms = [*conduction.terms, (forms.advection, stream.data)]
+        sweeps = self._smoothings(conduction)
+        return Operator(matrix, terms, self._ordering, sweeps, points, conduction.supports)
+
+    @latest
+    def _smoothings(self, conduction: Operator) -> int:
+        return smoothings(conduction.matrix)
+
+    def add_load(self, transport: Transport, into: Floats) -> None:
+        """The residual where the rock's own fluid carries no energy."""
+        stream = transport.stream
+        into += self._boundary_load(stream, transport.entering)
+        for inlet in transport.inlets:
+            assert inlet.carried is not None
+            entering = stream.cf[inlet.spots.cells] * np.maximum(inlet.rates, 0)
+            inlet.spots.add(into, entering * inlet.carried)
+
+    @latest
+    def _boundary_load(self, stream: Stream, entering: Floats) -> Floats:
+        domain, facets = self._domain, self._domain.boundary
+        data = {**stream.data, "entering": facets.fit(entering)}
+        load = domain.assembler.vector(domain.forms.entering, data, domain.space.zeros())
+        if stream.sheet_data:
+            data = {**stream.sheet_data, "entering": facets.fit_on_sheet(entering), "carried": None}
+            self._sheet.vector(domain.forms.crossing.residual, data, load)
+        return -load
+
+    def throttling(self, at: Point, wanted: Bools) -> tuple[Floats, float]:
+        """Water that moves keeps h + g z, so a change of pressure or height warms or cools it.
+
+        Returns that power per volume in the wanted cells, and the most kelvin that it can make.
+        """
+        domain, pores, mesh, fluid = self._domain, self._pores, self._domain.mesh, self._pores.fluid
+        water, p = pores.water(at), pores.whole("p", at.fields)
+        assert water
+        sites = domain.sampler.middles(np.flatnonzero(wanted[mesh.cell_of[: mesh.simplex_count]]))
+        velocity = self._darcy.velocity(at, p)(sites)[:, 0, : mesh.dimension]
+        local = water.properties
+        share = (1 - local.expansion * water.means[1])[sites.cells, None]
+        slope = share * domain.space.gradients(p, sites)[:, 0]
+        slope -= np.outer(local.density[sites.cells], domain.gravity)
+        power = np.zeros(mesh.simplex_count)
+        power[sites.simplices] = -np.einsum("sa,sa->s", velocity, slope)
+        column, excess = pores.initial.column, domain.space.extremes(pores.excess_pressure(at))
+        drop = largest(domain.comm, excess[1]) - smallest(domain.comm, excess[0])
+        work = drop / fluid.reference.density + column.gravity * (column.top - column.bottom)
+        return mesh.mean_to_cells(power), float(work / fluid.reference.specific_heat)
+
+    def inflows(self, transport: Transport, carried: Floats) -> Floats:
+        """Through each boundary facet."""
+        domain, facets, stream = self._domain, self._domain.boundary, transport.stream
+        field = domain.assembler.field(carried)
+        data = {**stream.data, "carried": field, "entering": facets.fit(transport.entering)}
+        inflows = domain.assembler.by_facet(domain.forms.carried_in, data)[:, 0]
+        if stream.sheet_data:
+            entering = facets.fit_on_sheet(transport.entering)
+            data = {**stream.sheet_data, "carried": field, "entering": entering}
+            lacking = self._sheet.by_facet(domain.forms.crossing.residual, data, INTERIOR)
+            inflows -= facets.from_sheet(lacking[:, 0])
+        return inflows

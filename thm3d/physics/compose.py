@@ -1,0 +1,74 @@
+"""From a case, the list of physics that make its model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from thm3d.arrays import Floats
+from thm3d.fem.assembler import Data
+from thm3d.linalg.petsc import Workspace
+from thm3d.linalg.twolevel import Levels
+from thm3d.model.model import Model
+from thm3d.model.physics import Physics
+from thm3d.model.state import Point, Step
+from thm3d.physics.advection import Advection
+from thm3d.physics.darcy import Darcy
+from thm3d.physics.flow import Flow
+from thm3d.physics.heat import Heat
+from thm3d.physics.initial import Initial
+from thm3d.physics.inlets import Feeder
+from thm3d.physics.mechanics import Mechanics
+from thm3d.physics.pores import Pores
+from thm3d.physics.prescribed import Prescribed
+from thm3d.physics.sources import Sources
+from thm3d.physics.wells import Wells
+from thm3d.problem.boundaries import Boundaries
+from thm3d.problem.domain import Domain
+from thm3d.problem.materials import Materials
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model, and the parts of it that results describe."""
+
+    domain: Domain
+    workspace: Workspace
+    pores: Pores
+    sources: Sources
+    wells: Wells | None
+    model: Model
+
+
+def compose(domain: Domain, workspace: Workspace) -> Problem:
+    materials, boundaries = Materials(domain), Boundaries(domain)
+    levels = Levels(domain.assembler, domain.space, workspace)
+    pores = Pores(domain, materials, Initial(domain, materials, boundaries, levels))
+    case, sources = domain.case, Sources(domain, pores)
+    darcy = Darcy(domain, levels, boundaries, pores) if "flow" in case.physics else None
+    wells = Wells(domain, pores) if darcy and case.wells else None
+    mechanics = (
+        Mechanics(domain, levels, boundaries, pores) if "mechanics" in case.physics else None
+    )
+    heating: list[Callable[[Step], Floats | None]] = [sources.heating]
+    data: dict[str, Callable[[Point], Data]] = {}
+    flow: Physics = Prescribed(domain, pores, "p", "pressure")
+    heat: Physics = Prescribed(domain, pores, "T", "temperature")
+    if darcy:
+        anchors = wells.anchors if wells else lambda _: np.zeros(0, int)
+        flow, data["p"] = Flow(domain, pores, darcy, mechanics, anchors), darcy.data
+    if "heat" in case.physics:
+        feeders: list[Feeder] = [sources, wells] if wells else [sources]
+        carries = case.physical or not pores.materials.all_zero("cf")
+        advection = Advection(domain, pores, darcy, feeders) if darcy and carries else None
+        heat = Heat(domain, levels, boundaries, pores, advection, heating)
+        data["T"] = heat.data
+    if mechanics:
+        data["u"] = mechanics.data
+    physics = [each for each in (flow, heat, mechanics, wells, sources) if each]
+    if case.exact:
+        from thm3d.physics.manufactured import Manufactured  # SymPy is slow to import
+
+        physics.append(exact := Manufactured(domain, pores, data))
+        heating.append(exact.heating)
+    return Problem(domain, workspace, pores, sources, wells, Model(domain.mesh, physics))

@@ -1,0 +1,132 @@
+"""Diffusion under boundary conditions, which flow and heat share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from thm3d.arrays import Bools, Floats, Ints
+from thm3d.fem.assembler import Data, OnFacets
+from thm3d.fem.kernels import BOUNDARY
+from thm3d.fem.matrix import BlockMatrix
+from thm3d.fem.operator import Operator
+from thm3d.linalg.nullspace import NullMode
+from thm3d.linalg.twolevel import Cycle, Levels
+from thm3d.model.latest import latest
+from thm3d.parallel import anywhere
+from thm3d.physics.nullmodes import SINGULAR_SHIFT
+from thm3d.problem.boundaries import Conditions
+from thm3d.problem.domain import Domain
+from thm3d.problem.library import DiffusionForms
+
+# Of the slowest mode's stiffness: for a steady block that wells or inflow alone may hold.
+_UNHELD_SHIFT = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Conductivity:
+    """The tensor is `base` × `factor` × `profile`; the last is a field."""
+
+    base: Floats
+    factor: Floats | None = None
+    profile: Floats | None = None
+
+    @property
+    def tensor(self) -> Floats:
+        return self.base if self.factor is None else self.base * self.factor[:, None, None]
+
+    @property
+    def mean(self) -> Floats:
+        return self.in_cells(slice(None))
+
+    def in_cells(self, cells: Ints | slice) -> Floats:
+        """The mean over the directions."""
+        mean = np.einsum("caa->c", self.base[cells]) / self.base.shape[1]
+        return np.asarray(mean if self.factor is None else mean * self.factor[cells])
+
+
+class Diffusion:
+    def __init__(self, domain: Domain, levels: Levels, forms: DiffusionForms) -> None:
+        self._domain, self._levels, self._forms = domain, levels, forms
+        self._matrix: BlockMatrix | None = None
+        self._cycle: Cycle | None = None
+
+    @latest
+    def _held(self, base: Floats, held: Bools) -> Data:
+        domain = self._domain
+        return {
+            "trace": domain.trace("diffusion", base, held),
+            "held": OnFacets(held.astype(float)),
+            "cut": domain.boundary.cut(held),
+        }
+
+    @latest
+    def coefficients(self, k: Conductivity, held: Bools, exchange: Floats) -> Data:
+        domain = self._domain
+        return {
+            **self._held(k.base, held),
+            "k": domain.ghosted(k.tensor),
+            "profile": None if k.profile is None else domain.assembler.field(k.profile),
+            "exchange": OnFacets(exchange),
+        }
+
+    def data(self, k: Conductivity, conditions: Conditions, datum: Floats | float) -> Data:
+        """For the residual form, whose solution is counted from the datum."""
+        fit = self._domain.boundary.fit
+        inflow = conditions.inflow + conditions.exchange[:, None] * (conditions.ambient - datum)
+        return {
+            **self.coefficients(k, conditions.held, conditions.exchange),
+            "given": fit(conditions.given - datum),
+            "inflow": fit(inflow),
+            "value": None,
+        }
+
+    def operator(self, k: Conductivity, conditions: Conditions) -> Operator:
+        coefficients = self.coefficients(k, conditions.held, conditions.exchange)
+        return self._assemble(coefficients, conditions.held)
+
+    @latest
+    def _assemble(self, coefficients: Data, held: Bools) -> Operator:
+        domain, modes = self._domain, self._domain.space.modes
+        if self._matrix:
+            self._matrix.reset()
+        self._matrix = self._matrix or BlockMatrix(domain.mesh, modes, modes, symmetric=True)
+        domain.assembler.matrix(self._forms.matrix, coefficients, self._matrix)
+        return Operator(self._matrix, [(self._forms.matrix, coefficients)], supports=held)
+
+    @latest
+    def load(self, data: Data) -> Floats:
+        """The residual where the solution is zero."""
+        return self.assemble_load(data)
+
+    def assemble_load(self, data: Data) -> Floats:
+        domain = self._domain
+        kinds = [BOUNDARY] if data.get("excess_density") is None else []
+        return -domain.assembler.vector(self._forms.residual, data, domain.space.zeros(), kinds)
+
+    def inflows(self, data: Data, values: Floats) -> Floats:
+        """Through each boundary facet."""
+        assembler = self._domain.assembler
+        data = {**data, "value": assembler.field(values)}
+        return -assembler.by_facet(self._forms.residual, data)[:, 0]
+
+    def anchors(self, conditions: Conditions) -> Ints:
+        """The cells in which the conditions set the field's level."""
+        return self._domain.boundary.cells[conditions.held | (conditions.exchange > 0)]
+
+    def cycle(self, k: Floats) -> Cycle:
+        """One for the whole run, with the coarse spaces that the first conductivity needs."""
+        self._cycle = self._cycle or Cycle(self._levels, self._levels.for_diffusion(k))
+        return self._cycle
+
+    def shifts(
+        self, k: Conductivity, conditions: Conditions, null_modes: Sequence[NullMode]
+    ) -> Floats | float:
+        domain, mesh = self._domain, self._domain.mesh
+        if null_modes:
+            share = SINGULAR_SHIFT
+        elif domain.steady and not anywhere(domain.comm, conditions.held):
+            share = _UNHELD_SHIFT
+        else:
+            return 0.0
+        return np.asarray(share * mesh.dimension * k.mean * mesh.masses / mesh.diameter**2)

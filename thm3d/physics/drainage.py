@@ -1,0 +1,54 @@
+"""The pressure in cells that have not had time to drain."""
+
+import numpy as np
+
+from thm3d.arrays import Floats, Ints
+from thm3d.mesh.mesh import Mesh
+from thm3d.parallel import anywhere
+from thm3d.problem.domain import Domain
+
+# The layer counts as resolved from a tenth of a cell's drainage time, when it is a third of the cell
+# thick, and as wholly unresolved up to a thirtieth.
+_RESOLVED, _UNRESOLVED = 1 / 10, 1 / 30
+_DRAINS = 100  # a neighbour that is this many times as permeable acts as a drain
+_REACH = 2  # in neighbours: all the simplices of a square or a cube
+
+
+def calmed(
+    domain: Domain,
+    p: Floats,
+    mobility: Floats,
+    storage: Floats,
+    elapsed: float,
+    cells: Ints,
+    held: Floats,
+) -> Floats:
+    """A change in pressure, without the overshoot in cells far thicker than a new drainage layer.
+
+    The boundary holds the changes `held` in `cells`. Cell means, and so the budget, stay as they are.
+    """
+    mesh, space = domain.mesh, domain.space
+    sizes = domain.diameters[: mesh.cell_count] / space.degree
+    age = elapsed / np.maximum(storage * sizes**2 / mobility, 1e-200)
+    unresolved = np.clip((_RESOLVED - age) / (_RESOLVED - _UNRESOLVED), 0, 1)
+    if not anywhere(domain.comm, unresolved):
+        return p
+    everyone = mesh.halo.extend(mobility)
+    drained = np.zeros(len(everyone))
+    drained[cells] = 1
+    drained[mesh.links[everyone[mesh.links[:, ::-1]] > _DRAINS * everyone[mesh.links]]] = 1
+    drained, low, high = drained[: mesh.cell_count], space.means(p), space.means(p)
+    np.minimum.at(low, cells, held.min(axis=1))
+    np.maximum.at(high, cells, held.max(axis=1))
+    for _ in range(_REACH):
+        drained, low, high = _greatest(mesh, drained), -_greatest(mesh, -low), _greatest(mesh, high)
+    shares: Floats = (drained * unresolved)[:, None]
+    return p + shares * (space.flattened(p, low, high) - p)
+
+
+def _greatest(mesh: Mesh, values: Floats) -> Floats:
+    """Among each cell and its neighbours."""
+    extended = mesh.halo.extend(values)
+    result = extended.copy()
+    np.maximum.at(result, mesh.links.ravel(), extended[mesh.links[:, ::-1]].ravel())
+    return result[: mesh.cell_count]

@@ -1,0 +1,269 @@
+"""The balance of energy: what is stored, against what is conducted and what the fluid carries.
+
+The forms see the temperature above the reference one.
+"""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from thm3d.arrays import Floats, sum_by
+from thm3d.fem.assembler import Data
+from thm3d.fem.matrix import add_scaled
+from thm3d.fem.operator import Operator
+from thm3d.laws.rock import Rock
+from thm3d.linalg.jacobian import Mass, Stencil
+from thm3d.linalg.nullspace import NullMode
+from thm3d.linalg.twolevel import Cycle, Levels
+from thm3d.model.latest import latest
+from thm3d.model.physics import Blocks, Budget, Output, Physics, Report, Sampler, Term
+from thm3d.model.state import Field, Point, Scale, State, Step, Vector
+from thm3d.parallel import anywhere, total
+from thm3d.physics import nullmodes
+from thm3d.physics.advection import Advection, Transport
+from thm3d.physics.diffusion import Conductivity, Diffusion
+from thm3d.physics.energy import Energy
+from thm3d.physics.limiter import BOUNDS, Limiter
+from thm3d.physics.pores import CORRECTION, Pores, Slopes
+from thm3d.problem.boundaries import Boundaries, Conditions
+from thm3d.problem.domain import Domain
+from thm3d.timing import phase
+
+
+class Heat(Physics):
+    name = "heat"
+
+    def __init__(
+        self,
+        domain: Domain,
+        levels: Levels,
+        boundaries: Boundaries,
+        pores: Pores,
+        advection: Advection | None,
+        loads: Sequence[Callable[[Step], Floats | None]],
+    ) -> None:
+        """`loads` give the heat that other physics supply, which widens the limiter's bounds."""
+        self._domain, self._boundaries, self._pores = domain, boundaries, pores
+        self._advection, self._loads, self._energy = advection, loads, Energy(domain, pores)
+        self._conduction = Diffusion(domain, levels, domain.forms.conduction)
+        self._rim = pores.initial.at("temperature", domain.boundary.sites)
+        throttled = advection and pores.fluid.variable and pores.heating
+        throttling = advection.throttling if advection and throttled else None
+        self._limiter = Limiter(domain, pores, throttling) if pores.initial.limited else None
+        self.fields = [Field("T", "temperature", domain.space, (), pores.initial.T, self._scale())]
+        if self._limiter:
+            self.fields.append(Field(CORRECTION, "temperature", domain.space, corrects="T"))
+        self.outputs = {"temperature": Output(0, "temperature")}
+        self.lags = frozenset({"p"} if advection else ())
+
+    def _scale(self) -> Scale:
+        """The stress that a kelvin makes, and the kelvin that a stress makes."""
+        mesh, pores, physics = self._domain.mesh, self._pores, self._domain.case.physics
+        rock, slopes = pores.rock(Step()), pores.reference_slopes(Step())
+        if "mechanics" in physics:
+            modulus, stress = rock.mu, np.abs(rock.beta)
+        else:
+            modulus = ("flow" in physics) / np.where(slopes.c0 > 0, slopes.c0, np.inf)
+            stress = np.zeros(len(modulus))
+        thermal = mesh.mean(stress + np.abs(slopes.b0) * modulus)
+        heated = pores.heating * thermal  # when no heat can escape
+        follows = heated and heated / (mesh.mean(slopes.a0 * modulus) + heated * thermal)
+        return Scale(drives=thermal, rests=thermal, follows=follows)
+
+    def terms(self) -> Sequence[Term]:
+        transport = Term(
+            "T",
+            self._add_transport,
+            lambda at: {"T": Stencil(self._operator(at))},
+            lambda at: [("boundaries", self._inflows(at))],
+        )
+        if self._domain.steady:
+            return (transport,)
+        return transport, Term("T", self._add_storage, self._storage_blocks)
+
+    def budgets(self) -> Sequence[Budget]:
+        def unsolved(at: Point, residual: Vector) -> Floats:
+            own = self._domain.space.sums(residual["T"])
+            return own + self._pores.carrying(at, residual["p"]) if "p" in residual else own
+
+        return (Budget("heat", "energy", "T", self._energy.gained, unsolved),)
+
+    # Conduction and advection
+
+    def _conditions(self, step: Step) -> Conditions:
+        return self._boundaries.heat(step, self._rim)
+
+    def _conductivity(self, step: Step) -> Conductivity:
+        return self._as_conductivity(self._pores.rock(step).Theta)
+
+    @latest
+    def _as_conductivity(self, Theta: Floats) -> Conductivity:
+        return Conductivity(Theta)
+
+    def data(self, at: Point) -> Data:
+        """For conduction's residual form, at zero."""
+        return self._data(self._conductivity(at.step), self._conditions(at.step))
+
+    @latest
+    def _data(self, k: Conductivity, conditions: Conditions) -> Data:
+        return self._conduction.data(k, conditions, self._pores.fluid.temperature)
+
+    def lagged(self, at: Point) -> Transport | None:
+        if at.lagged is not None:
+            return at.lagged.get(self.name)
+        return self._advection.transport(at, self._conditions(at.step)) if self._advection else None
+
+    def _conducting(self, step: Step) -> Operator:
+        return self._conduction.operator(self._conductivity(step), self._conditions(step))
+
+    def _operator(self, at: Point) -> Operator:
+        conduction, transport = self._conducting(at.step), self.lagged(at)
+        if self._advection and transport:
+            return self._advection.operator(conduction, transport.stream)
+        return conduction
+
+    def _warmth(self, at: Point) -> Floats:
+        pores = self._pores
+        return (
+            pores.initial.T - self._domain.space.uniform(pores.fluid.temperature) + at.fields["T"]
+        )
+
+    def _add_transport(self, at: Point, into: Floats) -> None:
+        values, transport = self._warmth(at), self.lagged(at)
+        into += self._conduction.load(self.data(at))
+        if self._advection and transport:
+            self._advection.add_load(transport, into)
+            if (slope := transport.stream.slope) is not None:
+                # The one matrix carries slope × its argument, and conducts that argument too.
+                carried = self._pores.carried(at) / slope[:, None]
+                self._conducting(at.step).matrix.multiply(carried - values, into)
+                values = carried
+        self._operator(at).matrix.multiply(values, into, -1.0)
+
+    @latest
+    def _inflows(self, at: Point) -> Floats:
+        inflows = self._conduction.inflows(self.data(at), self._warmth(at))
+        if self._advection and (transport := self.lagged(at)):
+            inflows += self._advection.inflows(transport, self._pores.carried(at))
+        return inflows
+
+    # Storage
+
+    def _add_storage(self, at: Point, into: Floats) -> None:
+        add_scaled(into, self._domain.space.mass, self._energy.storage(at), -at.step.rate)
+
+    def _storage_blocks(self, at: Point) -> Blocks:
+        return self._masses(self._pores.rock(at.step), self._pores.slopes(at), at.step.rate)
+
+    @latest
+    def _masses(self, rock: Rock, slopes: Slopes, rate: float) -> Blocks:
+        factors = rate * self._domain.space.mass
+        return {key: Mass(factors * own) for key, own in self._energy.slopes(rock, slopes).items()}
+
+    # The limiter
+
+    def corrections(self, at: Point) -> Vector:
+        if not self._limiter:
+            return {}
+        with phase("limiter"):
+            supplied = self._supplied(at.step, self.data(at))
+            return {CORRECTION: self._limiter.correction(at, self._entering(at), supplied)}
+
+    def _entering(self, at: Point) -> Floats:
+        """The temperatures that this rank's boundaries and inlets bring."""
+        pores, conditions = self._pores, self._conditions(at.step)
+        entering, found = conditions.held, [conditions.ambient[conditions.exchange > 0].ravel()]
+        if self._advection and (transport := self.lagged(at)):
+            entering = entering | self._advection.may_enter(at.step)
+            for inlet in transport.inlets:
+                assert inlet.carried is not None
+                spots, inward = inlet.spots, inlet.rates > 0
+                p = spots.values(pores.initial.p) + spots.values(at.fields["p"])
+                potential = pores.initial.column.potential(spots.sites.points[:, 0])
+                carried = np.broadcast_to(inlet.carried, p.shape)
+                found.append(pores.fluid.temperature_of(carried, p, potential)[inward])
+        return np.concatenate([conditions.given[entering].ravel(), *found])
+
+    @latest
+    def _supplied(self, step: Step, data: Data) -> Floats | None:
+        """The load of all heat that is given as a rate."""
+        domain, conditions = self._domain, self._conditions(step)
+        loads = [load for each in self._loads if (load := each(step)) is not None]
+        if anywhere(domain.comm, conditions.inflow):
+            inflow = domain.boundary.fit(conditions.inflow)
+            loads.append(self._conduction.assemble_load({**data, "inflow": inflow, "held": None}))
+        return np.asarray(sum(loads)) if loads else None
+
+    def remember(self, at: Point) -> Vector:
+        if not self._limiter or not self._domain.transient:
+            return {}
+        return {BOUNDS: self._limiter.bounds_after(at, self._entering(at))}
+
+    def migrate(self, state: State) -> State:
+        """Format 1 counted from the initial temperature before it was limited."""
+        initial, fields = self._pores.initial, dict(state.fields)
+        fields["T"] = fields["T"] + fields.pop("moved") + initial.projected_T - initial.T
+        if self._limiter:
+            fields[CORRECTION] = self._domain.space.zeros()
+        return replace(state, fields=fields)
+
+    # A level that nothing sets
+
+    def null_modes(self, at: Point) -> Sequence[NullMode]:
+        return self._levels(at.step)
+
+    @latest
+    def _levels(self, step: Step) -> list[NullMode]:
+        pores, rock = self._pores, self._pores.rock(step)
+        cells = [self._conduction.anchors(self._conditions(step))]
+        if self._advection:
+            cells.append(self._advection.anchors(step))
+        if step.rate:
+            slopes = self._energy.slopes(rock, pores.reference_slopes(step))
+            cells.append(np.flatnonzero(sum(map(np.abs, slopes.values()))))
+        free = ~nullmodes.in_bodies(self._domain, np.concatenate(cells))
+        return nullmodes.levels(self._domain, "T", "temperature", free)
+
+    def check(self, at: Point, external: Callable[[str], Floats]) -> None:
+        domain, facets, count = self._domain, self._domain.boundary, self._domain.mesh.cell_count
+        for mode in self.null_modes(at):
+            inflows = facets.means(self._conditions(at.step).inflow) * facets.areas
+            sources = domain.space.sums(external("T"))
+            net = sum_by(facets.cells, inflows, count) + sources
+            sizes = sum_by(facets.cells, np.abs(inflows), count) + np.abs(sources)
+            remedy = (
+                "give temperature or heat_transfer on a boundary, or balance what enters and leaves"
+            )
+            nullmodes.refuse_if_driven(domain, mode, net, sizes, "the temperature level", remedy)
+
+    # Hints for the solvers
+
+    def cycle(self, key: str) -> Cycle:
+        return self._conduction.cycle(self._pores.rock(Step()).Theta)
+
+    def shifts(self, at: Point, key: str) -> Floats | float:
+        k, conditions = self._conductivity(at.step), self._conditions(at.step)
+        return self._conduction.shifts(k, conditions, self.null_modes(at))
+
+    # Results
+
+    def whole(self, at: Point) -> Vector:
+        return {"temperature": self._pores.whole("T", self._pores.changes(at.fields))}
+
+    def samplers(self, at: Point, whole: Vector) -> Mapping[str, Sampler]:
+        return {"temperature": functools.partial(self._domain.space.values, whole["temperature"])}
+
+    def report(self, at: Point, whole: Vector) -> Report:
+        domain, inflows = self._domain, self._inflows(at)
+        return {
+            "boundaries": {
+                name: {"heat_inflow": total(domain.comm, inflows[mask]) * domain.mesh.thickness}
+                for name, mask in domain.boundary.masks.items()
+            }
+        }
+
+    def review(self, at: Point, whole: Vector) -> None:
+        if "flow" not in self._domain.case.physics:
+            self._pores.warn_unless_liquid(at, whole)

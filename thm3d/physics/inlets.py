@@ -1,0 +1,51 @@
+"""Fluid that enters or leaves inside the mesh, as the heat equation sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from thm3d.arrays import Floats, Ints
+from thm3d.fem.matrix import add_rows
+from thm3d.fem.space import Sites, Space
+from thm3d.model.state import Point
+
+
+class Spots:
+    """Points in owned cells, one to each row of `sites`."""
+
+    def __init__(self, space: Space, sites: Sites) -> None:
+        self.sites, self.cells, self.basis = sites, sites.cells, space.basis(sites)[:, 0]
+
+    def values(self, field: Floats) -> Floats:
+        return np.asarray(np.einsum("pm,pm->p", self.basis, field[self.cells]))
+
+    def add(self, into: Floats, rates: Floats) -> None:
+        """Add the load of a rate at each point."""
+        add_rows(into, self.cells, self.basis * rates[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Inlet:
+    """What leaves has the local temperature."""
+
+    spots: Spots
+    rates: Floats  # positive inwards
+    carried: Floats | None  # by what enters at each point; None for the local temperature
+
+    def heat(self, carried: Floats, cf: Floats) -> Floats:
+        """The heat that comes in at each point, given the field of carried energy."""
+        local = self.spots.values(carried)
+        if self.carried is not None:
+            local = np.where(self.rates > 0, self.carried, local)
+        return cf[self.spots.cells] * self.rates * local
+
+
+class Feeder(Protocol):
+    """A physics with inlets."""
+
+    fed: Ints  # the cells in which fluid may enter at a temperature of its own
+
+    def inlets(self, at: Point) -> Sequence[Inlet]:
+        """Those with a temperature of their own. `rates` stay the same array while they stay equal."""

@@ -1,0 +1,143 @@
+"""Where a well meets the rock, and how easily fluid passes there.
+
+No polynomial can follow the logarithm round a line. So each piece of the well spreads its flow over
+a disc that the mesh does resolve, centred on the true path, and reads the mean pressure of that
+disc. The resistance between the disc and the well's wall is known in closed form.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thm3d.arrays import Floats, Ints, sum_by
+from thm3d.fem.points import Located
+from thm3d.fem.space import covariances
+from thm3d.parallel import reduce
+from thm3d.problem.domain import Domain
+
+# The disc's semi-axes, in standard deviations of the cell, at degree 1: about 0.8 cell widths.
+_REACH = 3.7
+# ln(equivalent radius / mean semi-axis) of a disc, and what degree 1 still misses of it. The second
+# is measured against the closed form for a square aquifer; it varies by 0.03 from mesh to mesh.
+_LOG_RADIUS, _MISSED = -0.25, 0.125
+# On an axis, a disc of two cell widths leaves nothing to miss that is worth a constant.
+_AXIS_REACH, _RINGS = 8.5, 48
+
+
+@dataclass(frozen=True)
+class Perforations:
+    """Each piece of the well has one index; each hit of `located` has a piece and a weight in it."""
+
+    middles: Floats
+    indices: Floats
+    located: Located
+    piece: Ints
+    weights: Floats
+    outside: float  # the share of the path that misses the mesh
+
+
+def _circle(radii: Floats, count: int) -> Floats:
+    angles = 2 * np.pi * (np.arange(count) + 0.5) / count
+    return np.reshape(
+        radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)]), (-1, 2)
+    )
+
+
+def perforate(
+    domain: Domain, path: Floats, radius: float, skin: float, K: Floats
+) -> Perforations | None:
+    """None if the path misses the mesh."""
+    if domain.mesh.axisymmetric:
+        return _on_axis(domain, path, radius * np.exp(-skin), K)
+    d = domain.mesh.dimension
+    middles, pieces = domain.locator.cut(path) if d == 3 else (path, np.zeros((1, 2)))
+    lengths = np.linalg.norm(pieces, axis=1) if d == 3 else np.ones(1)
+    centres = domain.locator.locate(middles)
+    if not centres.found.any():
+        return None
+    inside = centres.found
+    outside = float(lengths[~inside].sum() / lengths.sum())
+    spreads = centres.gather(covariances(domain.mesh)[centres.sites.cells])[inside]
+    middles, pieces, lengths = middles[inside], pieces[inside], lengths[inside]
+    planes = _normal_planes(pieces) if d == 3 else np.eye(2)[None]
+
+    # The rock round the wall; on a boundary, only part of the circle has any.
+    wall = domain.locator.locate(
+        (middles[:, None] + radius * _circle(np.ones(1), 24) @ planes).reshape(-1, d)
+    )
+    open_share = wall.found.reshape(len(middles), -1).mean(axis=1)
+    around = wall.gather(K[wall.sites.cells]).reshape(len(middles), -1, d, d).mean(axis=1)
+    if not np.all(open_share > 0):
+        return None
+    across = planes @ around @ planes.swapaxes(1, 2)
+    conductance = np.sqrt(np.linalg.det(across))
+    isotropic = _power(across / conductance[:, None, None], -0.5)
+    wall_radius = radius * np.exp(-skin) * np.einsum("paa->p", isotropic) / 2
+
+    axes = _REACH / domain.space.degree**0.5 * _power(planes @ spreads @ planes.swapaxes(1, 2), 0.5)
+    disc_radius = np.linalg.svd(axes @ isotropic, compute_uv=False).mean(axis=1)
+    # On a mesh finer than the well, the disc still has to be wider than the wall.
+    growth = np.maximum(1, 2 * wall_radius / disc_radius)
+    indices = (
+        2
+        * np.pi
+        * conductance
+        * lengths
+        / (
+            np.log(growth * disc_radius / wall_radius)
+            + _LOG_RADIUS
+            + _MISSED / domain.space.degree**2
+        )
+    )
+
+    disc = _circle(np.sqrt((np.arange(6) + 0.5) / 6), 16) @ (growth[:, None, None] * axes) @ planes
+    stations = np.array([-1, 1]) / 12**0.5 if d == 3 else np.zeros(1)
+    samples = (
+        middles[:, None, None] + stations[:, None, None] * pieces[:, None, None] + disc[:, None]
+    )
+    located = domain.locator.locate(samples.reshape(-1, d))
+    piece = located.point // (len(stations) * disc.shape[1])
+    # Tighter rock in the disc takes less; more open rock no more, as the well does not touch it.
+    at_wall = np.einsum("paa->p", around) / open_share
+    weights = located.shares * np.minimum(
+        1, np.einsum("haa->h", K[located.sites.cells]) / at_wall[piece]
+    )
+    totals = reduce(domain.comm, sum_by(piece, weights, len(middles)))
+    return Perforations(
+        middles, np.where(totals > 0, indices, 0), located, piece, weights / totals[piece], outside
+    )
+
+
+def _on_axis(domain: Domain, path: Floats, radius: float, K: Floats) -> Perforations | None:
+    """Each piece's disc is a stretch of the radius, and its rings count by their length."""
+    middles, pieces = domain.locator.cut(path)
+    centres, lengths = domain.locator.locate(middles), np.linalg.norm(pieces, axis=1)
+    inside, cells = centres.found, centres.sites.cells
+    if not inside.any():
+        return None
+    outside = float(lengths[~inside].sum() / lengths.sum())
+    widths = np.sqrt(centres.gather(covariances(domain.mesh)[cells, 0, 0]))[inside]
+    middles, pieces, lengths = middles[inside], pieces[inside], lengths[inside]
+    reach = np.clip(_AXIS_REACH * widths / domain.space.degree, 2 * radius, domain.mesh.high[0])
+    rings = reach[:, None] * np.sqrt((np.arange(_RINGS) + 0.5) / _RINGS)
+    stations = middles[:, None] + np.array([[-1], [1]]) / 12**0.5 * pieces[:, None]
+    located = domain.locator.locate(
+        (stations[:, :, None] + rings[:, None, :, None] * [1, 0]).reshape(-1, 2)
+    )
+    piece, conductance = located.point // (2 * _RINGS), centres.gather(K[cells, 0, 0])[inside]
+    weights = located.shares * np.minimum(1, K[located.sites.cells, 0, 0] / conductance[piece])
+    totals = reduce(domain.comm, sum_by(piece, weights, len(middles)))
+    indices = 2 * np.pi * conductance * lengths / (np.log(reach / radius) + _LOG_RADIUS)
+    return Perforations(middles, indices, located, piece, weights / totals[piece], outside)
+
+
+def _normal_planes(pieces: Floats) -> Floats:
+    """Two unit vectors across each piece."""
+    first = np.cross(pieces, np.eye(3)[np.abs(pieces).argmin(axis=1)])
+    planes = np.stack([first, np.cross(pieces, first)], axis=1)
+    return np.asarray(planes / np.linalg.norm(planes, axis=2, keepdims=True))
+
+
+def _power(tensors: Floats, exponent: float) -> Floats:
+    values, vectors = np.linalg.eigh(tensors)
+    return np.asarray((vectors * values[:, None] ** exponent) @ vectors.swapaxes(1, 2))

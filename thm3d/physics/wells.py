@@ -1,0 +1,154 @@
+"""The wells of a case, as terms of the flow and heat equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from thm3d.arrays import Floats, Ints, sum_by
+from thm3d.linalg.jacobian import LowRank
+from thm3d.model.latest import latest
+from thm3d.model.physics import Blocks, Gains, Physics, Report, Term
+from thm3d.model.state import Past, Point, State, Step, Vector
+from thm3d.parallel import total
+from thm3d.physics.diffusion import Conductivity
+from thm3d.physics.inlets import Inlet
+from thm3d.physics.nullmodes import in_bodies
+from thm3d.physics.pores import Pores
+from thm3d.physics.well import Hydraulics, Well
+from thm3d.problem.domain import Domain
+
+
+@dataclass(frozen=True, eq=False)
+class _Flowing:
+    well: Well
+    state: Hydraulics
+    rates: Floats  # at its spots
+
+
+class Wells(Physics):
+    name = "wells"
+
+    def __init__(self, domain: Domain, pores: Pores) -> None:
+        self._domain, self._pores = domain, pores
+        k = pores.mobility(Point(Step(), Past((State(0.0, {}),)), {}))
+        # Producers come first, so that a well that reinjects knows what they yield.
+        entries = sorted(domain.case.wells.items(), key=lambda entry: entry[1].reinject is not None)
+        self.wells = [Well(name, given, domain, pores, k) for name, given in entries]
+        self.fed: Ints = np.concatenate([well.spots.cells for well in self.wells])
+        # A well that holds a pressure sets its level, and one that joins two bodies ties theirs.
+        self._anchoring = [
+            well
+            for well in self.wells
+            if well.given.pressure
+            or well.given.pressure_limit
+            or in_bodies(domain, well.spots.cells).sum() > 1
+        ]
+
+    def terms(self) -> Sequence[Term]:
+        return (
+            Term("p", self._add_flows, self._blocks, lambda at: [("wells", f.rates) for f in self._flowing(at)]),
+            Term("T", gains=self._heat),
+        )  # fmt: skip
+
+    def anchors(self, step: Step) -> Ints:
+        acting = (well.spots.cells for well in self._anchoring if well.given.acts(step.time))
+        return np.concatenate([np.zeros(0, int), *acting])
+
+    def _flowing(self, at: Point) -> list[_Flowing]:
+        pores = self._pores
+        carried = pores.carried(at) if pores.fluid.variable or self._domain.buoyant else None
+        return self._solve(at.step, pores.excess_pressure(at), pores.mobility(at), carried)
+
+    @latest
+    def _solve(
+        self, step: Step, excess: Floats, k: Conductivity, carried: Floats | None
+    ) -> list[_Flowing]:
+        yields: dict[str | None, float] = {None: 0.0}
+        takers, found = [w.given.reinject for w in self.wells if w.given.acts(step.time)], []
+        for well in self.wells:
+            share = yields[well.given.reinject] / max(1, takers.count(well.given.reinject))
+            state = well.hydraulics(step, excess, k, carried, share)
+            yields[well.name] = max(0.0, -state.net)
+            found.append(_Flowing(well, state, well.spread(state.flows)))
+        return found
+
+    def _add_flows(self, at: Point, into: Floats) -> None:
+        for each in self._flowing(at):
+            each.well.spots.add(into, each.rates)
+
+    def _blocks(self, at: Point) -> Blocks:
+        flowing, space = self._flowing(at), self._domain.space
+
+        def add_product(x: Floats, y: Floats) -> None:
+            for each in flowing:
+                each.well.add_product(each.state, x, y)
+
+        lumped = sum(
+            sum_by(
+                each.well.spots.cells, each.well.spread(each.state.indices), space.mesh.cell_count
+            )
+            for each in flowing
+            if each.state.holds_pressure
+        )
+        return {"p": LowRank(add_product, lumped * space.constant**2)}
+
+    def inlets(self, at: Point) -> Sequence[Inlet]:
+        return self._inlets(at.step, self._flowing(at), self._pores.carried(at))
+
+    @latest
+    def _inlets(self, step: Step, flowing: list[_Flowing], carried: Floats) -> list[Inlet]:
+        mixed = (each.well.mix(step, each.state, each.well.read(carried)) for each in flowing)
+        return [
+            Inlet(each.well.spots, each.rates, np.array(own))
+            for each, own in zip(flowing, mixed, strict=True)
+        ]
+
+    def _heat(self, at: Point) -> Gains:
+        carried, cf = self._pores.carried(at), self._pores.cf(self._pores.rock(at.step))
+        return [("wells", inlet.heat(carried, cf)) for inlet in self.inlets(at)]
+
+    def _temperatures(self, at: Point) -> list[float]:
+        pores = self._pores
+        carried = pores.carried_at(at.fields["p"], pores.changes(at.fields).get("T"))
+        return [
+            each.well.temperature(
+                each.state, each.well.mix(at.step, each.state, each.well.read(carried))
+            )
+            for each in self._flowing(at)
+        ]
+
+    def report(self, at: Point, whole: Vector) -> Report:
+        """The rate is a volume at the well's own state. The power leaves out the work of pressure."""
+        domain, fluid, entries = self._domain, self._pores.fluid, {}
+        heated = "heat" in domain.case.physics
+        rows = zip(
+            self._flowing(at), self._temperatures(at), self.inlets(at), self._heat(at), strict=True
+        )
+        for each, temperature, inlet, (_, heat) in rows:
+            state, thickness = each.state, domain.mesh.thickness
+            ratio = float(fluid.density_ratio(np.array(state.pressure), np.array(temperature)))
+            entries[each.well.name] = own = {
+                "rate": state.net * thickness / ratio,
+                "pressure": state.pressure,
+            }
+            if heated:
+                power = total(domain.comm, heat)
+                if fluid.variable:
+                    assert inlet.carried is not None
+                    T = np.array(each.well.temperature(state, float(inlet.carried)))
+                    work = float(inlet.carried - fluid.carried(np.array(fluid.pressure), T))
+                    power -= (
+                        state.net
+                        * work
+                        * float(fluid.reference.density * fluid.reference.specific_heat)
+                    )
+                own |= {"temperature": temperature, "power": power * thickness}
+        return {"wells": entries}
+
+    def review(self, at: Point, whole: Vector) -> None:
+        pores = self._pores
+        if pores.fluid.variable:
+            for each, T in zip(self._flowing(at), self._temperatures(at), strict=True):
+                if found := pores.fluid.objection(np.array([each.state.pressure]), np.array([T])):
+                    pores.warn_of(at.step, f"{found[1]}, in the well {each.well.name}")
