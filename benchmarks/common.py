@@ -28,9 +28,16 @@ def command(case: str, overrides: Mapping[str, Any], verb: str = "run") -> list[
 
 
 def run(
-    case: str, overrides: Mapping[str, Any], ranks: int = 1, output: Path | None = None
+    case: str,
+    overrides: Mapping[str, Any],
+    ranks: int = 1,
+    output: Path | None = None,
+    source: Path | None = None,
 ) -> Summary:
-    """The summary, with "wall" (start-up included) and "time" (the run alone). Neither counts compiling."""
+    """`source` is another copy of thm3d to run.
+
+    The summary, with "wall" (start-up included) and "time" (the run alone). Neither counts compiling.
+    """
     with tempfile.TemporaryDirectory() as folder:
         place = output or Path(folder)
         start = time.perf_counter()
@@ -39,6 +46,7 @@ def run(
             capture_output=True,
             text=True,
             check=False,
+            cwd=source,
         )
         wall = time.perf_counter() - start
         if done.returncode:

@@ -129,7 +129,7 @@ def test_a_total_load_releases_the_initial_stress():
         results = solve(case, changes)
         assert results.summary["probes"]["top"]["displacement"][1] == pytest.approx(6e6 / 18e9)
         assert results.summary["boundaries"]["ymax"]["force"] == pytest.approx([0, -12e6], abs=10)
-        assert results.field("stress")[:, 4] == pytest.approx(-3e6, rel=1e-5)
+        assert results.field("stress")[:, 1, 1] == pytest.approx(-3e6, rel=1e-5)
 
 
 @pytest.mark.parametrize("n", [2, 24])

@@ -168,3 +168,34 @@ def test_the_stored_sample_of_format_1_opens_and_restarts(tmp_path):
     )
     assert longer.table("probes")["middle.temperature"] == pytest.approx([10, 13, 16, 19, 22])
     assert [longer.field("temperature", i).mean() for i in (1, 4)] == pytest.approx([13, 22])
+
+
+def continued(sample, tmp_path):
+    """Never regenerate a sample of a released format."""
+    folder = shutil.copytree(ROOT / "tests/results" / sample, tmp_path / "old")
+    case = thm3d.Case.load(folder / "case.yaml", {"time.end": 1.5})
+    return thm3d.run(case, output=folder, restart=True), thm3d.run(case)
+
+
+@pytest.mark.parametrize("sample", ["format_1_well", "format_2"])
+def test_stored_checkpoints_go_on_like_a_straight_run(tmp_path, sample):
+    longer, straight = continued(sample, tmp_path)
+    for table in ("probes", "wells", "balance"):
+        for column, values in straight.table(table).items():
+            assert longer.table(table)[column] == pytest.approx(values, rel=1e-6, abs=1e-7), column
+
+
+def test_a_limited_temperature_of_format_1_goes_on_from_what_was_shown(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/results/format_1_limited", tmp_path / "short")
+    case = thm3d.Case.load(folder / "case.yaml", {"time.end": 0.750001})
+    shown = thm3d.run(case, output=folder, restart=True).table("probes")["near.temperature"]
+    assert shown[-1] == pytest.approx(shown[-2], abs=1e-3)
+    longer, _ = continued("format_1_limited", tmp_path)
+    assert max(map(abs, longer.summary["balance"].values())) < 1e-7
+    assert longer.summary["range"]["temperature"][0] > 3.9
+
+
+def test_a_restart_may_not_change_the_physics(tmp_path):
+    solve(CASE, {"time.end": "100 day"}, output=tmp_path)
+    changed = {"physics": ["flow", "heat"]}
+    assert "cannot change physics" in refusal(CASE, changed, output=tmp_path, restart=True)

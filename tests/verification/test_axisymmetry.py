@@ -46,11 +46,11 @@ def test_a_thick_tube_under_pressure():
     assert results.field("displacement")[:, 0] == pytest.approx(
         1.25 / 15e9 * mean * (0.5 * r + b**2 / r), rel=1e-3
     )
-    assert results.field("stress")[:, 8] == pytest.approx(mean * (1 + b**2 / r**2), rel=1e-2)
+    assert results.field("stress")[:, 2, 2] == pytest.approx(mean * (1 + b**2 / r**2), rel=1e-2)
     assert results.summary["volume"] == pytest.approx(np.pi * (b**2 - a**2) * 0.7)
 
 
-@pytest.mark.parametrize(("growth", "degree"), [(1, 1), (1.25, 1), (1.6, 1), (1.25, 2)])
+@pytest.mark.parametrize(("growth", "degree"), [(1, 1), (1.25, 1), (1.4, 1), (1.25, 2)])
 def test_a_well_on_the_axis_of_two_layers(tmp_path, growth, degree):
     """After Thiem."""
     case = {

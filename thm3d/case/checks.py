@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel
 
@@ -127,7 +127,8 @@ def doubts(case: Settings) -> Findings:
         if isinstance(item, Record):
             for name, field in type(item).model_fields.items():
                 number = getattr(item, name)
-                for reader in field.metadata:
+                optional = (getattr(own, "__metadata__", ()) for own in get_args(field.annotation))
+                for reader in itertools.chain(field.metadata, *optional):
                     known = isinstance(reader, Reader) and isinstance(number, float)
                     if known and reader.kind and (doubt := reader.kind.doubt(number, number)):
                         yield (*keys, name), doubt

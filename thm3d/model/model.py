@@ -21,6 +21,8 @@ TOTALS = ("stored", *ACCOUNTS, "moved")
 # Where nothing moves, rounding alone would be all of the imbalance. So the amount moved is at least
 # what this share of a field's size would drive; it is the default tolerance.
 _RESOLUTION = 1e-6
+# Likewise of its change in the step, for trapped fluid that is heated: its pressure rises, and none moves.
+_CHANGE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -132,9 +134,11 @@ class Model:
         field, mesh = self.fields[row], self.mesh
         size = field.space.norm(at.fields[row])
         size += 0 if field.initial is None else field.space.norm(field.initial)
+        change = field.space.norm(at.fields[row] - at.past.states[0].fields[row])
         response = self.zeros([row])
         self.jacobian(at, [row]).multiply({row: field.space.uniform(mesh.volume**-0.5)}, response)
-        return _RESOLUTION * size * total(mesh.comm, np.abs(field.space.sums(response[row])))
+        drive = _RESOLUTION * size + _CHANGE * change * bool(at.step.rate)
+        return drive * total(mesh.comm, np.abs(field.space.sums(response[row])))
 
     def unsolved(self, at: Point) -> float:
         """The largest imbalance that is the solver's doing, as a share of the amount moved."""

@@ -58,6 +58,7 @@ def _body(results: Results) -> Iterator[str]:
         yield f"<h2>Fields at t = {results.times[-1]:.5g} {escape(unit)}</h2>"
         yield from (_image(caption, image) for caption, image in pictures(results))
     tables = [name for name in results.tables if len(results.table(name).get("time", ()))]
+    flows = bool(summary.get("balance"))  # without flow and heat, there are only forces
     for name, caption, wanted in (
         ("wells", "Injection is positive; power counts from the reference temperature.", ("",)),
         ("probes", "The solution at the probes.", ("",)),
@@ -66,7 +67,7 @@ def _body(results: Results) -> Iterator[str]:
             "The worst place on each interior surface.",
             ("slip_tendency_max", "coulomb_stress_change_max"),
         ),
-        ("boundaries", "Totals through each boundary entry.", ("_inflow",)),
+        ("boundaries", "Totals through each boundary entry.", ("_inflow",) if flows else ("",)),
     ):
         if name in tables:
             yield f"<h2>{name.title()}</h2>" + _plot(

@@ -82,13 +82,16 @@ def profiles(results: Results) -> Iterator[tuple[str, Figure]]:
 
 def budgets(results: Results) -> Figure:
     table, units = results.table("balance"), results.units("balance")
-    figure, panels = _panels(3)
-    for panel, name in zip(panels, ("fluid", "heat"), strict=False):
+    names = [name for name in ("fluid", "heat") if f"{name}_stored" in table]
+    figure, panels = _panels(len(names) + 1)
+    for panel, name in zip(panels, names, strict=False):
         for term in ("stored", "boundaries", "wells", "sources"):
             _draw(panel, table["time"], table[f"{name}_{term}"], term)
         panel.set_ylabel(_label(name, units[f"{name}_stored"]))
-        _draw(panels[2], table["time"], np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name)
-    panels[2].set(yscale="log", ylabel="imbalance / amount moved")
+        _draw(
+            panels[-1], table["time"], np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name
+        )
+    panels[-1].set(yscale="log", ylabel="imbalance / amount moved")
     for panel in panels:
         panel.set_xlabel(_label("time", units["time"]))
         _legend(panel)

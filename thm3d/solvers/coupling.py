@@ -209,9 +209,7 @@ class _Loop:
         self._coupling.observe(
             Iteration(self._step, number, str(subproblem.group), iterations, errors)
         )
-        if stale is None:
-            error = max(error, self._correct(subproblem, increment, number))
-        return error
+        return max(error, self._correct(subproblem, increment, number))
 
     def _correct(self, subproblem: Subproblem, increment: Vector, number: int) -> float:
         """Bring the group's correcting fields up to date. Returns their relative error before that."""
