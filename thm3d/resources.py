@@ -77,7 +77,7 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     scalars = modes**2 * (
         (2 * symmetric + whole) * size.cells + (symmetric + 2 * whole) * size.links
     )
-    vectors = (20 if single else 31) + 5 * isinstance(case.time, Time)
+    vectors = (22 if single else 31) + 5 * isinstance(case.time, Time)
     # The mesh and the coarse spaces; on polytopes also the bases, and the whole mesh on one rank.
     by_simplex = 650 + (700 * d + 16 * modes**2 if polytopal else 900)
     needed = (

@@ -35,7 +35,7 @@ class Outcome:
     failure: str | None
 
 
-def gmres(
+def krylov(
     workspace: Workspace,
     operator: Map,
     preconditioner: Map,
@@ -43,6 +43,7 @@ def gmres(
     reduction: float,
     restart: int,
     limit: int,
+    method: str = "gmres",
 ) -> tuple[Floats, Outcome]:
     """With the preconditioner on the left, so that the norm estimates the error."""
     comm, solution = workspace.comm, np.zeros(right.size)
@@ -57,7 +58,7 @@ def gmres(
     inner.setPythonContext(_Shell(preconditioner))
     solver.setConvergenceHistory(reset=True)
     defaults: Options = {
-        "ksp_type": "gmres",
+        "ksp_type": method,
         "ksp_gmres_restart": restart,
         "ksp_max_it": limit,
         "ksp_rtol": min(0.9, reduction),
@@ -98,7 +99,7 @@ def solve_field(
     def precondition(x: Floats, y: Floats) -> None:
         y[:] = cycle(x.reshape(right.shape)).ravel()
 
-    solution, outcome = gmres(workspace, multiply, precondition, right, reduction, 40, 2000)
+    solution, outcome = krylov(workspace, multiply, precondition, right, reduction, 40, 2000)
     if outcome.failure:
         raise ConvergenceError(
             f"the linear solver failed on {name}: {outcome.failure} after {outcome.iterations} iterations"

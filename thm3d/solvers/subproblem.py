@@ -1,5 +1,6 @@
 """The linear solve for one group of fields, with the others held."""
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping
@@ -10,9 +11,8 @@ from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
 from thm3d.linalg import presets
 from thm3d.linalg.assembled import Assembled
-from thm3d.linalg.compact import compact_gmres
 from thm3d.linalg.fieldsplit import FieldSplit
-from thm3d.linalg.krylov import Outcome, gmres
+from thm3d.linalg.krylov import Outcome, krylov
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
 from thm3d.model.state import Point, Vector
@@ -34,11 +34,9 @@ class Subproblem:
         self._shapes = {key: model.fields[key].shape for key in group.keys}
         self._ends = np.cumsum([0, *map(math.prod, self._shapes.values())])
         self._chosen_ksp = any(name.startswith("ksp_") for name in workspace.options)
-        # On the largest problems, Krylov vectors would take more memory than the matrices.
-        self._compact = workspace.large and linear == "fieldsplit" and not self._chosen_ksp
+        # On the largest problems, GMRES's basis would take more memory than the matrices.
+        self._short = workspace.large and linear == "fieldsplit" and not self._chosen_ksp
         self._restart, self._limit = _KRYLOV[linear]
-        if self._compact and "u" in group.keys:
-            self._restart = 15
         self._assembled = self._cycles = None
         if linear != "fieldsplit":
             preset = presets.DIRECT if linear == "direct" else presets.ILU
@@ -83,7 +81,7 @@ class Subproblem:
             self._assembled.update(self.jacobian, self._shifts)
             # Its norm flatters the error, and a new start would lose the Krylov space.
             reduction *= 1e-3
-        # GMRES starts by preconditioning the residual, which `estimate` has already done.
+        # The KSP starts by preconditioning the residual, which `estimate` has already done.
         if (self._assembled and self._cycles) or self._chosen_ksp:
             estimate.clear()
         roots = np.sqrt(self._model.mesh.masses)
@@ -100,21 +98,19 @@ class Subproblem:
             self._scaled(change, weights, weighted)
             estimate.clear()
 
-        if self._compact:
+        if self._short:
             return_free_memory()
         with phase("linear solve"):
             right = np.concatenate([residual.pop(key).ravel() for key in self._shapes])
-            solution, outcome = (compact_gmres if self._compact else gmres)(
-                self._workspace,
-                multiply,
-                precondition,
-                right,
-                reduction,
-                self._restart,
-                self._limit,
+            solve = functools.partial(
+                krylov, self._workspace, multiply, precondition, right, reduction
             )
-            if outcome.iterations > 4 * self._restart:
-                self._restart = max(40, self._restart)
+            solution, outcome = solve(
+                self._restart, self._limit, "bcgs" if self._short else "gmres"
+            )
+            if self._short and outcome.failure:  # short recurrences can break down
+                self._short = False
+                solution, outcome = solve(self._restart // 2, self._limit)
             change = self._scaled(self._views(solution), unweights, right)
         if self._predicts and (schur := self._schur):
             yielding = self._model.fields[schur.key].zeros()
