@@ -13,10 +13,9 @@ from thm3d.model.state import Past, Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, largest, smallest, total
 from thm3d.physics.compose import Problem
-from thm3d.prepare import make_mesh, make_problem, size_of
+from thm3d.prepare import make_mesh, make_problem, size_of, try_first_step
 from thm3d.results.probes import Probes
 from thm3d.results.surfaces import Surfaces
-from thm3d.solvers.clock import Clock
 
 
 def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
@@ -28,7 +27,7 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     with make_problem(case, mesh, notes) as problem:
         Probes(problem.domain)
         Surfaces(problem.domain)
-        _try_boundaries(problem)
+        try_first_step(problem)
         for line in _entry_lines(problem):
             say(line)
         needed = resources.memory_needed(problem.domain.case, size_of(mesh), comm.size)
@@ -39,13 +38,6 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     say(
         "the case is valid" + (f", with {len(notes.warnings)} warning(s)" if notes.warnings else "")
     )
-
-
-def _try_boundaries(problem: Problem) -> None:
-    """Evaluate them for the first step, and note what they leave free."""
-    model, (end, _) = problem.model, Clock(problem.domain.case).next_step()
-    start = model.start()
-    model.null_space(model.at(Step(end, end, end and 1 / end), Past((start,)), start.fields))
 
 
 def _span(comm: Comm, values: Floats) -> str:

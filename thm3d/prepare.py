@@ -9,10 +9,12 @@ from thm3d.case.load import Case, unpack
 from thm3d.linalg.petsc import Workspace
 from thm3d.mesh.build import build_mesh
 from thm3d.mesh.mesh import Mesh
+from thm3d.model.state import Past, Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, total
 from thm3d.physics.compose import Problem, compose
 from thm3d.problem.domain import Domain
+from thm3d.solvers.clock import Clock
 from thm3d.timing import phase
 
 
@@ -53,3 +55,10 @@ def make_problem(case: Case, mesh: Mesh, notes: Notes) -> Iterator[Problem]:
         yield problem
     finally:
         workspace.close()
+
+
+def try_first_step(problem: Problem) -> None:
+    """Refuse now what the first step would refuse before it solves."""
+    domain, model = problem.domain, problem.model
+    end, start = Clock(domain.case, domain.mesh, domain.notes).next_step(), model.start()
+    model.check(model.at(Step(end, end, end and 1 / end), Past((start,)), start.fields))

@@ -14,7 +14,7 @@ from thm3d.model.state import Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, anywhere, on_root, together
 from thm3d.physics.compose import Problem
-from thm3d.prepare import make_mesh, make_problem
+from thm3d.prepare import make_mesh, make_problem, try_first_step
 from thm3d.progress import Progress
 from thm3d.results.folder import Folder, replace_text, writing
 from thm3d.results.recorder import Recorder
@@ -55,6 +55,8 @@ class Run:
                 self._recorder = Recorder(self._path, problem, self._stepper)
                 if restart:
                     self._recorder.restart.resume()
+                else:
+                    try_first_step(problem)
             # Only now that the case has proved good do earlier results go.
             with together(self._comm), writing(self._path):
                 if folder and not restart:

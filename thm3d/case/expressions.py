@@ -168,7 +168,7 @@ def fold(
     return leaf(node)
 
 
-def evaluate(node: Node, points: Floats, t: float) -> Floats:
+def evaluate(node: Node, points: Floats, t: float | Floats) -> Floats:
     """The value at points whose last axis holds x, y and z."""
     names = {"x": points[..., 0], "y": points[..., 1], "z": points[..., 2], "t": t, "pi": math.pi}
     with np.errstate(all="ignore"):

@@ -43,7 +43,7 @@ class Time(Record):
     """The step; with `tolerance`, the first step."""
     method: Annotated[str, word("backward_euler", "bdf2")] = "backward_euler"
     tolerance: Tolerance | None = None
-    """Turns on error control: the error of a step, relative to each field's change so far."""
+    """Turns on error control: the error of a step, relative to each field's largest change so far."""
     max_step: Duration | None = None
     """The longest step under error control."""
 

@@ -101,6 +101,9 @@ class Model:
     def lagged(self, at: Point) -> dict[str, Any]:
         return {each.name: each.lagged(at) for each in self.physics if each.lags}
 
+    def regime(self, at: Point) -> list[str]:
+        return [name for each in self.physics for name in each.regime(at)]
+
     def check(self, at: Point) -> None:
         for each in self.physics:
             each.check(at, functools.partial(self._external, at, each))

@@ -83,6 +83,10 @@ class Physics:
         """A state from a checkpoint of format 1, as today's."""
         return state
 
+    def regime(self, at: Point) -> Sequence[str]:
+        """Which branch of each of its laws holds, if a step must not extrapolate across a switch."""
+        return ()
+
     def null_modes(self, at: Point) -> Sequence[NullMode]:
         return ()
 

@@ -15,7 +15,6 @@ from thm3d.laws.fluids import Water
 from thm3d.linalg.ordering import downstream, smoothings
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, Step
-from thm3d.parallel import largest, smallest
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.inlets import Feeder, Inlet, Spots
 from thm3d.physics.pores import Pores, WaterState
@@ -52,14 +51,14 @@ class Advection:
     def __init__(
         self, domain: Domain, pores: Pores, darcy: Darcy, feeders: Sequence[Feeder]
     ) -> None:
-        self._domain, self._pores, self._darcy, self._feeders = domain, pores, darcy, feeders
+        self._domain, self._pores, self.darcy, self._feeders = domain, pores, darcy, feeders
         self._matrix: BlockMatrix | None = None
         self._ordered_by = np.zeros(domain.mesh.cell_count)
         self._ordering: Ordering | None = None
 
     def anchors(self, step: Step) -> Ints:
         """The cells in which fluid may enter, and so set the temperature's level."""
-        flow = self._darcy.conditions(step)
+        flow = self.darcy.conditions(step)
         opened = flow.held | (flow.exchange > 0) | flow.inflow.any(axis=1)
         return np.concatenate(
             [self._domain.boundary.cells[opened], *(f.fed for f in self._feeders)]
@@ -67,14 +66,17 @@ class Advection:
 
     def may_enter(self, step: Step) -> Bools:
         """By boundary facet."""
-        flow = self._darcy.conditions(step)
+        flow = self.darcy.conditions(step)
         return np.asarray(flow.held | (flow.exchange > 0) | (flow.inflow > 0).any(axis=1))
 
+    def inlets(self, at: Point) -> list[Inlet]:
+        return [inlet for feeder in self._feeders for inlet in feeder.inlets(at)]
+
     def transport(self, at: Point, heat: Conditions) -> Transport:
-        pores, flow = self._pores, self._darcy.conditions(at.step)
-        inlets = [inlet for feeder in self._feeders for inlet in feeder.inlets(at)]
+        pores, flow = self._pores, self.darcy.conditions(at.step)
+        inlets = self.inlets(at)
         stream = self._stream(
-            self._darcy.data(at),
+            self.darcy.data(at),
             pores.excess_pressure(at),
             pores.cf(pores.rock(at.step)),
             pores.water(at),
@@ -109,7 +111,7 @@ class Advection:
             sheet_data = {
                 **data,
                 "trace": OnFacets(none, trace.interior[facets.sheet]),
-                "given": facets.fit_on_sheet(flow.given - self._darcy.datum),
+                "given": facets.fit_on_sheet(flow.given - self.darcy.datum),
                 "drain": OnFacets(none, 1.0 * facets.on_sheet(flow.held & ~thermostat)),
                 "thermostat": OnFacets(none, 1.0 * facets.on_sheet(thermostat & ~flow.held)),
             }
@@ -179,27 +181,6 @@ class Advection:
             data = {**stream.sheet_data, "entering": facets.fit_on_sheet(entering), "carried": None}
             self._sheet.vector(domain.forms.crossing.residual, data, load)
         return -load
-
-    def throttling(self, at: Point, wanted: Bools) -> tuple[Floats, float]:
-        """Water that moves keeps h + g z, so a change of pressure or height warms or cools it.
-
-        Returns that power per volume in the wanted cells, and the most kelvin that it can make.
-        """
-        domain, pores, mesh, fluid = self._domain, self._pores, self._domain.mesh, self._pores.fluid
-        water, p = pores.water(at), pores.whole("p", at.fields)
-        assert water
-        sites = domain.sampler.middles(np.flatnonzero(wanted[mesh.cell_of[: mesh.simplex_count]]))
-        velocity = self._darcy.velocity(at, p)(sites)[:, 0, : mesh.dimension]
-        local = water.properties
-        share = (1 - local.expansion * water.means[1])[sites.cells, None]
-        slope = share * domain.space.gradients(p, sites)[:, 0]
-        slope -= np.outer(local.density[sites.cells], domain.gravity)
-        power = np.zeros(mesh.simplex_count)
-        power[sites.simplices] = -np.einsum("sa,sa->s", velocity, slope)
-        column, excess = pores.initial.column, domain.space.extremes(pores.excess_pressure(at))
-        drop = largest(domain.comm, excess[1]) - smallest(domain.comm, excess[0])
-        work = drop / fluid.reference.density + column.gravity * (column.top - column.bottom)
-        return mesh.mean_to_cells(power), float(work / fluid.reference.specific_heat)
 
     def inflows(self, transport: Transport, carried: Floats) -> Floats:
         """Through each boundary facet."""

@@ -25,7 +25,8 @@ from thm3d.physics import nullmodes
 from thm3d.physics.advection import Advection, Transport
 from thm3d.physics.diffusion import Conductivity, Diffusion
 from thm3d.physics.energy import Energy
-from thm3d.physics.limiter import BOUNDS, Limiter
+from thm3d.physics.gains import Gains
+from thm3d.physics.limiter import BOUNDS, Limiter, Surroundings
 from thm3d.physics.pores import CORRECTION, Pores, Slopes
 from thm3d.problem.boundaries import Boundaries, Conditions
 from thm3d.problem.domain import Domain
@@ -49,9 +50,8 @@ class Heat(Physics):
         self._advection, self._loads, self._energy = advection, loads, Energy(domain, pores)
         self._conduction = Diffusion(domain, levels, domain.forms.conduction)
         self._rim = pores.initial.at("temperature", domain.boundary.sites)
-        throttled = advection and pores.fluid.variable and pores.heating
-        throttling = advection.throttling if advection and throttled else None
-        self._limiter = Limiter(domain, pores, throttling) if pores.initial.limited else None
+        self._gains = Gains(domain, pores, advection.darcy if advection else None)
+        self._limiter = Limiter(domain, pores, self._gains) if pores.initial.limited else None
         self.fields = [Field("T", "temperature", domain.space, (), pores.initial.T, self._scale())]
         if self._limiter:
             self.fields.append(Field(CORRECTION, "temperature", domain.space, corrects="T"))
@@ -168,45 +168,74 @@ class Heat(Physics):
         if not self._limiter:
             return {}
         with phase("limiter"):
-            supplied = self._supplied(at.step, self.data(at))
-            return {CORRECTION: self._limiter.correction(at, self._entering(at), supplied)}
+            return {CORRECTION: self._limiter.correction(at, self._surroundings(at))}
 
-    def _entering(self, at: Point) -> Floats:
-        """The temperatures that this rank's boundaries and inlets bring."""
-        pores, conditions = self._pores, self._conditions(at.step)
-        entering, found = conditions.held, [conditions.ambient[conditions.exchange > 0].ravel()]
-        if self._advection and (transport := self.lagged(at)):
+    def remember(self, at: Point) -> Vector:
+        if not self._limiter or not self._domain.transient:
+            return {}
+        with phase("limiter"):
+            return {BOUNDS: self._limiter.bounds_after(at, self._surroundings(at))}
+
+    def _surroundings(self, at: Point) -> Surroundings:
+        pores, conditions, cells = (
+            self._pores,
+            self._conditions(at.step),
+            self._domain.boundary.cells,
+        )
+        entering, found = conditions.held, []
+        if self._advection:
             entering = entering | self._advection.may_enter(at.step)
-            for inlet in transport.inlets:
+            for inlet in self._advection.inlets(at):
                 assert inlet.carried is not None
                 spots, inward = inlet.spots, inlet.rates > 0
                 p = spots.values(pores.initial.p) + spots.values(at.fields["p"])
                 potential = pores.initial.column.potential(spots.sites.points[:, 0])
-                carried = np.broadcast_to(inlet.carried, p.shape)
-                found.append(pores.fluid.temperature_of(carried, p, potential)[inward])
-        return np.concatenate([conditions.given[entering].ravel(), *found])
+                T = pores.fluid.temperature_of(
+                    np.broadcast_to(inlet.carried, p.shape), p, potential
+                )
+                found.append(
+                    (spots.cells[inward], T[inward], spots.values(pores.initial.T)[inward])
+                )
+        for rows, T in (
+            (entering, conditions.given),
+            (conditions.exchange > 0, conditions.ambient),
+        ):
+            found.append(
+                (np.repeat(cells[rows], T.shape[1]), T[rows].ravel(), self._rim[rows].ravel())
+            )
+        places, temperatures, initial = map(np.concatenate, zip(*found, strict=True))
+        data = self.data(at)
+        drift = (
+            self._drift(data, self._conducting(at.step))
+            if self._limiter and self._limiter.graded
+            else 0.0
+        )
+        return Surroundings(places, temperatures, initial, self._supplied(at.step, data), drift)
 
     @latest
-    def _supplied(self, step: Step, data: Data) -> Floats | None:
-        """The load of all heat that is given as a rate."""
+    def _supplied(self, step: Step, data: Data) -> Floats | float:
+        """The powers of all heat that is given as a rate."""
         domain, conditions = self._domain, self._conditions(step)
         loads = [load for each in self._loads if (load := each(step)) is not None]
         if anywhere(domain.comm, conditions.inflow):
             inflow = domain.boundary.fit(conditions.inflow)
             loads.append(self._conduction.assemble_load({**data, "inflow": inflow, "held": None}))
-        return np.asarray(sum(loads)) if loads else None
+        return self._gains.of_load(np.asarray(sum(loads))) if loads else 0.0
 
-    def remember(self, at: Point) -> Vector:
-        if not self._limiter or not self._domain.transient:
-            return {}
-        return {BOUNDS: self._limiter.bounds_after(at, self._entering(at))}
+    @latest
+    def _drift(self, data: Data, conduction: Operator) -> Floats:
+        """The powers with which conduction moves the initial temperature, if boundaries hold that."""
+        reference = self._pores.fluid.temperature
+        given = self._domain.boundary.fit(self._rim - reference)
+        load = self._conduction.assemble_load({**data, "given": given})
+        warmth = self._pores.initial.T - self._domain.space.uniform(reference)
+        conduction.matrix.multiply(warmth, load, -1.0)
+        return self._gains.of_load(load)
 
     def migrate(self, state: State) -> State:
         """Format 1 counted from the initial temperature before it was limited."""
         initial, fields = self._pores.initial, dict(state.fields)
         fields["T"] = fields["T"] + fields.pop("moved") + initial.projected_T - initial.T
-        if self._limiter:
-            fields[CORRECTION] = self._domain.space.zeros()
         return replace(state, fields=fields)
 
     # A level that nothing sets

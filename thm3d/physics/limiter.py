@@ -1,113 +1,127 @@
 """Keeps the temperature within its physical bounds, and conserves energy.
 
-Without sources, temperature stays between the extremes of its earlier, boundary and injected
-values. A new extreme can only arise in a cell that is heated or cooled, and by no more than that.
-The heat equation goes on from its own solution; all else sees the corrected one.
+Transport makes no new extreme. So a temperature must have been in its cell before, or be made there
+by a source, or lead through cells at least as extreme to a place where one of these holds. The same
+goes for the change from the initial state. The heat equation goes on from its own solution; all else
+sees the corrected one.
+
+Bounds are arrays (cell, 4) of upper limits: for T, -T, the change, and minus the change.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 
-from thm3d.arrays import Bools, Floats, sum_by
+from thm3d.arrays import Floats, Ints, sum_by
+from thm3d.fem.reach import reached
 from thm3d.model.latest import latest
-from thm3d.model.state import Past, Point
-from thm3d.parallel import anywhere, largest, smallest, total
-from thm3d.physics.pores import Pores, combined
+from thm3d.model.state import Point, State
+from thm3d.parallel import anywhere, largest, reduce, smallest, total
+from thm3d.physics.gains import Gains
+from thm3d.physics.pores import Pores
 from thm3d.problem.domain import Domain
 
-BOUNDS = "bounds"
+BOUNDS = "local_bounds"
 _NEGLIGIBLE = 2e-7  # of the range of temperatures: below the default tolerance
-_MARGIN = 2.0  # a source's mean over a step may be above its value at the end
+# Of that range too. A smooth extreme rises and falls by less as it passes the points that sample it.
+_SLACK = 2e-3
 _SPREADINGS = 20  # each takes heat one cell further; the little that is left goes to the front
 
-# For some cells: the heat that flow itself makes in each, per volume, and the most that can warm them.
-Throttling = Callable[[Point, Bools], tuple[Floats, float]]
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """What may bring new temperatures. Powers are per volume, as `Gains` has them."""
+
+    cells: Ints
+    entering: Floats  # a temperature that a boundary or an inlet brings to each of these cells
+    initial: Floats  # at the same points
+    supplied: Floats | float
+    drift: Floats | float  # what conduction does to the initial temperature
 
 
 class Limiter:
-    def __init__(self, domain: Domain, pores: Pores, throttling: Throttling | None) -> None:
-        self._domain, self._pores, self._throttling = domain, pores, throttling
+    def __init__(self, domain: Domain, pores: Pores, gains: Gains) -> None:
+        self._domain, self._pores, self._gains = domain, pores, gains
+        least, most = domain.space.extremes(pores.initial.T)
+        spread = largest(domain.comm, most) - smallest(domain.comm, least)
+        # In a steady state, nothing bounds the change.
+        self.graded = not domain.steady and spread > 1e-12 * largest(domain.comm, np.abs(most))
 
-    def correction(self, at: Point, entering: Floats, supplied: Floats | None) -> Floats:
-        """`entering` holds this rank's temperatures from outside, and `supplied` is a load."""
-        comm, space = self._domain.comm, self._domain.space
-        low, high = self._bounds(at, entering)
-        T = self._pores.initial.T + at.fields["T"]
-        least, most = space.extremes(T, space.degree)
-        negligible = _NEGLIGIBLE * (largest(comm, most) - smallest(comm, least))
-        outside = (least < low - negligible) | (most > high + negligible)
-        if not anywhere(comm, outside):
-            return space.zeros()
-        cooling, warming = self._gains(at, supplied, outside)
-        floor = min(low, smallest(comm, np.maximum(least, low - cooling)))
-        ceiling = max(high, largest(comm, np.minimum(most, high + warming)))
-        a0 = self._pores.slopes(at).a0
-        capacities = np.maximum(a0, 1e-9 * largest(comm, a0) or 1) * space.mesh.volumes
-        means = self._spread(space.means(T), capacities, floor, ceiling)
-        means = -self._spread(-means, capacities, -ceiling, -floor)
-        limited = T.copy()
-        limited[:, 0] = means / space.constant
-        return space.flattened(limited, floor, ceiling) - T
-
-    def bounds_after(self, at: Point, entering: Floats) -> Floats:
-        """For the memory."""
-        domain, pores = self._domain, self._pores
-        found = domain.space.extremes(
-            pores.whole("T", pores.changes(at.fields)), domain.space.degree
-        )
-        bounds = self._bounds(at, np.concatenate([entering, *found]))
-        return np.broadcast_to(bounds, (domain.mesh.cell_count, 2))
-
-    def _bounds(self, at: Point, entering: Floats) -> tuple[float, float]:
-        given = np.append(entering, self._earlier(at.past))
-        return smallest(self._domain.comm, given), largest(self._domain.comm, given)
+    def _extremes(self, change: Floats) -> Floats:
+        space = self._domain.space
+        fields = [self._pores.initial.T + change, change][: 1 + self.graded]
+        found = (space.extremes(field, space.degree) for field in fields)
+        return np.column_stack([own for least, most in found for own in (most, -least)])
 
     @latest
-    def _earlier(self, past: Past) -> Floats:
-        state, space = past.states[0], self._domain.space
-        found = state.memory.get(BOUNDS)
-        if found is None:
-            found = np.array(
-                space.extremes(self._pores.initial.T + state.fields["T"], space.degree)
+    def _earlier(self, state: State) -> Floats:
+        kept = state.memory.get(BOUNDS)
+        return self._extremes(state.fields["T"]) if kept is None else kept
+
+    def _bounds(self, at: Point, around: Surroundings) -> tuple[Floats, Floats]:
+        """The bounds, and the extremes of the heat equation's own solution."""
+        mesh, gains, masks = self._domain.mesh, self._gains, self._extremes(at.fields["T"])
+        markers, change = self._earlier(at.past.states[0]).copy(), around.entering - around.initial
+        for column, values in zip(
+            markers.T, (around.entering, -around.entering, change, -change), strict=False
+        ):
+            np.maximum.at(column, around.cells, values)
+        powers = np.zeros((mesh.cell_count, 2)) + around.supplied + gains.of_compression(at)
+        markers[:, :2] += gains.kelvin(at, powers)
+        if self.graded:
+            markers[:, 2:] += gains.kelvin(at, powers + around.drift)
+        bounds = reached(mesh, markers, masks)
+        if flowing := gains.of_flow(at, (masks > bounds).any(axis=1), graded=self.graded):
+            throttled, lifted = flowing
+            markers += np.column_stack([throttled, throttled + lifted][: 1 + self.graded])
+            bounds = reached(mesh, np.maximum(markers, bounds), masks)
+        return bounds, masks
+
+    def bounds_after(self, at: Point, around: Surroundings) -> Floats:
+        """For the memory. They leave out the slack, which would add up from step to step."""
+        return np.minimum(*self._bounds(at, around))
+
+    def correction(self, at: Point, around: Surroundings) -> Floats:
+        space, comm, initial = self._domain.space, self._domain.comm, self._pores.initial.T
+        bounds, masks = self._bounds(at, around)
+        # The slack never widens the range of the whole model.
+        widest = np.maximum(np.minimum(bounds, masks), self._earlier(at.past.states[0]))[:, :2].max(
+            axis=0
+        )
+        outside = np.max([around.entering, -around.entering], axis=1, initial=-np.inf)
+        widest = reduce(comm, np.maximum(widest, outside), MPI.MAX)
+        bounds = bounds + _SLACK * widest.sum()
+        bounds[:, :2] = np.minimum(bounds[:, :2], widest)
+        if not anywhere(comm, masks > bounds + _NEGLIGIBLE * widest.sum()):
+            return space.zeros()
+        T = initial + at.fields["T"]
+        limited = T.copy()
+        limited[:, 0] = self._bounded_means(at, bounds) / space.constant
+        if self.graded:
+            limited = initial + space.flattened(limited - initial, -bounds[:, 3], bounds[:, 2])
+        return space.flattened(limited, -bounds[:, 1], bounds[:, 0]) - T
+
+    def _bounded_means(self, at: Point, bounds: Floats) -> Floats:
+        space, a0 = self._domain.space, self._pores.slopes(at).a0
+        initial, change = space.means(self._pores.initial.T), space.means(at.fields["T"])
+        floor, ceiling = -bounds[:, 1], bounds[:, 0]
+        if self.graded:
+            floor, ceiling = np.clip(
+                [initial - bounds[:, 3], initial + bounds[:, 2]], floor, ceiling
             )
-        return np.array([found.min(), found.max()])
+        capacities = np.maximum(a0, 1e-9 * largest(self._domain.comm, a0) or 1) * space.mesh.volumes
+        activity = np.abs(change - space.means(at.past.states[0].fields["T"]))
+        means = self._spread(initial + change, capacities, ceiling, activity)
+        return -self._spread(-means, capacities, -floor, activity)
 
-    def _gains(self, at: Point, supplied: Floats | None, wanted: Bools) -> tuple[Floats, Floats]:
-        """How far all but transport could cool and warm each wanted cell in this step."""
-        space, pores, step = self._domain.space, self._pores, at.step
-        rock, slopes = pores.rock(step), pores.slopes(at)
-
-        def kelvin(power: Floats) -> Floats:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                capacity = slopes.a0 / step.length if step.rate else 0.0
-                return np.where(power > 0, _MARGIN * power / capacity, 0)
-
-        powers = np.zeros((2, len(wanted)))
-        if supplied is not None:
-            density = supplied / space.mass[:, None]
-            (least, most), means = space.extremes(density, space.degree), space.means(density)
-            # A concentrated source swings both ways within its cell, but only one way is real.
-            powers += [np.where(means < 0, -least, 0), np.where(means > 0, most, 0)]
-        if step.rate and pores.heating:
-            now, before = pores.local(at).changes, pores.past(at.past, rock)[0].changes
-            changes = {key: now[key] - before.get(key, 0) for key in now if key != "T"}
-            squeezed = combined(space, {"p": slopes.b0, "strain": -rock.beta}, changes)
-            least, most = space.extremes(squeezed * (pores.heating / step.length), space.degree)
-            powers += np.maximum([-least, most], 0)
-        cooling, warming = map(kelvin, powers)
-        if self._throttling:
-            power, cap = self._throttling(at, wanted)
-            cooling += np.minimum(kelvin(-power), cap)
-            warming += np.minimum(kelvin(power), cap)
-        return cooling, warming
-
-    def _spread(self, means: Floats, capacity: Floats, floor: float, ceiling: float) -> Floats:
+    def _spread(self, means: Floats, capacity: Floats, ceiling: Floats, activity: Floats) -> Floats:
         """Pass the heat above the ceiling to neighbours with room for it, and the last of it to the front."""
         mesh, comm = self._domain.mesh, self._domain.comm
         surplus = capacity * (means - ceiling)
         if not anywhere(comm, surplus > 0):
             return means
+        before = surplus.copy()
         size, first = mesh.halo.extend(capacity), total(comm, np.maximum(surplus, 0))
         for _ in range(_SPREADINGS):
             extended = mesh.halo.extend(surplus)
@@ -125,8 +139,8 @@ class Limiter:
             if total(comm, np.maximum(surplus, 0)) < 1e-3 * first:
                 break
         left, room = total(comm, np.maximum(surplus, 0)), np.maximum(-surplus, 0)
-        in_front = room * np.clip(1 - room / capacity / max(ceiling - floor, 1e-300), 0, 1)
-        for weights in (in_front, room):
+        for weights in (np.minimum(room, capacity * activity), room):
             if left < (whole := total(comm, weights)):
-                return ceiling + (weights * left / whole - room) / capacity
-        return ceiling + surplus / capacity  # there is no room: energy comes before the bounds
+                surplus = weights * left / whole - room
+                break
+        return means + (surplus - before) / capacity  # without room, energy comes before the bounds

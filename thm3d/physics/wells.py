@@ -73,6 +73,10 @@ class Wells(Physics):
             found.append(_Flowing(well, state, well.spread(state.flows)))
         return found
 
+    def regime(self, at: Point) -> Sequence[str]:
+        limited = (each.state for each in self._flowing(at) if each.well.given.pressure_limit)
+        return ["limit" if own.holds_pressure else "rate" if own.net else "shut" for own in limited]
+
     def _add_flows(self, at: Point, into: Floats) -> None:
         for each in self._flowing(at):
             each.well.spots.add(into, each.rates)

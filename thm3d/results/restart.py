@@ -1,5 +1,6 @@
 """What a run must keep in order to go on later, and when it does so."""
 
+import copy
 import dataclasses
 import time
 from pathlib import Path
@@ -14,6 +15,7 @@ from thm3d.results.summary import Summary
 from thm3d.results.tables import Tables
 from thm3d.results.xdmf import Series
 from thm3d.solvers.clock import Position, next_multiple, reached
+from thm3d.solvers.schedule import fingerprint
 from thm3d.solvers.stepping import Stepper
 
 _CHECKPOINT_SECONDS = 600
@@ -55,6 +57,7 @@ class Restart:
             "counts": [coupling.sweeps, coupling.linear_iterations, stepper.cuts],
             "scheme": coupling.scheme,
             "initial": self._initial_norms(),
+            "drivers": fingerprint(self._domain.case),
             "range": self._summary.range,
             "latest": self._summary.latest,
             "warnings": self._domain.notes.warnings,
@@ -109,10 +112,13 @@ class Restart:
                     )
                 ]
             )
+        if progress.get("drivers") not in (None, fingerprint(self._domain.case)):
+            stepper.clock.note_change()
         coupling.sweeps, coupling.linear_iterations, stepper.cuts = progress["counts"]
         if coupling.scheme == "auto":
             coupling.scheme = progress["scheme"]
         self._summary.range, self._summary.latest = progress["range"], progress["latest"]
+        self._summary.regions = copy.deepcopy(progress["latest"].get("regions", {}))
         for warning in progress["warnings"]:
             if warning not in self._domain.notes.warnings:
                 self._domain.notes.warnings.append(warning)

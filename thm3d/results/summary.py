@@ -1,5 +1,6 @@
 """summary.json: the newest state in numbers, and how the run went."""
 
+import copy
 import json
 import math
 import sys
@@ -8,11 +9,12 @@ from typing import Any
 
 import dolfinx
 import numpy as np
+from mpi4py import MPI
 
 from thm3d.arrays import Floats
 from thm3d.linalg.petsc import PETSc
 from thm3d.model.model import Snapshot
-from thm3d.parallel import largest, smallest, total
+from thm3d.parallel import largest, reduce, smallest, total
 from thm3d.physics.compose import Problem
 from thm3d.resources import peak_memory
 from thm3d.results.folder import FORMAT
@@ -34,12 +36,17 @@ class Summary:
         self._problem, self._stepper = problem, stepper
         self._domain, self._comm = problem.domain, problem.domain.comm
         self.range: dict[str, list[float]] = {}
+        self.regions: dict[str, dict[str, list[float]]] = {}
         self.latest: dict[str, Any] = {}  # the entries that describe the newest state
 
     def describe(self, snapshot: Snapshot, probes: dict[str, Any], surfaces: Row) -> None:
         space, mesh = self._domain.space, self._domain.mesh
         whole = {name: snapshot.fields[name] for name in NAMES if name in snapshot.fields}
         scalars = {name: field for name, field in whole.items() if field.ndim == 2}
+        initial = {
+            "pressure": self._problem.pores.initial.p,
+            "temperature": self._problem.pores.initial.T,
+        }
         for name, field in scalars.items():
             (low, high), (least, most) = (
                 self.range.get(name, (math.inf, -math.inf)),
@@ -49,6 +56,8 @@ class Summary:
                 min(low, smallest(self._comm, least)),
                 max(high, largest(self._comm, most)),
             ]
+            self._widen_regions(name, field)
+            self._widen_regions(f"{name}_change", field - initial[name])
         by_surface: dict[str, dict[str, float]] = {}
         for column, cell in surfaces.items():
             assert isinstance(cell, tuple)
@@ -61,12 +70,26 @@ class Summary:
             },
             "means": {name: mesh.mean(space.means(field)) for name, field in scalars.items()},
             "range": dict(self.range),
+            "regions": copy.deepcopy(self.regions),
             "probes": probes,
             "boundaries": {},
             "wells": {},
             "surfaces": by_surface,
             "balance": {name: imbalance(own) for name, own in snapshot.state.totals.items()},
         } | snapshot.report
+
+    def _widen_regions(self, quantity: str, field: Floats) -> None:
+        materials = self._problem.pores.materials
+        least, most = self._domain.space.extremes(field)
+        found = np.full((2, len(materials.names)), -np.inf)
+        for row, values in zip(found, (-least, most), strict=True):
+            np.maximum.at(row, materials.of_cell, values)
+        for name, (low, high) in zip(
+            materials.names, reduce(self._comm, found, MPI.MAX).T.tolist(), strict=True
+        ):
+            if high > -math.inf:
+                before = self.regions.setdefault(name, {}).get(quantity, [-low, high])
+                self.regions[name][quantity] = [min(before[0], -low), max(before[1], high)]
 
     def text(self, status: str, stopwatch: Stopwatch, message: str | None) -> str:
         """A run that failed in its first step has no results to report."""

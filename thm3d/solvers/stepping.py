@@ -1,18 +1,30 @@
-"""Advances the state by one step, cutting the step until it succeeds."""
+"""Advances the state by one step, cutting the step until it succeeds and meets its tolerance."""
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 from thm3d.case import limits
 from thm3d.case.schema import Settings
 from thm3d.errors import ConvergenceError
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
-from thm3d.model.state import Past, Point, Step, Vector
+from thm3d.model.state import Past, Point, State, Step, Vector
 from thm3d.solvers.clock import Clock
 from thm3d.solvers.coupling import Coupling, Iteration
 
 _CUTS, _REJECTIONS = 8, 30
+_SAFETY = 0.8  # of the step that would just meet the tolerance
+# A start is compared with backward Euler. Right after a jump, second order is about this much better.
+_BETTER = 0.3
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    at: Point
+    error: float  # as a share of what is allowed
+    order: int  # of that estimate, in the step's length
+    opening: bool = False  # it used no earlier step
 
 
 class Stepper:
@@ -25,59 +37,118 @@ class Stepper:
         case: Settings,
         observe: Callable[[Iteration], None],
     ) -> None:
-        self._model, self.clock = model, Clock(case)
+        self._model, self.clock = model, Clock(case, model.mesh, workspace.notes)
         self.coupling = Coupling(model, workspace, case, observe)
         self.states = [model.start()]
         self.cuts = 0
+        self._judged = [key for key in model.unknowns if not model.fields[key].scale.auxiliary]
 
     def advance(self) -> tuple[Point, bool]:
         """Take one step. Returns it, and whether results are due."""
-        if self.clock.position.steps >= limits.STEPS:
+        clock, position = self.clock, self.clock.position
+        if position.steps >= limits.STEPS:
             raise ConvergenceError(
                 f"the run has reached the limit of {limits.STEPS:,} steps; loosen time.tolerance"
             )
         failures = 0
         for _ in range(_REJECTIONS):
-            step, past = self._plan(*self.clock.next_step())
+            end = clock.next_step()
+            length = end - position.now
             try:
-                at = self.coupling.solve(step, past, self._guess(step.end))
+                attempt = self._attempt(end)
             except ConvergenceError as error:
                 failures += 1
-                if not self.clock.time:
+                if not clock.time:
                     raise
                 if failures > _CUTS:
                     raise ConvergenceError(
-                        f"at t = {self.clock.position.now:g} s, with the step cut to {step.length:.3g} s: {error}"
+                        f"at t = {position.now:g} s, with the step cut to {length:.3g} s: {error}"
                     ) from None
                 self.cuts += 1
-                self.clock.reject(step, 0.25)
+                clock.reject(length / 4)
                 continue
-            error_share = self._error(at)
-            order = 3 if step.second_order else 2
-            growth = min(2.0, max(0.2, 0.85 * max(error_share, 1e-9) ** (-1 / order)))
-            if error_share <= 1:
-                # A steady or single step needs no past, and large runs need the memory.
-                self.states = [self._model.commit(at), *self.states[: 2 if self.clock.time else 0]]
-                return at, self.clock.accept(step, growth)
-            self.clock.reject(step, growth)
+            growth = _SAFETY * max(attempt.error, 1e-9) ** (-1 / attempt.order)
+            if attempt.error <= 1:
+                self._accept(attempt.at)
+                return attempt.at, clock.accept(end, growth)
+            self.cuts += 1
+            # Just after a jump, the error may not fall until the step is far shorter.
+            clock.reject(length * (min(growth**2, 0.2) if attempt.opening else max(growth, 0.2)))
         raise ConvergenceError(
-            f"at t = {self.clock.position.now:g} s no step meets time.tolerance; a load may jump there, or solver.tolerance may be too loose"
+            f"at t = {position.now:g} s no step meets time.tolerance; a load may jump there, or solver.tolerance may be too loose"
         )
 
-    def _plan(self, end: float, last: float) -> tuple[Step, Past]:
-        """Backward Euler, or BDF2 if the length of the last step is given."""
+    def _accept(self, at: Point) -> None:
         position = self.clock.position
-        length, elapsed = end - position.now, end - position.changed
-        if not last:
-            return Step(end, length, length and 1 / length, False, elapsed), Past((self.states[0],))
+        # A steady or single step needs no past, and large runs need the memory.
+        self.states = [self._model.commit(at), *self.states[: 2 if self.clock.time else 0]]
+        position.regime = self._model.regime(at)
+        if self.clock.tolerance:
+            position.peaks = self._sizes(at)
+
+    def _attempt(self, end: float) -> _Attempt:
+        clock, position = self.clock, self.clock.position
+        last = clock.last_length(end)
+        if (clock.tolerance and position.smooth < 2) or (clock.second_order and not last):
+            return self._one_step(end, second_order=clock.second_order)
+        at = self._bdf2(end, last) if clock.second_order else self._euler(end)
+        # BDF2 extrapolates the past, which would carry a well beyond a limit that it has just met.
+        if clock.second_order and self._model.regime(at) != position.regime:
+            at = self._euler(end)
+        if not clock.tolerance:
+            return _Attempt(at, 0.0, 2)
+        # From the distance to the extrapolation (Milne's device).
+        points = 3 if at.step.second_order and position.smooth > 2 else 2
+        share = 1 / (1 + at.step.rate * (end - position.times[points - 1]))
+        predicted = self._extrapolated(end, points, self._judged)
+        return _Attempt(at, share * self._distance(at, predicted), points)
+
+    def _solve(
+        self, end: float, rate: float, past: Past, guess: Vector, *, second_order: bool
+    ) -> Point:
+        position = self.clock.position
+        step = Step(end, end - past.states[0].time, rate, second_order, end - position.changed)
+        return self.coupling.solve(step, past, guess)
+
+    def _euler(self, end: float, *, second_order: bool = False) -> Point:
+        """If it is a stage of a step of `second_order`, it samples rates as that step does."""
+        length, past = end - self.states[0].time, Past((self.states[0],))
+        return self._solve(
+            end, length and 1 / length, past, self._guess(end), second_order=second_order
+        )
+
+    def _bdf2(self, end: float, last: float) -> Point:
+        length = end - self.states[0].time
         lead = 1 + length / (length + last)
         lag = (1 - 1 / lead) * length / last
         past = Past(tuple(self.states[:2]), (1 + lag, -lag))
-        return Step(end, length, lead / length, True, elapsed), past
+        return self._solve(end, lead / length, past, self._guess(end), second_order=True)
+
+    def _one_step(self, end: float, *, second_order: bool) -> _Attempt:
+        """A step that needs no earlier one: backward Euler over the whole and the half, and a third solve.
+
+        With the past 2 × half - (start + whole)/2 the third is of second order and L-stable. Stiff
+        modes then swing back by at most 3.6 %, against 21 % for the usual method of two stages.
+        """
+        model, start = self._model, self.states[0]
+        length = end - start.time
+        euler = self._euler(end, second_order=second_order)
+        whole, regimes = model.commit(euler), [model.regime(euler)]
+        middle = self._euler(start.time + length / 2, second_order=second_order)
+        half = model.commit(middle)
+        regimes.append(model.regime(middle))
+        past = Past((start, half, whole), (-0.5, 2.0, -0.5)) if second_order else Past((half,))
+        at = self._solve(end, 2 / length, past, self._own(whole), second_order=second_order)
+        if second_order and any(own != model.regime(at) for own in regimes):
+            return self._one_step(end, second_order=False)
+        error = self._distance(at, whole.fields) if self.clock.tolerance else 0.0
+        return _Attempt(at, error * (_BETTER if second_order else 1), 2, opening=True)
+
+    def _own(self, state: State) -> Vector:
+        return {key: state.fields[key] for key in self._model.fields}
 
     def _guess(self, t: float) -> Vector:
-        newest = {key: self.states[0].fields[key] for key in self._model.fields}
-        return newest | self._extrapolated(t, 2, self._model.unknowns)
+        return self._own(self.states[0]) | self._extrapolated(t, 2, self._model.unknowns)
 
     def _extrapolated(self, t: float, points: int, keys: Iterable[str]) -> Vector:
         """The polynomial through the newest states since the last change in a schedule."""
@@ -92,15 +163,15 @@ class Stepper:
                 values += weight * state.fields[key]
         return result
 
-    def _error(self, at: Point) -> float:
-        """The step's error over the allowed one, from its distance to the extrapolation (Milne)."""
-        time, position, step, model = self.clock.time, self.clock.position, at.step, self._model
-        if not time or not time.tolerance or position.smooth < 2:
-            return 0.5 if time and time.tolerance else 0.0
-        points = 3 if step.second_order and position.smooth > 2 else 2
-        predicted = self._extrapolated(step.end, points, [budget.row for budget in model.budgets])
-        share = 1 / (1 + step.rate * (step.end - position.times[points - 1]))
-        sizes = model.norms({key: at.fields[key] for key in model.unknowns})
-        allowed = self.coupling.accuracy.allowed(sizes, time.tolerance)
-        errors = model.norms({key: at.fields[key] - values for key, values in predicted.items()})
-        return max((share * error / allowed[key] for key, error in errors.items()), default=0.0)
+    def _sizes(self, at: Point) -> dict[str, float]:
+        """Each field's largest change so far."""
+        sizes = self._model.norms({key: at.fields[key] for key in self._model.unknowns})
+        return {
+            key: max(size, self.clock.position.peaks.get(key, 0)) for key, size in sizes.items()
+        }
+
+    def _distance(self, at: Point, other: Vector) -> float:
+        """As a share of what the tolerance allows."""
+        allowed = self.coupling.accuracy.allowed(self._sizes(at), self.clock.tolerance)
+        errors = self._model.norms({key: at.fields[key] - other[key] for key in self._judged})
+        return max(error / allowed[key] for key, error in errors.items())

@@ -1,0 +1,90 @@
+"""How far all but transport can warm or cool each cell in one step.
+
+Arrays of gains are (cell, 2): the warming, then the cooling, both positive.
+"""
+
+import functools
+
+import numpy as np
+
+from thm3d.arrays import Bools, Floats
+from thm3d.model.state import Point
+from thm3d.parallel import largest, smallest
+from thm3d.physics.darcy import Darcy
+from thm3d.physics.pores import Pores, combined
+from thm3d.problem.domain import Domain
+
+_MARGIN = 2.0  # a source's mean over a step may be above its value at the end
+
+
+class Gains:
+    def __init__(self, domain: Domain, pores: Pores, darcy: Darcy | None) -> None:
+        """`darcy` is the flow that carries heat."""
+        self._domain, self._space, self._pores, self._darcy = domain, domain.space, pores, darcy
+
+    def kelvin(self, at: Point, powers: Floats) -> Floats:
+        """From powers per volume. In a steady state, any power can do anything."""
+        step = at.step
+        capacity = self._pores.slopes(at).a0[:, None] / step.length if step.rate else 0.0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(powers > 0, _MARGIN * powers / capacity, 0)
+
+    def of_load(self, load: Floats) -> Floats:
+        """Powers per volume. A concentrated source swings both ways within its cell, but only one way is real."""
+        space = self._space
+        density = load / space.mass[:, None]
+        (least, most), means = space.extremes(density, space.degree), space.means(density)
+        return np.column_stack([np.where(means > 0, most, 0), np.where(means < 0, -least, 0)])
+
+    def of_compression(self, at: Point) -> Floats | float:
+        """Powers per volume."""
+        pores, step, space = self._pores, at.step, self._space
+        if not (step.rate and pores.heating):
+            return 0.0
+        rock, now = pores.rock(step), pores.local(at).changes
+        before = pores.past(at.past, rock)[0].changes
+        changes = {key: now[key] - before.get(key, 0) for key in now if key != "T"}
+        squeezed = combined(space, {"p": pores.slopes(at).b0, "strain": -rock.beta}, changes)
+        least, most = space.extremes(squeezed * (pores.heating / step.length), space.degree)
+        return np.maximum(np.column_stack([most, -least]), 0)
+
+    def of_flow(self, at: Point, wanted: Bools, *, graded: bool) -> tuple[Floats, Floats] | None:
+        """In the wanted cells, the kelvin from throttling, and from flow along the initial gradient."""
+        domain, pores, mesh = self._domain, self._pores, self._domain.mesh
+        water = pores.water(at) if pores.heating else None
+        if not self._darcy or not (water or graded):
+            return None
+        sites = domain.sampler.middles(np.flatnonzero(wanted[mesh.cell_of[: mesh.simplex_count]]))
+        p, cells = pores.whole("p", at.fields), sites.cells
+        velocity = self._darcy.velocity(at, p)(sites)[:, 0, : mesh.dimension]
+
+        def kelvin_against(slopes: Floats) -> Floats:
+            powers = np.zeros((1, mesh.simplex_count))
+            powers[0, sites.simplices] = -np.einsum("sa,sa->s", velocity, slopes)
+            return self.kelvin(at, -np.column_stack([*map(self._space.least, (-powers, powers))]))
+
+        throttled = lifted = np.zeros((mesh.cell_count, 2))
+        if water:  # it keeps h + g z, so a change of pressure or height warms or cools it
+            share = (1 - water.properties.expansion * water.means[1])[cells, None]
+            slopes = share * self._space.gradients(p, sites)[:, 0]
+            slopes -= np.outer(water.properties.density[cells], domain.gravity)
+            throttled = np.minimum(kelvin_against(slopes), self._most_throttling(at))
+        if graded:
+            cf = pores.cf(pores.rock(at.step))[cells, None]
+            lifted = kelvin_against(cf * self._initial_slopes[sites.simplices])
+        return throttled, lifted
+
+    @functools.cached_property
+    def _initial_slopes(self) -> Floats:
+        sites = self._domain.sampler.middles(np.arange(self._domain.mesh.simplex_count))
+        return self._space.gradients(self._pores.initial.T, sites)[:, 0]
+
+    def _most_throttling(self, at: Point) -> float:
+        comm, column, fluid = (
+            self._domain.comm,
+            self._pores.initial.column,
+            self._pores.fluid.reference,
+        )
+        least, most = self._space.extremes(self._pores.excess_pressure(at))
+        work = (largest(comm, most) - smallest(comm, least)) / fluid.density
+        return float((work + column.gravity * (column.top - column.bottom)) / fluid.specific_heat)
