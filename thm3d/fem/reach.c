@@ -1,4 +1,4 @@
-/* Carries values from cell to cell, as far as each cell on the way lets them pass. */
+/* Values that pass from cell to cell. */
 #include <stdint.h>
 
 /* Raises reach[i] to min(reach[j], mask[j]) for each neighbour j, until nothing changes. Each cell
@@ -18,4 +18,25 @@ void spread_maxima(int64_t link_count, const int32_t *links, int64_t width, cons
       }
     }
   }
+}
+
+static double appetite(const double *surplus, const double *size, int64_t giver, int64_t taker) {
+  /* The second part lets a surplus cross cells that are full. */
+  return (surplus[taker] < 0 ? -surplus[taker] : 0) + 1e-3 * surplus[giver] * size[taker] / size[giver];
+}
+
+/* Each owned cell passes its positive surplus to its neighbours, by the room that they have.
+   `appetites` and `received` start at zero. */
+void pass_surplus(int64_t cell_count, int64_t link_count, const int32_t *links, const double *surplus,
+                  const double *size, double *appetites, double *received) {
+  for (int pass = 0; pass < 2; pass++)
+    for (int64_t n = 0; n < 2 * link_count; n++) {
+      int64_t giver = links[n], taker = links[n ^ 1];
+      if (giver >= cell_count || !(surplus[giver] > 0)) continue;
+      double own = appetite(surplus, size, giver, taker);
+      if (!pass)
+        appetites[giver] += own;
+      else if (own > 0)
+        received[taker] += surplus[giver] * (own / appetites[giver]);
+    }
 }

@@ -1,4 +1,4 @@
-"""Which values can have reached each cell: morphological reconstruction on the mesh."""
+"""Values that pass from cell to cell, for the limiter."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from thm3d.parallel import anywhere
 def reached(mesh: Mesh, markers: Floats, masks: Floats) -> Floats:
     """The greatest marker of any cell, lowered to the least mask on the best way from there.
 
-    A cell's own mask does not count. Arrays are (cell, column), and the ranks do not matter.
+    This is morphological reconstruction. A cell's own mask does not count. Arrays are (cell, column), and the ranks do not matter.
     """
     masks, reach = np.ascontiguousarray(mesh.halo.extend(masks)), markers
     while True:
@@ -22,3 +22,11 @@ def reached(mesh: Mesh, markers: Floats, masks: Floats) -> Floats:
         before, reach = reach, extended[: mesh.cell_count]
         if mesh.comm.size == 1 or not anywhere(mesh.comm, reach > before):
             return reach
+
+
+def passed_on(mesh: Mesh, surplus: Floats, sizes: Floats) -> Floats:
+    """After each cell has given its positive surplus to its neighbours. `sizes` include the ghosts."""
+    appetites, received = np.zeros(mesh.cell_count), np.zeros(len(sizes))
+    arrays = mesh.links, mesh.halo.extend(surplus), sizes, appetites, received
+    routines("reach.c").call("pass_surplus", mesh.cell_count, len(mesh.links), *arrays)
+    return np.where(appetites > 0, 0, surplus) + mesh.halo.fold(received)

@@ -143,7 +143,7 @@ class Space:
             [_apply(t, local) for t in self.tabulate(sites.barycentric, 1)[1:]], axis=-1
         )
         corners = self.mesh.corners(sites.simplices)
-        inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
+        inverse = _dual(corners[:, 1:] - corners[:, :1])
         flat = along_edges.reshape(
             len(local), math.prod(along_edges.shape[1:-1]), self.mesh.dimension
         )
@@ -299,6 +299,17 @@ def covariances(mesh: Mesh) -> Floats:
     corners = mesh.corners(owned) - mesh.centres[mesh.cell_of[owned], None]
     rays = np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
     return mesh.mean_to_cells(rays.swapaxes(1, 2) @ rays / ((d + 1) * (d + 2)))
+
+
+def _dual(edges: Floats) -> Floats:
+    """The transposed inverses, by cofactors, which is several times as fast as LAPACK at this size."""
+    if edges.shape[1] == 2:
+        cofactors = edges[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+    else:
+        cofactors = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
+    return np.asarray(
+        cofactors / np.einsum("sa,sa->s", edges[:, 0], cofactors[:, 0])[:, None, None]
+    )
 
 
 def _apply(matrices: Floats, coefficients: Floats) -> Floats:

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from thm3d.arrays import Floats, Ints, sum_by
-from thm3d.fem.reach import reached
+from thm3d.arrays import Floats, Ints
+from thm3d.fem.reach import passed_on, reached
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, State
 from thm3d.parallel import anywhere, largest, reduce, smallest, total
@@ -121,21 +121,10 @@ class Limiter:
         surplus = capacity * (means - ceiling)
         if not anywhere(comm, surplus > 0):
             return means
-        before = surplus.copy()
+        before = surplus
         size, first = mesh.halo.extend(capacity), total(comm, np.maximum(surplus, 0))
         for _ in range(_SPREADINGS):
-            extended = mesh.halo.extend(surplus)
-            # Only the givers' own links matter, and they are few.
-            giving = np.append(surplus > 0, np.zeros(mesh.halo.count, bool))
-            forwards, backwards = (mesh.links[giving[mesh.links[:, side]]] for side in (0, 1))
-            giver, taker = np.concatenate([forwards, backwards[:, ::-1]]).T
-            appetite = (
-                np.maximum(-extended[taker], 0) / surplus[giver].clip(1e-30 * first)
-                + 1e-3 * size[taker] / size[giver]
-            )
-            passed = surplus[giver] * appetite / sum_by(giver, appetite, len(surplus))[giver]
-            surplus[giver] = 0
-            surplus += mesh.halo.fold(sum_by(taker, passed, len(extended)))
+            surplus = passed_on(mesh, surplus, size)
             if total(comm, np.maximum(surplus, 0)) < 1e-3 * first:
                 break
         left, room = total(comm, np.maximum(surplus, 0)), np.maximum(-surplus, 0)
