@@ -161,6 +161,8 @@ class Model:
             name: at.past.totals(name) + rates * self.mesh.thickness / (at.step.rate or 1)
             for name, rates in self.balance(at).items()
         }
+        for each in self.physics:
+            totals |= each.tally(at)
         return State(at.step.end, at.fields, memory, totals)
 
     def migrate(self, state: State) -> State:

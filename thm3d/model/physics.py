@@ -79,6 +79,10 @@ class Physics:
         """Its part of the next state's memory."""
         return {}
 
+    def tally(self, at: Point) -> Vector:
+        """Its part of the next state's totals."""
+        return {}
+
     def migrate(self, state: State) -> State:
         """A state from a checkpoint of format 1, as today's."""
         return state

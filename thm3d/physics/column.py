@@ -67,6 +67,13 @@ class Column:
     def pressure(self, points: Floats) -> Floats:
         return np.asarray(np.interp(points @ self.up, self._heights, self._pressures))
 
+    def pressure_anywhere(self, point: Floats) -> float:
+        """Above or below the mesh, it goes on along its slope."""
+        height = float(point @ self.up)
+        beyond, end = height - np.clip(height, self.bottom, self.top), -2 * (height > self.top)
+        slope = np.diff(self._pressures[end:][:2]) / np.diff(self._heights[end:][:2])
+        return float(self.pressure(point) + beyond * slope.sum())
+
     def potential(self, points: Floats) -> Floats:
         """g z, above the mesh's mean height."""
         return self.gravity * (points @ self.up - self._middle)

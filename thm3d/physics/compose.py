@@ -46,7 +46,7 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
     pores = Pores(domain, materials, Initial(domain, materials, boundaries, levels))
     case, sources = domain.case, Sources(domain, pores)
     darcy = Darcy(domain, levels, boundaries, pores) if "flow" in case.physics else None
-    wells = Wells(domain, pores) if darcy and case.wells else None
+    wells = Wells(domain, pores, darcy) if darcy and case.wells else None
     mechanics = (
         Mechanics(domain, levels, boundaries, pores) if "mechanics" in case.physics else None
     )

@@ -48,7 +48,7 @@ class Darcy:
 
     def data(self, at: Point) -> Data:
         """For the residual form, at zero. It stays the same object while nothing changes."""
-        return self._data(self._pores.mobility(at), self._in_amounts(at), self._excess_density(at))
+        return self._data(self._pores.mobility(at), self._in_amounts(at), self.excess_density(at))
 
     @latest
     def _data(self, k: Conductivity, conditions: Conditions, density: Floats | None) -> Data:
@@ -68,7 +68,7 @@ class Darcy:
         """The amount that enters through each boundary facet."""
         return self.diffusion.inflows(self.data(at), self._pores.excess_pressure(at))
 
-    def _excess_density(self, at: Point) -> Floats | None:
+    def excess_density(self, at: Point) -> Floats | None:
         """Above that of the resting column."""
         if not self._domain.buoyant:
             return None
@@ -97,7 +97,7 @@ class Darcy:
 
     def velocity(self, at: Point, pressure: Floats) -> Sampler:
         domain, space, pores = self._domain, self._domain.space, self._pores
-        k, density = pores.mobility(at), self._excess_density(at)
+        k, density = pores.mobility(at), self.excess_density(at)
         ratios = pores.slopes(at).density_ratio
 
         def sample(sites: Sites) -> Floats:

@@ -30,6 +30,7 @@ class Conductivity:
     base: Floats
     factor: Floats | None = None
     profile: Floats | None = None
+    level: Floats | None = None  # each cell's mean of `factor` × `profile`
 
     @property
     def tensor(self) -> Floats:
@@ -42,7 +43,7 @@ class Conductivity:
     def in_cells(self, cells: Ints | slice) -> Floats:
         """The mean over the directions."""
         mean = np.einsum("caa->c", self.base[cells]) / self.base.shape[1]
-        return np.asarray(mean if self.factor is None else mean * self.factor[cells])
+        return np.asarray(mean if self.level is None else mean * self.level[cells])
 
 
 class Diffusion:

@@ -21,7 +21,10 @@ _REACH = 3.7
 # is measured against the closed form for a square aquifer; it varies by 0.03 from mesh to mesh.
 _LOG_RADIUS, _MISSED = -0.25, 0.125
 # On an axis, a disc of two cell widths leaves nothing to miss that is worth a constant.
-_AXIS_REACH, _RINGS = 8.5, 48
+_AXIS_REACH, _AXIS_RINGS = 8.5, 48
+_RINGS, _ANGLES, _WEDGE_ANGLES = 6, 16, 480  # the last puts ten points in a wedge of 5°
+_ROUND = 2.5  # a good tetrahedron is up to this many times as wide as thick
+_LAYER, _SEAL = 3, 100  # the contrasts that end a layer, and that begin to shield what lies behind
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,17 @@ class Perforations:
     """Each piece of the well has one index; each hit of `located` has a piece and a weight in it."""
 
     middles: Floats
-    indices: Floats
+    lengths: Floats  # in a plane model, 1
+    conductances: Floats  # 2π k L
+    logs: Floats  # ln(equivalent radius / wall radius), with the skin
     located: Located
     piece: Ints
     weights: Floats
     outside: float  # the share of the path that misses the mesh
+
+    @property
+    def indices(self) -> Floats:
+        return self.conductances / self.logs
 
 
 def _circle(radii: Floats, count: int) -> Floats:
@@ -59,13 +68,20 @@ def perforate(
     outside = float(lengths[~inside].sum() / lengths.sum())
     spreads = centres.gather(covariances(domain.mesh)[centres.sites.cells])[inside]
     middles, pieces, lengths = middles[inside], pieces[inside], lengths[inside]
-    planes = _normal_planes(pieces) if d == 3 else np.eye(2)[None]
+    planes = lying = np.eye(2)[None]
+    if d == 3:
+        planes, along = _normal_planes(pieces), pieces / lengths[:, None]
+        normals = _disc_normals(along, spreads)
+        lifts = planes @ normals[..., None] / np.sum(along * normals, axis=1)[:, None, None]
+        lying = planes - lifts * along[:, None]
 
-    # The rock round the wall; on a boundary, only part of the circle has any.
-    wall = domain.locator.locate(
-        (middles[:, None] + radius * _circle(np.ones(1), 24) @ planes).reshape(-1, d)
-    )
-    open_share = wall.found.reshape(len(middles), -1).mean(axis=1)
+    # The rock round the wall; on a boundary, only part of the circle has any, and that needs a finer look.
+    for angles in (_ANGLES, _WEDGE_ANGLES):
+        ring = middles[:, None] + radius * _circle(np.ones(1), 3 * angles // 2) @ lying
+        wall = domain.locator.locate(ring.reshape(-1, d))
+        open_share = wall.found.reshape(len(middles), -1).mean(axis=1)
+        if open_share.min() >= 0.25:
+            break
     around = wall.gather(K[wall.sites.cells]).reshape(len(middles), -1, d, d).mean(axis=1)
     if not np.all(open_share > 0):
         return None
@@ -78,19 +94,13 @@ def perforate(
     disc_radius = np.linalg.svd(axes @ isotropic, compute_uv=False).mean(axis=1)
     # On a mesh finer than the well, the disc still has to be wider than the wall.
     growth = np.maximum(1, 2 * wall_radius / disc_radius)
-    indices = (
-        2
-        * np.pi
-        * conductance
-        * lengths
-        / (
-            np.log(growth * disc_radius / wall_radius)
-            + _LOG_RADIUS
-            + _MISSED / domain.space.degree**2
-        )
-    )
+    reach = growth * disc_radius * np.exp(_LOG_RADIUS + _MISSED / domain.space.degree**2)
+    logs = np.log(reach / wall_radius)
+    if d == 3:
+        logs += _slant(pieces, normals, around / conductance[:, None, None], conductance, reach)
 
-    disc = _circle(np.sqrt((np.arange(6) + 0.5) / 6), 16) @ (growth[:, None, None] * axes) @ planes
+    rings = _circle(np.sqrt((np.arange(_RINGS) + 0.5) / _RINGS), angles)
+    disc = rings @ (growth[:, None, None] * axes) @ lying
     stations = np.array([-1, 1]) / 12**0.5 if d == 3 else np.zeros(1)
     samples = (
         middles[:, None, None] + stations[:, None, None] * pieces[:, None, None] + disc[:, None]
@@ -99,13 +109,40 @@ def perforate(
     piece = located.point // (len(stations) * disc.shape[1])
     # Tighter rock in the disc takes less; more open rock no more, as the well does not touch it.
     at_wall = np.einsum("paa->p", around) / open_share
-    weights = located.shares * np.minimum(
-        1, np.einsum("haa->h", K[located.sites.cells]) / at_wall[piece]
-    )
+    openness = np.minimum(1, np.einsum("haa->h", K[located.sites.cells]) / at_wall[piece])
+    # Nothing passes a seal.
+    on_rays = np.where(located.found, located.gather(openness), 1).reshape(-1, _RINGS, angles)
+    passing = np.minimum.accumulate(_SEAL * on_rays, axis=1).ravel()
+    weights = located.shares * np.minimum(openness, passing[located.point])
     totals = reduce(domain.comm, sum_by(piece, weights, len(middles)))
+    conductances = 2 * np.pi * conductance * lengths * (totals > 0)
     return Perforations(
-        middles, np.where(totals > 0, indices, 0), located, piece, weights / totals[piece], outside
+        middles, lengths, conductances, logs, located, piece, weights / totals[piece], outside
     )
+
+
+def _disc_normals(along: Floats, spreads: Floats) -> Floats:
+    """In flat cells the disc is sheared to lie as they do, so that it stays in their layer."""
+    variances, axes = np.linalg.eigh(spreads)
+    flatness, thin = np.maximum(variances[:, 1] / variances[:, 0] - _ROUND**2, 0), axes[..., 0]
+    normals = along + (flatness * np.sum(along * thin, axis=1))[:, None] * thin
+    return np.asarray(normals / np.linalg.norm(normals, axis=1, keepdims=True))
+
+
+def _slant(
+    pieces: Floats, normals: Floats, shapes: Floats, conductance: Floats, reach: Floats
+) -> Floats:
+    """What the logarithm gains in a layer that is thinner than the disc.
+
+    Beyond the length L of the well in it, flow spreads in the layer's thickness, L cos θ. For a short
+    L this agrees with the slant skin of Besson (1990). `shapes` are the conductivities over `conductance`.
+    """
+    scaled = np.linalg.norm(np.einsum("pab,pb->pa", _power(shapes, -0.5), pieces), axis=1)
+    secants = scaled * np.sqrt(np.einsum("pa,pab,pb->p", normals, shapes, normals))
+    secants /= np.abs(np.sum(pieces * normals, axis=1))
+    layer = np.cumsum(np.abs(np.diff(np.log(conductance), prepend=0)) > np.log(_LAYER))
+    lengths = np.bincount(layer, scaled)[layer]
+    return np.asarray((secants - 1) * np.arcsinh(2 * reach / lengths))
 
 
 def _on_axis(domain: Domain, path: Floats, radius: float, K: Floats) -> Perforations | None:
@@ -119,16 +156,18 @@ def _on_axis(domain: Domain, path: Floats, radius: float, K: Floats) -> Perforat
     widths = np.sqrt(centres.gather(covariances(domain.mesh)[cells, 0, 0]))[inside]
     middles, pieces, lengths = middles[inside], pieces[inside], lengths[inside]
     reach = np.clip(_AXIS_REACH * widths / domain.space.degree, 2 * radius, domain.mesh.high[0])
-    rings = reach[:, None] * np.sqrt((np.arange(_RINGS) + 0.5) / _RINGS)
+    rings = reach[:, None] * np.sqrt((np.arange(_AXIS_RINGS) + 0.5) / _AXIS_RINGS)
     stations = middles[:, None] + np.array([[-1], [1]]) / 12**0.5 * pieces[:, None]
     located = domain.locator.locate(
         (stations[:, :, None] + rings[:, None, :, None] * [1, 0]).reshape(-1, 2)
     )
-    piece, conductance = located.point // (2 * _RINGS), centres.gather(K[cells, 0, 0])[inside]
+    piece, conductance = located.point // (2 * _AXIS_RINGS), centres.gather(K[cells, 0, 0])[inside]
     weights = located.shares * np.minimum(1, K[located.sites.cells, 0, 0] / conductance[piece])
     totals = reduce(domain.comm, sum_by(piece, weights, len(middles)))
-    indices = 2 * np.pi * conductance * lengths / (np.log(reach / radius) + _LOG_RADIUS)
-    return Perforations(middles, indices, located, piece, weights / totals[piece], outside)
+    conductances, logs = 2 * np.pi * conductance * lengths, np.log(reach / radius) + _LOG_RADIUS
+    return Perforations(
+        middles, lengths, conductances, logs, located, piece, weights / totals[piece], outside
+    )
 
 
 def _normal_planes(pieces: Floats) -> Floats:

@@ -59,7 +59,8 @@ class WaterState:
     def mobility(self, permeability: Floats, *, profiled: bool) -> Conductivity:
         """One degree less than the fields' keeps their order, and at degree 1 is a constant."""
         if not profiled:
-            return Conductivity(permeability, self._water.mobility(*self.means))
+            means = self._water.mobility(*self.means)
+            return Conductivity(permeability, means, level=means)
         space = self._rule.space
         lower = space.modes * space.degree // (space.degree + space.mesh.dimension)
         field = self._rule.project(self._water.mobility(*self.at_points))
@@ -68,7 +69,7 @@ class WaterState:
         field = space.flattened(field, (1 - _SPREAD) * means, (1 + _SPREAD) * means)
         least, most = space.extremes(field, space.degree)
         factor = most**2 / least  # with this the penalty is safe, however the mobility varies
-        return Conductivity(permeability, factor, field[:, :lower] / factor[:, None])
+        return Conductivity(permeability, factor, field[:, :lower] / factor[:, None], means)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,14 @@ Its pressure is eliminated, so it adds to the flow equation a small term of low 
 amounts of fluid, per unit thickness in 2D.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from thm3d.arrays import Floats, sum_by
 from thm3d.case import schema
 from thm3d.case.values import Value
+from thm3d.laws.fluids import Water
 from thm3d.model.state import Step
 from thm3d.parallel import reduce
 from thm3d.physics.diffusion import Conductivity
@@ -22,6 +23,20 @@ from thm3d.problem.domain import Domain
 # The water's density depends on the well's state, and that on the density. Each round gains about
 # the ratio of the drawdown to water's bulk modulus.
 _ROUNDS, _SETTLED = 40, 1e-13
+# What a metre of well exchanges with the rock, in W/K: 2π × 2.5 W/m/K over Ramey's time function of
+# about 5. It only decides when a well is so slow that its water has the rock's temperature.
+_EXCHANGE = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """What wells read of the rock. What is None has no effect on them."""
+
+    excess: Floats  # the pressure above the resting column's
+    k: Conductivity
+    carried: Floats | None
+    density: Floats | None  # above the resting column's
+    capacities: Floats | None  # the rock's heat capacity over the fluid's, if viscosity follows T
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +48,9 @@ class Hydraulics:
     flows: Floats
     net: float
     holds_pressure: bool
+    swept: Floats | float = (
+        0.0  # the volume of rock that injected water has brought to its temperature
+    )
 
 
 class Well:
@@ -48,7 +66,8 @@ class Well:
             domain.source.refuse(
                 [(keys, "in an axisymmetric model, a well lies on the axis, x = 0")]
             )
-        found = perforate(domain, path, given.radius, given.skin, k.tensor)
+        K = k.base if k.level is None else k.base * k.level[:, None, None]
+        found = perforate(domain, path, given.radius, given.skin, K)
         if found is None:
             cause = f"the well lies outside the mesh, which spans {domain.mesh.extent}"
             domain.source.refuse([(keys, cause)])
@@ -60,7 +79,10 @@ class Well:
         self._head, self._pieces = path[0], found
         self.spots, self.first_indices = Spots(domain.space, found.located.sites), found.indices
         self._first_mobility = self._mobility(k)
-        self._column = pores.initial.column.pressure(found.middles)
+        column = pores.initial.column
+        self._column = column.pressure(found.middles)
+        self._drops = (found.middles - self._head) @ domain.gravity  # g × the depth below the head
+        self._resting_rise = self._column - column.pressure_anywhere(self._head)
         self._potential = pores.initial.column.potential(self._head)
 
     def _gather(self, values: Floats) -> Floats:
@@ -82,40 +104,75 @@ class Well:
         return None if value is None else self._domain.sampler.number(value, self._head, t)
 
     def hydraulics(
-        self, step: Step, excess: Floats, k: Conductivity, carried: Floats | None, produced: float
+        self, step: Step, ground: Ground, produced: float, swept: Floats | float
     ) -> Hydraulics:
-        """`excess` is the pressure above the column's. Without `carried`, the density is fixed."""
-        indices = self._pieces.indices * self._mobility(k) / self._first_mobility
-        rock, fluid = self.read(excess) + self._column, self._fluid
-        reference = float(fluid.reference.density)
-        state = self._control(step, indices, rock, reference, 1.0, produced)
-        if carried is None:
+        """`swept` is from the start of the step."""
+        fluid, pieces, mobility = self._fluid, self._pieces, self._mobility(ground.k)
+        indices = pieces.indices * mobility / self._first_mobility
+        rock, reference = self.read(ground.excess) + self._column, float(fluid.reference.density)
+        rise = (
+            reference * self._drops if ground.density is None else self._still_rise(ground.density)
+        )
+        state = self._control(step, indices, rock - rise, 1.0, produced)
+        if ground.carried is None:
             return state
-        around, last = self.read(carried), (reference, 1.0)
+        around, still, grown = self.read(ground.carried), rise, swept
+        if ground.capacities is not None:
+            assert isinstance(fluid, Water) and ground.k.level is not None
+            cells = self.spots.cells
+            capacities, outer = (
+                self._gather(own[cells]) for own in (ground.capacities, ground.k.level)
+            )
         for _ in range(_ROUNDS):
-            own = (
+            p, T = (
                 np.array(state.pressure),
                 np.array(self.temperature(state, self.mix(step, state, around))),
             )
-            density = float(fluid.density(*own)) if self._domain.buoyant else reference
-            found = density, float(fluid.density_ratio(*own))
-            state = self._control(step, indices, rock, *found, produced)
-            if np.allclose(found, last, rtol=_SETTLED, atol=0):
+            own = indices
+            if ground.density is not None:
+                rise = still + self._flushed(state.net) * (
+                    fluid.density(p, T) * self._drops - still
+                )
+            if ground.capacities is not None:
+                assert isinstance(fluid, Water)
+                heated = state.flows / np.maximum(capacities, 1e-9)
+                grown = (
+                    np.maximum(swept + step.length * heated, 0)
+                    if step.rate
+                    else 1e30 * (heated > 0)
+                )
+                own = indices / (1 + self._swept_share(grown) * (outer / fluid.mobility(p, T) - 1))
+            last, state = (
+                state,
+                self._control(step, own, rock - rise, float(fluid.density_ratio(p, T)), produced),
+            )
+            if np.allclose([last.pressure, last.net], [state.pressure, state.net], _SETTLED, 0):
                 break
-            last = found
-        return state
+        return replace(state, swept=grown)
+
+    def _still_rise(self, density: Floats) -> Floats:
+        """The rise in pressure from the head, if the well's water is like that in the rock beside it."""
+        excess = self.read(density)
+        between = np.append(excess[0], (excess[1:] + excess[:-1]) / 2)
+        return self._resting_rise + np.cumsum(between * np.diff(self._drops, prepend=0))
+
+    def _flushed(self, rate: float) -> float:
+        """1 if the water passes too fast to take the rock's temperature, and 0 if it stands."""
+        fluid = self._fluid.reference
+        relaxation = rate * float(fluid.density * fluid.specific_heat) / _EXCHANGE
+        return relaxation**2 / (relaxation**2 + (self._pieces.lengths.sum() / 2) ** 2)
+
+    def _swept_share(self, volumes: Floats) -> Floats:
+        """Of the resistance between the wall and the disc: the part with the injected water's viscosity."""
+        pieces, given = self._pieces, self.given
+        front = np.log1p(volumes / pieces.lengths / (np.pi * given.radius**2)) / 2
+        return np.clip((front + given.skin * np.minimum(front, 1)) / pieces.logs, 0, 1)
 
     def _control(
-        self,
-        step: Step,
-        indices: Floats,
-        rock: Floats,
-        density: float,
-        ratio: float,
-        produced: float,
+        self, step: Step, indices: Floats, needed: Floats, ratio: float, produced: float
     ) -> Hydraulics:
+        """`needed` is the pressure at the head at which each piece would rest."""
         domain, given = self._domain, self.given
-        needed = rock - density * (self._pieces.middles - self._head) @ domain.gravity
         resting, conductance = float(indices @ needed / indices.sum()), float(indices.sum())
         if not given.acts(step.time):
             return Hydraulics(resting, 0 * indices, 0 * indices, 0.0, False)

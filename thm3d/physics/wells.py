@@ -11,11 +11,12 @@ from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Gains, Physics, Report, Term
 from thm3d.model.state import Past, Point, State, Step, Vector
 from thm3d.parallel import total
+from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.inlets import Inlet
 from thm3d.physics.nullmodes import in_bodies
-from thm3d.physics.pores import Pores
-from thm3d.physics.well import Hydraulics, Well
+from thm3d.physics.pores import Pores, Slopes
+from thm3d.physics.well import Ground, Hydraulics, Well
 from thm3d.problem.domain import Domain
 
 
@@ -26,11 +27,16 @@ class _Flowing:
     rates: Floats  # at its spots
 
 
+def _swept(well: Well) -> str:
+    """Its key among the totals. A restart may have moved the well, and so changed its pieces."""
+    return f"swept by {well.name} in {len(well.first_indices)} pieces"
+
+
 class Wells(Physics):
     name = "wells"
 
-    def __init__(self, domain: Domain, pores: Pores) -> None:
-        self._domain, self._pores = domain, pores
+    def __init__(self, domain: Domain, pores: Pores, darcy: Darcy) -> None:
+        self._domain, self._pores, self._darcy = domain, pores, darcy
         k = pores.mobility(Point(Step(), Past((State(0.0, {}),)), {}))
         # Producers come first, so that a well that reinjects knows what they yield.
         entries = sorted(domain.case.wells.items(), key=lambda entry: entry[1].reinject is not None)
@@ -57,21 +63,39 @@ class Wells(Physics):
 
     def _flowing(self, at: Point) -> list[_Flowing]:
         pores = self._pores
-        carried = pores.carried(at) if pores.fluid.variable or self._domain.buoyant else None
-        return self._solve(at.step, pores.excess_pressure(at), pores.mobility(at), carried)
+        water = pores.water(at)
+        carried = pores.carried(at) if water or self._domain.buoyant else None
+        slopes = pores.slopes(at) if water and "heat" in self._domain.case.physics else None
+        given = (
+            pores.excess_pressure(at),
+            pores.mobility(at),
+            carried,
+            self._darcy.excess_density(at),
+        )
+        return self._solve(at.step, at.past.states[0], given, slopes)
 
     @latest
     def _solve(
-        self, step: Step, excess: Floats, k: Conductivity, carried: Floats | None
+        self,
+        step: Step,
+        start: State,
+        given: tuple[Floats, Conductivity, Floats | None, Floats | None],
+        slopes: Slopes | None,
     ) -> list[_Flowing]:
+        ground = Ground(
+            *given, slopes.a0 / self._pores.cf(self._pores.rock(step)) if slopes else None
+        )
         yields: dict[str | None, float] = {None: 0.0}
         takers, found = [w.given.reinject for w in self.wells if w.given.acts(step.time)], []
         for well in self.wells:
             share = yields[well.given.reinject] / max(1, takers.count(well.given.reinject))
-            state = well.hydraulics(step, excess, k, carried, share)
+            state = well.hydraulics(step, ground, share, start.totals.get(_swept(well), 0.0))
             yields[well.name] = max(0.0, -state.net)
             found.append(_Flowing(well, state, well.spread(state.flows)))
         return found
+
+    def tally(self, at: Point) -> Vector:
+        return {_swept(each.well): np.array(each.state.swept) for each in self._flowing(at)}
 
     def regime(self, at: Point) -> Sequence[str]:
         limited = (each.state for each in self._flowing(at) if each.well.given.pressure_limit)

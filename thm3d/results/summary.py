@@ -63,6 +63,7 @@ class Summary:
             assert isinstance(cell, tuple)
             surface, _, quantity = column.rpartition(".")
             by_surface.setdefault(surface, {})[quantity] = cell[0]
+        totals, budgets = snapshot.state.totals, self._problem.model.budgets
         self.latest = {
             "time": snapshot.state.time,
             "norms": {
@@ -75,7 +76,9 @@ class Summary:
             "boundaries": {},
             "wells": {},
             "surfaces": by_surface,
-            "balance": {name: imbalance(own) for name, own in snapshot.state.totals.items()},
+            "balance": {
+                own.name: imbalance(totals[own.name]) for own in budgets if own.name in totals
+            },
         } | snapshot.report
 
     def _widen_regions(self, quantity: str, field: Floats) -> None:
