@@ -98,6 +98,8 @@ class Wells(Physics):
         return {_swept(each.well): np.array(each.state.swept) for each in self._flowing(at)}
 
     def regime(self, at: Point) -> Sequence[str]:
+        if not any(well.given.pressure_limit for well in self.wells):
+            return ()
         limited = (each.state for each in self._flowing(at) if each.well.given.pressure_limit)
         return ["limit" if own.holds_pressure else "rate" if own.net else "shut" for own in limited]
 

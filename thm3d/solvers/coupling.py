@@ -29,6 +29,7 @@ _BUDGET, _TIGHTEST = (
     1e-3,
 )  # times the tolerance: the imbalance allowed, and the most asked for it
 _DEPTH = 10  # of Anderson's history
+_BISECTIONS = 20  # they find a regime that takes up a millionth of a step
 _PATIENCE = 15  # sweeps without progress: more than that history can bridge
 
 
@@ -120,6 +121,7 @@ class _Loop:
         self._tolerance = self._settings.tolerance
         self._published = self._settings.stop == "increment"
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
+        self._switches = 0  # of regime
         self._noise = dict.fromkeys(self._model.unknowns, 0.0)
 
     def _point(self, lagged: Mapping[str, Any] | None = None) -> Point:
@@ -134,6 +136,7 @@ class _Loop:
         anderson, worst = self._anderson(), list[float]()
         for number in itertools.count(1):
             increment: Vector = {}
+            switches = self._switches
             stale = lagged if linear or (number == 1 and early) else None
             errors = {
                 each: self._visit(each, increment, number, stale) for each in self._subproblems
@@ -156,7 +159,9 @@ class _Loop:
                 )
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
             # The first sweep moves the fields too far to say anything about the later ones.
-            if self._settings.acceleration == "anderson" and number > 1 and solved:
+            if self._switches > switches:
+                anderson = self._anderson()
+            elif self._settings.acceleration == "anderson" and number > 1 and solved:
                 anderson.mix(self._fields, increment, self._allowed)
         raise AssertionError
 
@@ -203,13 +208,36 @@ class _Loop:
             if outcome.failure and not outcome.reduction < 0.5:
                 cause = f"its linear solver ({self._coupling.linear}) stopped with {outcome.failure} after {iterations} iterations"
                 raise self._failure(subproblem, cause)
-            for key, values in change.items():
-                self._fields[key] = self._fields[key] + values
+            for key, values in self._apply(change).items():
                 increment[key] = increment[key] + values if key in increment else values
         self._coupling.observe(
             Iteration(self._step, number, str(subproblem.group), iterations, errors)
         )
         return max(error, self._correct(subproblem, increment, number))
+
+    def _apply(self, change: Vector) -> Vector:
+        """Add the change, or the part of it that is returned.
+
+        Newton's method can jump back and forth across a narrow regime, such as a well at its limit. So
+        from the second switch on, a step that passes through a third regime ends there.
+        """
+        start, first = dict(self._fields), self._model.regime(self._point())
+
+        def regime_after(share: float) -> list[str]:
+            self._fields |= {key: start[key] + share * values for key, values in change.items()}
+            return self._model.regime(self._point())
+
+        last, low, high = regime_after(1.0), 0.0, 1.0
+        self._switches += last != first
+        if last == first or self._switches < 2:
+            return change
+        for _ in range(_BISECTIONS):
+            found = regime_after(share := (low + high) / 2)
+            if found not in (first, last):
+                return {key: share * values for key, values in change.items()}
+            low, high = (share, high) if found == first else (low, share)
+        regime_after(1.0)
+        return change
 
     def _correct(self, subproblem: Subproblem, increment: Vector, number: int) -> float:
         """Bring the group's correcting fields up to date. Returns their relative error before that."""
