@@ -17,6 +17,7 @@ from thm3d.parallel import Comm, total
 
 _LARGE_FROM = 200_000_000  # entries of the elasticity matrix
 _PROCESS = 230e6  # Python and the libraries, on each rank
+_MOST_FACTORS = 3e9  # bytes: about a minute of factorising
 _INDEX_LIMIT = 2**31
 
 
@@ -61,6 +62,17 @@ def _widths(case: Settings, dimension: int) -> list[int]:
     return [modes * count * (name in case.physics) for name, count in fields]
 
 
+def _factors(dimension: int, cells: float, links: float) -> float:
+    """Bytes of a factorisation by nested dissection, for each entry of a block."""
+    return 8 * links * (3.2 * math.cbrt(cells) if dimension == 3 else 1.3 * math.log2(cells + 1))
+
+
+def can_factorise(dimension: int, cells: float, links: float, width: int, comm: Comm) -> bool:
+    """Unasked, with this many unknowns a cell."""
+    needed = width**2 * (_factors(dimension, cells, links) + 45 * (cells + links))
+    return needed < min(_MOST_FACTORS, memory_available(comm) / 3)
+
+
 def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     """Bytes over all ranks: the arrays that a run keeps, with measured factors for the rest."""
     d, method, solver = size.dimension, case.discretization, case.solver
@@ -86,8 +98,7 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
         + 8 * vectors * unknowns * size.cells
         + by_simplex * size.simplices
     )
-    fill = 3.2 * size.cells ** (1 / 3) if d == 3 else 1.3 * math.log2(size.cells + 1)
-    factors = 8 * size.links * fill  # by nested dissection, for each entry of a block
+    factors = _factors(d, size.cells, size.links)
     if solid and polytopal and method.penalty != "safe":  # the total pressure is factorised
         needed += modes**2 * factors
     if solver.linear in ("ilu", "direct"):

@@ -122,6 +122,8 @@ def doubts(case: Settings) -> Findings:
     for keys, item in parts(case):
         if isinstance(item, Value) and item.span and (doubt := item.kind.doubt(*item.span)):
             yield keys, doubt
+        if isinstance(item, Value) and item.varies_in_time and case.time == "steady":
+            yield keys, "this varies in time, and a steady state takes its value at t = 0"
         if isinstance(item, Value):
             yield from ((keys, doubt) for doubt in item.doubts)
         if isinstance(item, Record):

@@ -44,6 +44,8 @@ def krylov(
     restart: int,
     limit: int,
     method: str = "gmres",
+    *,
+    tunable: bool = True,
 ) -> tuple[Floats, Outcome]:
     """With the preconditioner on the left, so that the norm estimates the error."""
     comm, solution = workspace.comm, np.zeros(right.size)
@@ -66,7 +68,7 @@ def krylov(
         # A restart of an ill-conditioned system can raise the norm; the coupling loop judges that.
         "ksp_gmres_breakdown_tolerance": 1e30,
     }
-    workspace.set_up(solver, defaults, only=("ksp_",))
+    workspace.set_up(solver, defaults, only=("ksp_",) if tunable else ())
     vectors = [
         workspace.keep(PETSc.Vec().createWithArray(a, comm=comm)) for a in (right.ravel(), solution)
     ]
@@ -89,7 +91,7 @@ def solve_field(
     reduction: float,
     name: str,
 ) -> Floats:
-    """Solve (operator + shifts × I) x = right, for one scalar field."""
+    """Solve (operator + shifts × I) x = right, for one scalar field. Nothing checks it later, so users' options do not apply."""
 
     def multiply(x: Floats, y: Floats) -> None:
         y[:] = 0
@@ -99,7 +101,9 @@ def solve_field(
     def precondition(x: Floats, y: Floats) -> None:
         y[:] = cycle(x.reshape(right.shape)).ravel()
 
-    solution, outcome = krylov(workspace, multiply, precondition, right, reduction, 40, 2000)
+    solution, outcome = krylov(
+        workspace, multiply, precondition, right, reduction, 40, 2000, tunable=False
+    )
     if outcome.failure:
         raise ConvergenceError(
             f"the linear solver failed on {name}: {outcome.failure} after {outcome.iterations} iterations"

@@ -19,6 +19,7 @@ from thm3d.physics.heat import Heat
 from thm3d.physics.initial import Initial
 from thm3d.physics.inlets import Feeder
 from thm3d.physics.mechanics import Mechanics
+from thm3d.physics.plausible import Plausibility
 from thm3d.physics.pores import Pores
 from thm3d.physics.prescribed import Prescribed
 from thm3d.physics.sources import Sources
@@ -66,6 +67,7 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
     if mechanics:
         data["u"] = mechanics.data
     physics = [each for each in (flow, heat, mechanics, wells, sources) if each]
+    physics.append(Plausibility(domain, pores))
     if case.exact:
         from thm3d.physics.manufactured import Manufactured  # SymPy is slow to import
 

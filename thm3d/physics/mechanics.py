@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from thm3d.arrays import Floats, Ints, sum_by
+from thm3d.arrays import Bools, Floats, Ints, point_text, sum_by
 from thm3d.fem.assembler import Data
 from thm3d.fem.kernels import BOUNDARY, Integrals
 from thm3d.fem.matrix import add_rows, add_scaled
@@ -22,7 +22,7 @@ from thm3d.linalg.twolevel import Cycle, Factorised, Levels
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Output, Physics, Report, Sampler, Term
 from thm3d.model.state import Field, Point, Scale, State, Step, Vector
-from thm3d.parallel import reduce
+from thm3d.parallel import largest, reduce
 from thm3d.physics import nullmodes
 from thm3d.physics.pores import Pores, combined
 from thm3d.physics.prestress import Prestress
@@ -33,6 +33,7 @@ from thm3d.problem.domain import Domain
 
 # A load across a free motion may have this share along it, from rounding in the normals alone.
 _ACROSS = 1e-4
+_LOADED = 0.1  # of the greatest initial traction: more than a ground surface gets from its cells
 
 
 class Mechanics(Physics):
@@ -181,6 +182,7 @@ class Mechanics(Physics):
         )
 
     def check(self, at: Point, external: Callable[[str], Floats]) -> None:
+        self._warn_of_loaded_walls(self.loading(at.step).untouched)
         if not (modes := self.null_modes(at)):
             return
         domain, loads = self._domain, external("u")
@@ -196,6 +198,21 @@ class Mechanics(Physics):
             )
             sizes, remedy = np.abs(work) + _ACROSS * most, "hold the body, or balance the loads"
             nullmodes.refuse_if_driven(domain, mode, work, sizes, "a rigid motion", remedy)
+
+    @latest
+    def _warn_of_loaded_walls(self, untouched: Bools) -> None:
+        domain, facets = self._domain, self._domain.boundary
+        sizes = np.linalg.norm(facets.means(self._initial_traction), axis=1)
+        loaded = untouched & (sizes > _LOADED * largest(domain.comm, sizes))
+        places = np.concatenate(
+            domain.comm.allgather(facets.sites[np.flatnonzero(loaded)[:1]].points)
+        )
+        if len(places):
+            domain.notes.warn(
+                f"{domain.source.place(('initial', 'stress'))}: boundaries with no load and no support keep this stress, for example at "
+                f"{point_text(places[0].mean(axis=0))}; give `total_load: 0` for a free wall, or `load: 0` to keep it",
+                "loaded walls",
+            )
 
     def unconfined(self, step: Step) -> Ints:
         """The cells through whose boundary the body is free to swell."""

@@ -19,6 +19,8 @@ from thm3d.physics.pores import Pores, Slopes
 from thm3d.physics.well import Ground, Hydraulics, Well
 from thm3d.problem.domain import Domain
 
+_FAR = 1e8  # pascals from the reservoir: beyond any pump, and the strength of any rock
+
 
 @dataclass(frozen=True, eq=False)
 class _Flowing:
@@ -177,7 +179,16 @@ class Wells(Physics):
         return {"wells": entries}
 
     def review(self, at: Point, whole: Vector) -> None:
-        pores = self._pores
+        pores, domain = self._pores, self._domain
+        for each in self._flowing(at) if domain.case.physical else ():
+            state, place = each.state, domain.source.place(("wells", each.well.name))
+            start = float(each.well.read(pores.initial.p).mean())
+            if abs(state.pressure - start) > _FAR or state.pressure < -101325 < 0 < start:
+                domain.notes.warn(
+                    f"{place}: its pressure reaches {state.pressure / 1e6:.4g} MPa, from {start / 1e6:.4g} MPa, which no well can have; "
+                    "check its rate and the permeability along its path, or give it a pressure_limit",
+                    place + " pressure",
+                )
         if pores.fluid.variable:
             for each, T in zip(self._flowing(at), self._temperatures(at), strict=True):
                 if found := pores.fluid.objection(np.array([each.state.pressure]), np.array([T])):

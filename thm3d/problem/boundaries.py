@@ -52,6 +52,7 @@ class Loading:
     given: Floats
     traction: Floats
     pins: dict[Pin, Floats]  # those that act, and their displacements
+    untouched: Bools  # the outer facets that no entry loads or holds
 
 
 class Boundaries:
@@ -185,6 +186,7 @@ class Boundaries:
                 held[rows, axis, axis] = 1
                 displacement[rows, :, axis] = sample(value) if value else 0
         traction, released = facets.zeros(d), np.zeros(len(normals), bool)
+        untouched = facets.is_outer & ~held.any(axis=(1, 2))
         for key in LOADS:
             for name, entry, rows, sample in self._each(key, acting, step):
                 if isinstance(value := getattr(entry, key), tuple):
@@ -192,6 +194,7 @@ class Boundaries:
                 else:
                     own = -sample(value)[..., None] * normals[rows, None]
                 traction[rows] += own
+                untouched[rows] = False
                 released[rows] |= key.startswith("total")
                 self._warn_if_held(name, key, own, held[rows])
         traction[released] -= initial[released]
@@ -201,7 +204,7 @@ class Boundaries:
             if entry.point
         }
         held = self._unless_equal("displacement", held)
-        return Loading(held, displacement, traction - traction @ held, pins)
+        return Loading(held, displacement, traction - traction @ held, pins, untouched)
 
     def _components(self, entry: Boundary) -> list[tuple[int, Value | None]]:
         """The axes along which the entry gives the displacement; None stands for zero."""

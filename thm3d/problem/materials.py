@@ -33,6 +33,7 @@ class Materials:
                 )
         self._varies_in_time = varies_in_time(entries)
         self._earlier: Rock | None = None
+        self._latest_time = 0.0
 
     def at(self, t: float) -> Rock:
         """A coefficient stays the same array for as long as it stays equal."""
@@ -70,7 +71,14 @@ class Materials:
             ]
             changed = zip(names, reduce(self._domain.comm, differs), strict=True)
             rock = replace(rock, **{name: getattr(old, name) for name, new in changed if not new})
-        self._earlier = rock
+            if "mechanics" in self._domain.case.physics and anywhere(
+                self._domain.comm, (rock.mu > old.mu) & (t > self._latest_time)
+            ):
+                self._domain.notes.warn(
+                    f"{self._domain.source.place(('materials',))}: a modulus rises in time, and then acts on all the strain so far, so the rock springs back; this is no model of hardening or of backfill",
+                    "stiffening",
+                )
+        self._earlier, self._latest_time = rock, t
         return rock
 
     def _sample(self, name: str, t: float) -> Floats:

@@ -304,7 +304,17 @@ class _Loop:
         subproblem.jacobian.multiply(shaken, terms)
         # Alike cells round alike, so their errors add up.
         rounding = {key: np.abs(values) * 4e-16 for key, values in terms.items()}
-        self._noise |= model.norms(subproblem.estimate(rounding))
+        noise = model.norms(subproblem.estimate(rounding))
+        for key in (
+            key for key, own in noise.items() if own > max(self._allowed[key], self._noise[key])
+        ):
+            name, share = model.fields[key].name, noise[key] / self._allowed[key] * self._tolerance
+            if share > self._settings.tolerance:
+                self._coupling.workspace.notes.remark(
+                    f"rounding limits the accuracy of the {name} to about {share:.0e} of its change",
+                    f"noise {name}",
+                )
+        self._noise |= noise
 
     def _increments_are_small(self, increment: Vector) -> bool:
         """The published test."""

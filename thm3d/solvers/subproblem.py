@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,12 +17,16 @@ from thm3d.linalg.krylov import Outcome, krylov
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
 from thm3d.model.state import Point, Vector
-from thm3d.resources import return_free_memory
+from thm3d.parallel import total
+from thm3d.resources import can_factorise, return_free_memory
 from thm3d.solvers.schemes import Group
 from thm3d.timing import phase
 
 # Restart and most iterations. The publication's ILU has the restart 100.
 _KRYLOV = {"fieldsplit": (40, 400), "ilu": (100, 20_000), "direct": (100, 200)}
+# The cycles usually gain a factor of ten in 2 to 5 iterations. They are weak if they need this many
+# for that, in a solve that is long enough to tell.
+_SLOW_DECADE, _SLOW = 20, 40
 
 
 class Subproblem:
@@ -117,7 +122,37 @@ class Subproblem:
             for key in change.keys() & schur.row.keys():
                 add_scaled(yielding, schur.row[key] / schur.splitting, change[key], -1.0)
             change[schur.key] = yielding
+        slow = outcome.iterations > max(
+            _SLOW, -_SLOW_DECADE * math.log10(outcome.reduction or 1e-99)
+        )
+        if slow and not self._assembled and not self._workspace.options and self._distrust():
+            outcome = replace(outcome, failure=None)
         return change, outcome
+
+    def _distrust(self) -> bool:
+        """Weak cycles hide errors from the estimate too. Returns whether a factorisation takes over."""
+        model, workspace, mesh = self._model, self._workspace, self._model.mesh
+        width = sum(math.prod(shape[1:]) for shape in self._shapes.values())
+        cause = f"the iterations for {self.group} converge slowly, as on cells like needles"
+        if not can_factorise(
+            mesh.dimension,
+            mesh.global_cell_count,
+            total(mesh.comm, len(mesh.links)),
+            width,
+            mesh.comm,
+        ):
+            workspace.notes.warn(
+                f"{cause}, and a factorisation would be too large; errors may be far above solver.tolerance, so lower that, or improve the mesh"
+            )
+            return False
+        workspace.notes.remark(f"{cause}, so a factorisation takes over")
+        self._assembled, self._cycles = (
+            Assembled(workspace, model.mesh, self._shapes, presets.DIRECT),
+            None,
+        )
+        self._restart, self._limit = _KRYLOV["direct"]
+        self._short = False
+        return True
 
     def _views(self, flat: Floats) -> Vector:
         parts = zip(self._shapes.items(), itertools.pairwise(self._ends), strict=True)
