@@ -137,7 +137,7 @@ def test_tables_as_people_save_them(tmp_path, data):
     ("text", "says"),
     [
         ("t,q\n0,1,5\n10,2,5\n", "a.csv:2: 3 values, not 2; decimal commas need ;"),
-        ("t;q\n0;1,5\n1.000;2\n", "a.csv:2: .* ambiguous"),
+        ("t;q\n0;1,5\n1.25;2\n", "a.csv:2: .* ambiguous"),
         ("t;q\n0;1,500\n1,000;2\n", "decimals or thousands"),
         ("t,q\n0,1\n5,n/a\n", "a.csv:3: .* not a number"),
         ("t,q\n0,n/a\n5,1\n", "a.csv:2: .* not a number"),

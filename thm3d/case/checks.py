@@ -20,11 +20,12 @@ from thm3d.case.schema import (
     Timed,
 )
 from thm3d.case.settings import Time
-from thm3d.case.values import Formula, Grid, MeshField, Value
+from thm3d.case.values import Formula, Grid, MeshField, Table, Value
 from thm3d.case.yamlfile import Keys
 from thm3d.errors import choices, shown
 
 Findings = Iterator[tuple[Keys, str]]
+_YEAR = 365.25 * 86400
 EXCLUSIVE = (
     ("pressure", "fluid_inflow", "leakage"),
     ("temperature", "heat_inflow", "heat_transfer"),
@@ -62,6 +63,7 @@ def mistakes(case: Settings) -> Findings:
         _physics,
         _initial,
         _time,
+        _tables,
         _boundaries,
         _sources,
         _wells,
@@ -124,6 +126,8 @@ def doubts(case: Settings) -> Findings:
             yield keys, doubt
         if isinstance(item, Value):
             yield from ((keys, doubt) for doubt in item.doubts)
+        if isinstance(item, Table) and isinstance(case.time, Time):
+            yield from ((keys, doubt) for doubt in _late_start(item, case.time.end))
         if isinstance(item, Record):
             for name, field in type(item).model_fields.items():
                 number = getattr(item, name)
@@ -132,6 +136,15 @@ def doubts(case: Settings) -> Findings:
                     known = isinstance(reader, Reader) and isinstance(number, float)
                     if known and reader.kind and (doubt := reader.kind.doubt(number, number)):
                         yield (*keys, name), doubt
+
+
+def _late_start(table: Table, end: float) -> Iterator[str]:
+    first, last = table.times[[0, -1]]
+    remedy = "times count from the start of the run, so subtract the year or day on which it starts"
+    if first < last and first >= end:
+        yield f"this table starts after time.end, so only its first value is used; {remedy}"
+    elif first < last and 1900 * _YEAR <= first and last <= 2200 * _YEAR:
+        yield f"this table seems to be in calendar years; {remedy}"
 
 
 def _mesh(case: Settings) -> Findings:
@@ -236,6 +249,18 @@ def _time(case: Settings) -> Findings:
     for keys, interval in intervals.items():
         if interval and time.end / interval > limits.STEPS:
             yield keys, f"this makes {time.end / interval:.3g} steps; the limit is {limits.STEPS:,}"
+
+
+def _tables(case: Settings) -> Findings:
+    """Each row at which a table changes ends a step."""
+    ends: set[float] = set()
+    for keys, item in parts(case):
+        if isinstance(item, Table) and isinstance(case.time, Time):
+            ends.update(t for t in item.changes if 0 < t < case.time.end)
+            if len(ends) >= limits.STEPS:
+                steps = f"{len(ends) + 1:,} steps; the limit is {limits.STEPS:,}"
+                yield keys, f"with this table, the rows force {steps}"
+                return
 
 
 def _boundaries(case: Settings) -> Findings:

@@ -9,12 +9,21 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.case import limits
+from thm3d.case.headings import UnclearUnit, unit_in
 from thm3d.case.kinds import LENGTH, TIME, Kind
+from thm3d.case.separators import LEADING_NUMBER, plain_numbers
 from thm3d.case.text import read_text
-from thm3d.case.units import NUMBER, Unit, is_unit, parse_quantity, parse_unit, plain_symbols
+from thm3d.case.units import (
+    NUMBER,
+    Unit,
+    is_unit,
+    is_unit_of,
+    parse_quantity,
+    parse_unit,
+    plain_symbols,
+)
 from thm3d.errors import choices, shown
 
-_LEADING_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 _NUMBER = re.compile(NUMBER)
 _HEADING = re.compile(r"([^\[(]*)[\[(](.*)[\])]([^\])]*)")
 _AXIS = re.compile(r"(x|y|z|time)(?: in |[ _/])+(.+)", re.IGNORECASE)
@@ -24,6 +33,8 @@ _COMMENT = re.compile(
     r'[ "]*(?:```|#(?!DIV/0!|N/A|N[AU]ME?[?!]|NULL!|NV\b|REF!|VALUE!|WERT!|#+[,;\t]))'
 )
 _DELIMITERS = ";\t,|"
+_QUOTED = re.compile(r'(?<![^\n;\t,| ])"[^"]*+(?:""[^"]*+)*+"(?= *(?:[\n;\t,|]|$))')
+_ROW = re.compile(r" *[-+.0-9][-+.,:/0-9eE]* *[;\t,| ] *[-+]?[.,]?[0-9]")
 _NO_DATES = "dates are not read; give the time since the start, in a column such as time [day]"
 
 
@@ -51,50 +62,51 @@ class Sheet:
         for i, heading in enumerate(self.headings):
             # Only whole headings count, as in "days": "rate_l/s" ends in a time too.
             unit = self.units[i] or (heading if len(heading) > 2 else "")
-            found += [i] if heading == "t" or _is(unit, TIME) else []
+            found += [i] if heading == "t" or is_unit_of(unit, TIME) else []
         if self.dated and not found:
             raise ValueError(f"{self.name}: {_NO_DATES}")
         return found[0] if found else 0
 
     def is_bare(self, index: int, kind: Kind) -> bool:
         """Whether neither the header nor the cells give a column's unit."""
-        return not self._unit(index, kind) and all(_NUMBER.fullmatch(r[index]) for r in self.rows)
+        plain = all(_NUMBER.fullmatch(row[index]) for row in self.rows)
+        return plain and not self._unit(index, kind, needed=False)
 
-    def _unit(self, index: int, kind: Kind) -> str:
-        """Failing brackets, a heading may end in its unit: "time in days", "t/d", "rate_m3_h"."""
-        if self.units[index]:
-            return self.units[index]
-        heading = re.sub("[ _]per[ _]", "/", self.headings[index][-60:])
-        starts = [0, *(mark.end() for mark in re.finditer("[ _/]", heading))]
-        endings = (heading[start:].replace("_", "/") for start in reversed(starts))
-        return next((ending for ending in endings if _is(ending, kind)), "")
+    def _unit(self, index: int, kind: Kind, *, needed: bool) -> str:
+        try:
+            return self.units[index] or unit_in(self.headings[index], self.headings, kind)
+        except UnclearUnit:
+            if needed and any(_NUMBER.fullmatch(row[index]) for row in self.rows):
+                raise
+            return ""
+
+    def bare_numbers(self, index: int) -> Floats:
+        """A column as it is written, with NaN for each cell that is more or less than a number."""
+        cells = (row[index] for row in self.rows)
+        return np.array([float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in cells])
 
     def column(self, index: int, kind: Kind, unit: str | None = None) -> tuple[Floats, bool]:
         """A column in SI, and whether it has the kind's second dimension."""
         try:
-            default = parse_unit(self._unit(index, kind) or unit or "", kind)
+            own = self._unit(index, kind, needed=not unit)
+            default = parse_unit(own or unit or "", kind)
             if unit and default != parse_unit(unit, kind):
-                raise ValueError(f"it is in {self._unit(index, kind)}, but the case says {unit}")
+                raise ValueError(f"it is in {own}, but the case says {unit}")
         except ValueError as error:
             raise ValueError(f"{self.name}, column {index + 1}: {error}") from None
-        values, dimensions = np.empty(len(self.rows)), set()
-        for number, row in enumerate(self.rows):
+        with np.errstate(over="ignore"):
+            values = self.bare_numbers(index) * default.scale + default.offset
+        bare = np.isfinite(values)
+        dimensions = {default.other} if values[bare].any() else set()
+        for number in np.flatnonzero(~bare):
             try:
-                values[number], used = _cell(row[index], kind, default)
+                values[number], used = _cell(self.rows[number][index], kind, default)
             except ValueError as error:
                 raise ValueError(f"{self.name}:{self.lines[number]}: {error}") from None
             dimensions |= {used.other} if values[number] else set()
         if len(dimensions) > 1:
             raise ValueError(f"{self.name} mixes volume rates and mass rates; use one of them")
         return values, True in dimensions
-
-
-def _is(unit: str, kind: Kind) -> bool:
-    try:
-        parse_unit(unit, kind)
-    except ValueError:
-        return False
-    return unit not in ("", "-")
 
 
 def _cell(text: str, kind: Kind, default: Unit) -> tuple[float, Unit]:
@@ -119,12 +131,13 @@ def read_sheet(path: Path) -> Sheet:
 
 def parse_sheet(text: str, name: str) -> Sheet:
     """Skip a title, comments and empty rows; find the header, delimiter and decimal mark."""
-    every = list(enumerate(plain_symbols(text).split("\n"), 1))
+    every = _records(plain_symbols(text), name)
     lines = [pair for pair in every if pair[1].strip(' \t,;"') and not _COMMENT.match(pair[1])]
     if not lines:
         raise ValueError(f"{name}: the file holds no rows")
-    sample = next((line for _, line in lines[::-1] if _LEADING_NUMBER.match(line)), lines[-1][1])
-    delimiter = _delimiter(sample if _delimiter(sample) != " " else lines[-1][1])
+    sample = [line for _, line in lines[-50:] if LEADING_NUMBER.match(line.lstrip(' "'))]
+    options = (_delimiter(*sample), _delimiter(*sample[-1:]), _delimiter(lines[-1][1]))
+    delimiter = next((mark for mark in options if mark != " "), " ")
     rows = [(number, _split(line, delimiter, f"{name}:{number}")) for number, line in lines]
     first = next((i for i in range(len(rows)) if _starts_data(rows[i : i + 2])), None)
     if first is None:
@@ -146,7 +159,7 @@ def parse_sheet(text: str, name: str) -> Sheet:
                 f"{name}:{number}: {len(cells)} values, not {width}; decimal commas need ; between columns"
             )
         cells += [""] * (width - len(cells))
-    headings, units = _header(above or _commented_header(every[: data[0][0] - 1], width), width)
+    headings, units = _header(above or _commented_header(every, data[0][0], width), width)
     if not any(headings) and any("[" in cell for cells in above for cell in cells):
         raise ValueError(
             f"{name}:{rows[first - 1][0]}: this header does not match the {width} columns below it"
@@ -163,26 +176,56 @@ def parse_sheet(text: str, name: str) -> Sheet:
         cause = _NO_DATES if dates else "it needs two or more columns of numbers"
         raise ValueError(f"{name}:{data[0][0]}: {cause}")
     data = [(number, [cells[i] for i in kept]) for number, cells in data]
-    if delimiter == ";" and not any("," in cell for _, cells in data for cell in cells):
-        _refuse_thousands_points(data, name)
-    lines_used = [number for number, _ in data]
+    # Whatever stands above the header is dropped, so be sure that it is a header.
+    if not any(units) and not {"t", "time", "x", "y", "z"} & set(map(str.casefold, headings)):
+        for at, (number, cells) in enumerate(rows[:first]):
+            if len(cells) > kept[-1] and all(_is_numeric(cells[i]) for i in kept):
+                raise ValueError(
+                    f"{name}:{rows[at + 1][0]}: this text parts the numbers of line {number} from "
+                    "the others; start it with #, or put a remark of several lines in quotes"
+                )
     return Sheet(
         name,
         [headings[i] for i in kept],
         [units[i] for i in kept],
-        lines_used,
-        _with_points(data, name),
+        [number for number, _ in data],
+        plain_numbers(data, name, delimiter, headed=any(headings)),
         bool(dates),
     )
 
 
-def _delimiter(line: str) -> str:
-    return next((mark for mark in _DELIMITERS if mark in line.strip()), " ")
+def _records(text: str, name: str) -> list[tuple[int, str]]:
+    """Each row with its first line. A cell in quotes may run over several."""
+
+    def joined(cell: re.Match[str]) -> str:
+        first, *others = cell[0].split("\n")
+        if not any(map(_ROW.match, others)):
+            return cell[0].replace("\n", "\0")
+        if first.strip(" \t,;|") == '"':  # a ditto mark
+            return cell[0]
+        raise ValueError(
+            f"{name}:{text.count('\n', 0, cell.start()) + 1}: the quote that opens here takes in "
+            "what looks like the next row; close it on this line"
+        )
+
+    records, number = [], 1
+    for line in (_QUOTED.sub(joined, text) if '"' in text else text).split("\n"):
+        records.append((number, line.replace("\0", " ")))
+        number += 1 + line.count("\0")
+    return records
 
 
-def _commented_header(lines: list[tuple[int, str]], width: int) -> list[list[str]]:
+def _delimiter(*lines: str) -> str:
+    """The mark that most of these lines hold, outside quotes; a remark may hold any other."""
+    bare = [_QUOTED.sub("", line).strip() for line in lines]
+    counts = {mark: sum(mark in line for line in bare) for mark in _DELIMITERS}
+    return next((mark for mark, count in counts.items() if 2 * count > len(bare)), " ")
+
+
+def _commented_header(lines: list[tuple[int, str]], end: int, width: int) -> list[list[str]]:
     """NumPy and gnuplot write the header as the last comment above the data."""
-    for number, line in [(n, line.strip("# ")) for n, line in lines if line.strip("# ")][-1:]:
+    above = [(n, line.strip("# ")) for n, line in lines[:end] if n < end and line.strip("# ")]
+    for number, line in above[-1:]:
         cells = _split(line[:10_000], _delimiter(line), f"line {number}")
         if len(cells) == width and all(is_unit(_heading(cell)[1]) for cell in cells):
             return [cells]
@@ -193,7 +236,10 @@ def _split(line: str, delimiter: str, place: str) -> list[str]:
     if delimiter == " ":  # a unit in brackets stays with its heading
         line = re.sub(r"(?<=\w) (?=[\[(])", "", " ".join(line.split()))
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        if '"' in line:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:  # several times as fast
+            cells = line.split(delimiter)
     except csv.Error as error:
         raise ValueError(f"{place}: {error}") from None
     cells = [cell.strip() for cell in cells]
@@ -203,7 +249,7 @@ def _split(line: str, delimiter: str, place: str) -> list[str]:
 
 
 def _is_numeric(cell: str) -> bool:
-    match = _LEADING_NUMBER.match(cell)
+    match = LEADING_NUMBER.match(cell)
     return bool(match and (match.end() == len(cell) or is_unit(cell[match.end() :].strip())))
 
 
@@ -236,36 +282,6 @@ def _heading(cell: str) -> tuple[str, str]:
     if match and (not match[3] or is_unit(match[2])):
         return match[1].strip(" /") + match[3], match[2]
     axis = _AXIS.fullmatch(cell[:200])
-    if axis and _is(axis[2], TIME if axis[1].casefold() == "time" else LENGTH):
+    if axis and is_unit_of(axis[2], TIME if axis[1].casefold() == "time" else LENGTH):
         return axis[1], axis[2]
     return cell, ""
-
-
-def _refuse_thousands_points(data: list[tuple[int, list[str]]], name: str) -> None:
-    """Where semicolons part the columns, 500 and 1.000 in one column are likely whole numbers."""
-    pointed = [(n, i, cell) for n, cells in data for i, cell in enumerate(cells) if "." in cell]
-    if pointed and all(re.fullmatch(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+", c) for _, _, c in pointed):
-        number, column, cell = pointed[0]
-        if any(cells[column].isdigit() for _, cells in data):
-            raise ValueError(
-                f"{name}:{number}: {shown(cell)} is ambiguous, because its point may mark decimals "
-                "or thousands; use no thousands separators, and drop or add a decimal"
-            )
-
-
-def _with_points(data: list[tuple[int, list[str]]], name: str) -> list[list[str]]:
-    commas = [(number, cell) for number, cells in data for cell in cells if "," in cell]
-    if not commas:
-        return [cells for _, cells in data]
-    number, cell = commas[0]
-    if any("." in cell for _, cells in data for cell in cells):
-        raise ValueError(
-            f"{name}:{number}: {shown(cell)} is ambiguous, because the numbers hold both points "
-            "and commas; use one decimal mark, and no thousands separators"
-        )
-    if all(re.fullmatch(r"[-+]?[1-9][0-9]{0,2}(,[0-9]{3})+", cell) for _, cell in commas):
-        raise ValueError(
-            f"{name}:{number}: {shown(cell)} is ambiguous, because its comma may mark decimals or "
-            "thousands; use a decimal point, and no thousands separators"
-        )
-    return [[cell.replace(",", ".") for cell in cells] for _, cells in data]

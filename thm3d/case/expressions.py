@@ -17,6 +17,9 @@ from thm3d.errors import choices, shown
 
 VARIABLES = ("x", "y", "z", "t")
 FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "erf", "abs", "min", "max")
+_STATE = {"t": "temperature", "p": "pressure", "temperature": "temperature", "pressure": "pressure"}
+_TOO_DEEP = f"an expression may be nested {limits.EXPRESSION_DEPTH} deep"
+_RUN = 16
 _OPERATORS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -97,44 +100,68 @@ def parse(text: str, constants: Mapping[str, float]) -> Node:
         raise NotAnExpression(f"{shown(text)} is not an expression") from None
     if isinstance(tree, ast.Tuple) or "#" in text:
         raise NotAnExpression(f"{shown(text)} is not an expression")
-    return _convert(tree, constants, 0)
+    converted = _convert(tree, constants, 0)
+    level = [converted]
+    for _ in range(limits.EXPRESSION_DEPTH + 1):
+        level = [each for part in level if isinstance(part, Operation) for each in part.operands]
+    if level:
+        raise ValueError(_TOO_DEEP)
+    return converted
+
+
+def _chain(name: str, operands: list[Node]) -> Node:
+    """One operation on many operands. Long runs are grouped, which keeps the tree shallow."""
+    while len(operands) > _RUN:
+        operands = [_chain(name, operands[i : i + _RUN]) for i in range(0, len(operands), _RUN)]
+    return functools.reduce(lambda a, b: Operation(name, (a, b)), operands)
+
+
+def _terms(node: ast.expr, kinds: tuple[type, ...]) -> list[ast.expr]:
+    """The terms of a sum or the factors of a product, which Python nests to the left."""
+    terms = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, kinds):
+        subtracted = isinstance(node.op, ast.Sub)
+        terms.append(ast.UnaryOp(ast.USub(), node.right) if subtracted else node.right)
+        node = node.left
+    return [node, *reversed(terms)]
 
 
 def _convert(node: ast.AST, constants: Mapping[str, float], depth: int) -> Node:
     if depth > limits.EXPRESSION_DEPTH:
-        raise ValueError(f"an expression may be nested {limits.EXPRESSION_DEPTH} deep")
+        raise ValueError(_TOO_DEEP)
 
     def apply(name: str, *operands: ast.AST) -> Node:
         return Operation(name, tuple(_convert(each, constants, depth + 1) for each in operands))
-
-    def chain(name: str, operands: list[Node]) -> Node:
-        if len(operands) > limits.EXPRESSION_DEPTH - depth:
-            raise ValueError(f"an expression may be nested {limits.EXPRESSION_DEPTH} deep")
-        return functools.reduce(lambda a, b: Operation(name, (a, b)), operands)
 
     match node:
         case ast.Constant(value=int() | float() as value):
             return float(value) if abs(value) < 1e308 else math.inf
         case ast.Name(id=name):
             return _named(name, constants)
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            terms = _terms(node, (ast.Add, ast.Sub))
+            return _chain("+", [_convert(each, constants, depth + 1) for each in terms])
+        case ast.BinOp(op=ast.Mult()):
+            factors = _terms(node, (ast.Mult,))
+            return _chain("*", [_convert(each, constants, depth + 1) for each in factors])
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return apply(_OPERATORS[type(op)], left, right)
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return apply(_OPERATORS[type(op)], operand)
         case ast.BoolOp(op, values):
-            return chain(_OPERATORS[type(op)], [_convert(v, constants, depth + 1) for v in values])
+            return _chain(_OPERATORS[type(op)], [_convert(v, constants, depth + 1) for v in values])
         case ast.Compare(left, ops, others) if all(type(op) in _OPERATORS for op in ops):
             sides = [_convert(side, constants, depth + 1) for side in (left, *others)]
             if any(isinstance(side, ast.Compare) for side in others[:-1]):
                 raise ValueError("a comparison cannot stand in the middle of another")
             pairs = zip(ops, sides, sides[1:], strict=False)
-            return chain("and", [Operation(_OPERATORS[type(op)], (a, b)) for op, a, b in pairs])
+            return _chain("and", [Operation(_OPERATORS[type(op)], (a, b)) for op, a, b in pairs])
         case ast.Call(ast.Name(id=name), arguments, []):
             name = name.casefold()
             if name not in FUNCTIONS:
                 raise ValueError(f"{shown(name)} is no function; {choices(name, FUNCTIONS)}")
             if name in ("min", "max") and len(arguments) >= 2:
-                return chain(name, [_convert(each, constants, depth + 1) for each in arguments])
+                return _chain(name, [_convert(each, constants, depth + 1) for each in arguments])
             if name in ("min", "max") or len(arguments) != 1:
                 raise ValueError(f"{name} cannot take {len(arguments)} arguments")
             return apply(name, *arguments)
@@ -155,6 +182,11 @@ def _named(name: str, constants: Mapping[str, float]) -> Node:
     same = [known for known in constants if known.casefold() == name.casefold()]
     if len(same) == 1:
         return constants[same[0]]
+    if state := _STATE.get(name.casefold()):
+        raise ValueError(
+            f"{shown(name)} would be the {state}, but properties and other values cannot yet "
+            "depend on the temperature or the pressure; they may use x, y, z and the time t"
+        )
     known = [*VARIABLES, "pi", *constants]
     raise ValueError(f"the name {shown(name)} is not known; {choices(name, known)}")
 

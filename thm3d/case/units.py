@@ -25,8 +25,16 @@ _ALIASES |= {"nD": "nanodarcy", "y": "year", "yrs": "year", "Ma": "megayear", "k
 # Pint's barrel is a quarter smaller than the oil field's, and its C and F are electrical.
 _ALIASES |= dict.fromkeys(("bbl", "bbls", "barrel", "barrels"), "oil_barrel")
 _ALIASES |= {"C": "degC", "oC": "degC", "F": "degF"}
-# Pint would take the short ton, and a thousandth of a year.
-_AMBIGUOUS = {"ton": "t or short_ton", "tons": "t or short_ton", "ma": "Ma"}
+_ALIASES |= {"kbbl": "kilooil_barrel", "kbbls": "kilooil_barrel", "MMbbl": "megaoil_barrel"}
+_ALIASES |= {"ky": "kiloyear", "My": "megayear"}
+_SCALES = {"c": "degC", "celsius": "degC", "centigrade": "degC", "f": "degF", "fahrenheit": "degF"}
+_SCALES |= {"k": "K", "kelvin": "K", "kelvins": "K", "r": "degR", "rankine": "degR"}
+_DEGREES = re.compile(
+    rf"(?:°|\bdeg(?:rees?|s)?)[\s._-]*({'|'.join(_SCALES)})(?![a-z_])", re.IGNORECASE
+)
+_CALENDAR = ("minute", "hour", "day", "week", "month", "year")
+# With these, engineers write M or m for a thousand, or for a million.
+_CUSTOMARY = ("oil_barrel", "gallon", "cubic_foot", "foot", "pound", "british_thermal_unit")
 _COMMON = (
     "Pa mPa kPa MPa GPa bar kbar atm psi m mm cm km ft s min h hour day days d year years yr "
     "K degC degF celsius kelvin mD darcy l kg J kJ MJ W mW kW MW N kN MN cP deg rad "
@@ -83,8 +91,6 @@ def parse_unit(text: str, kind: Kind, context: str | None = None) -> Unit:
     spelt = _spelling(text)
     if not _UNIT.fullmatch(spelt):
         raise ValueError(f"{shown(text)} is not a unit; give {wanted(kind)}")
-    for word in (word for word in re.findall("[A-Za-z_]+", spelt) if word in _AMBIGUOUS):
-        raise ValueError(f'"{word}" is ambiguous; write {_AMBIGUOUS[word]}')
     if unit := _conversion(spelt, kind, recase=False):
         return unit
     if unit := _conversion(spelt, kind, recase=True):
@@ -101,12 +107,19 @@ def is_unit(text: str) -> bool:
     return text in ("", "-") or bool(_UNIT.fullmatch(spelt) and _parsed(spelt) is not None)
 
 
+def is_unit_of(text: str, kind: Kind) -> bool:
+    try:
+        parse_unit(text, kind)
+    except ValueError:
+        return False
+    return text not in ("", "-")
+
+
 def _spelling(text: str) -> str:
     text = plain_symbols(text).strip().replace("**", "^")
     text = re.sub("[⁻¹²³⁴]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), text)
-    text = re.sub(
-        r"(?:°|\bdeg(?:rees?)?\b)\s*([CFcf])\b", lambda scale: "deg" + scale[1].upper(), text
-    )
+    text = re.sub(r"(?<=[A-Za-z])°", " °", text)
+    text = _DEGREES.sub(lambda scale: _SCALES.get(scale[1].lower(), scale[0]), text)
     text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text.replace("°", "deg"))
     text = re.sub(r"\s*([*/^])\s*", r"\1", re.sub(r"\s+|(?<=[A-Za-z])[.-](?=[A-Za-z])", " ", text))
     # Engineers write W/mK, J/kg K and mPas, and mean W/(m K), J/(kg K) and mPa s.
@@ -125,10 +138,17 @@ def _recased(word: re.Match[str]) -> str:
 
 
 def _conversion(spelt: str, kind: Kind, *, recase: bool) -> Unit | None:
-    unit = _parsed(re.sub("[A-Za-z_]+", _recased, spelt) if recase else spelt)
+    spelt = re.sub("[A-Za-z_]+", _recased, spelt) if recase else spelt
+    unit = _parsed(spelt)
     for target in (kind.unit, kind.other_unit):
         if unit is None or target is None or not unit.is_compatible_with(target):
             continue
+        # To Pint an angle is a plain number, which would pass as a factor of any unit.
+        if "radian" in str(_registry().get_root_units(unit)[1]) and target != "rad":
+            continue
+        for word, power in re.findall(r"([A-Za-z_]+)(\^-?[0-9])?", spelt):
+            if remedy := _ambiguity(word, power):
+                raise ValueError(f'"{word}{power}" is ambiguous; write {remedy}')
         try:
             zero, one = (_registry().Quantity(x, unit).to(target).magnitude for x in (0.0, 1.0))
         except (TypeError, ValueError, ArithmeticError):
@@ -137,6 +157,22 @@ def _conversion(spelt: str, kind: Kind, *, recase: bool) -> Unit | None:
         scale = float(f"{one - zero:.13g}") if zero else float(one)
         if math.isfinite(scale) and scale > 0:
             return Unit(scale, float(zero), target != kind.unit)
+    return None
+
+
+def _ambiguity(word: str, power: str) -> str | None:
+    """What to write instead, if people mean other things by this word than Pint does."""
+    registry = _registry()
+    meant = registry.parse_unit_name(str(_parsed(word)))
+    prefix, name, _ = min(meant, key=lambda parts: len(parts[1]), default=("", "", ""))
+    if (name == "ton" and "short" not in word) or (prefix, name) == ("milli", "metric_ton"):
+        return "t or short_ton, or Mt for a million tonnes"
+    if name == "barrel" or (name in _CUSTOMARY and prefix in ("milli", "mega") and word[1] != "M"):
+        return "the unit with no prefix"
+    if name in _CALENDAR and prefix and (name != "year" or prefix not in ("kilo", "mega", "giga")):
+        return "Ma for a million years, or the unit with no prefix"
+    if (prefix, name) == ("mega", "meter") and power:
+        return "m^3 or m^2, with no prefix"
     return None
 
 

@@ -12,6 +12,7 @@ from thm3d.case import expressions
 from thm3d.case.csvfile import read_sheet
 from thm3d.case.expressions import Node, NotAnExpression, Operation
 from thm3d.case.kinds import LENGTH, TIME, Kind
+from thm3d.case.markers import about_marker, marked
 from thm3d.case.units import WITH_UNITS, Unit, parse_quantity, parse_unit, wanted
 from thm3d.errors import choices, shown
 
@@ -268,6 +269,10 @@ def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
         times = sheet.column(clock, TIME, time_unit)[0]
         values, by_mass = sheet.column(column, kind, unit)
         places = [f"{sheet.name}:{line}" for line in sheet.lines]
+        for written in map(sheet.bare_numbers, (column, clock)):
+            for row in np.flatnonzero(marked(written)):
+                cause = about_marker(written[row])
+                raise ValueError(f"{places[row]}: a value is missing: {cause}; remove the row")
     else:
         paired = isinstance(rows, list) and all(isinstance(r, list) and len(r) == 2 for r in rows)
         if not paired or not rows:

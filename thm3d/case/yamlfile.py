@@ -1,15 +1,21 @@
 """YAML 1.2 to plain data, with the line of every key, and overrides of that data."""
 
 import io
+import itertools
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
-from ruamel.yaml.events import CollectionEndEvent, CollectionStartEvent
+from ruamel.yaml.events import (
+    CollectionEndEvent,
+    CollectionStartEvent,
+    MappingStartEvent,
+    NodeEvent,
+)
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from thm3d.case import limits
@@ -141,7 +147,7 @@ def parse_yaml(text: str, source: Source) -> tuple[Any, list[str]]:
     """The data, and a message for each repeated key. Fills in the source's lines."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            _refuse_deep_nesting(text, source)
+            _refuse_excess(text, source)
             root = YAML(typ="safe", pure=True).compose(text)
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
@@ -162,13 +168,30 @@ def parse_yaml(text: str, source: Source) -> tuple[Any, list[str]]:
     return data, list(dict.fromkeys(builder.mistakes))
 
 
-def _refuse_deep_nesting(text: str, source: Source) -> None:
-    depth = 0
-    for event in YAML(typ="safe", pure=True).parse(text):
-        depth += isinstance(event, CollectionStartEvent) - isinstance(event, CollectionEndEvent)
-        if depth > limits.CASE_DEPTH:
-            place = f"{source.name}:{event.start_mark.line + 1}"
-            raise InputError(f"{place}: nested more than {limits.CASE_DEPTH} deep")
+def _refuse_excess(text: str, source: Source) -> None:
+    """Before the slow work of building the document."""
+    try:
+        _count(YAML(typ="safe").parse(text), source)
+    except YAMLError:  # the parser in C is the fast one, but knows only YAML 1.1
+        _count(YAML(typ="safe", pure=True).parse(text), source)
+
+
+def _count(events: Iterable[Any], source: Source) -> None:
+    levels: list[Iterator[bool]] = [itertools.repeat(True)]  # is the next node a value, or a key?
+    values = 0
+    for event in events:
+        values += isinstance(event, NodeEvent) and next(levels[-1])
+        if isinstance(event, CollectionStartEvent):
+            levels.append(itertools.cycle([not isinstance(event, MappingStartEvent), True]))
+        elif isinstance(event, CollectionEndEvent):
+            levels.pop()
+        if len(levels) > limits.CASE_DEPTH + 1:
+            cause = f"nested more than {limits.CASE_DEPTH} deep"
+        elif values > limits.CASE_VALUES:
+            cause = f"a case may hold {limits.CASE_VALUES:,} values; put long tables in CSV files"
+        else:
+            continue
+        raise InputError(f"{source.name}:{event.start_mark.line + 1}: {cause}")
 
 
 def parse_assignment(text: str, flag: str = "--set") -> tuple[str, Any]:
