@@ -11,6 +11,7 @@ from thm3d.mesh.raw import Block, MeshError, RawGroup, RawMesh
 _SHAPES = {"TET": "tetrahedron", "HEX": "hexahedron", "WED": "prism", "PYR": "pyramid"}
 _SHAPES |= {"TRI": "triangle", "QUA": "quadrilateral", "SHE": "quadrilateral"}
 _SHAPES |= {"BAR": "line", "BEA": "line", "TRU": "line", "EDG": "line", "SPH": "point"}
+_SMALL = 1 << 22  # bytes
 
 
 def read_exodus(path: Path) -> RawMesh:
@@ -20,9 +21,32 @@ def read_exodus(path: Path) -> RawMesh:
         with netCDF4.Dataset(path) as file:
             file.set_auto_mask(False)
             file.set_auto_chartostring(False)
+            if file.data_model.startswith("NETCDF3") and _is_cut_short(path, file):
+                raise MeshError("it is cut short: it ends before the data that its header lists")
             return _read(file.variables)
-    except (OSError, KeyError, IndexError, AttributeError) as error:
+    except (OSError, KeyError, IndexError, AttributeError, RuntimeError) as error:
         raise MeshError(f"it is not a whole Exodus file ({error})") from None
+
+
+def _is_cut_short(path: Path, file: Any) -> bool:
+    """Past the end of a file netCDF-3 reads zeros, but past the end of memory it fails."""
+    import netCDF4
+
+    image: Any = np.memmap(path, mode="r")
+    if len(image) < _SMALL:  # it reads the header in blocks, which may reach past a true end
+        image = image.tobytes() + b"\xa5" * _SMALL
+
+    def ends(dataset: Any) -> list[bytes]:
+        dataset.set_auto_mask(False)
+        dataset.set_auto_chartostring(False)
+        arrays = (each for each in dataset.variables.values() if each.size)
+        return [np.asarray(each[(-1,) * each.ndim]).tobytes() for each in arrays]
+
+    try:
+        with netCDF4.Dataset(path.name, memory=image) as copy:
+            return ends(copy) != ends(file)
+    except (OSError, RuntimeError):
+        return True
 
 
 def _names(variables: Any, key: str) -> list[str]:
@@ -51,6 +75,11 @@ def _read(variables: Any) -> RawMesh:
     )
     blocks = {}
     for position, number, name in _listed(variables, "eb"):
+        if f"facconn{position}" in variables:
+            raise MeshError(
+                f"block {name} holds NFACED elements, which are not supported; "
+                "polyhedra are read from .vtu files"
+            )
         if (connect := variables.get(f"connect{position}")) is None:
             continue
         shape = _SHAPES.get(connect.elem_type[:3].upper())

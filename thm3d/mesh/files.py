@@ -40,10 +40,10 @@ def is_streamable(path: Path) -> bool:
     return _READERS.get(path.suffix.lower()) is read_xdmf and can_stream(path)
 
 
-def read_mesh(path: Path, scale: float = 1.0) -> RawMesh:
+def read_mesh(path: Path, scale: float = 1.0, unit: float = 1.0) -> RawMesh:
     suffix = path.suffix.lower()
     if suffix == ".geo":
-        return mesh_geo(path, scale)
+        return mesh_geo(path, scale, unit)
     if suffix not in _READERS:
         raise MeshError(
             f"this type of file is not a known mesh; use one of .geo {' '.join(_READERS)}"

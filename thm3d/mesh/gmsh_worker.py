@@ -1,38 +1,75 @@
-"""Gmsh meshes and geometries, through the Gmsh library."""
+"""The process in which Gmsh reads a mesh, or runs a geometry, for `gmsh_file`."""
 
+import json
+import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
 from pathlib import Path
 from typing import Any
 
+import gmsh
 import numpy as np
 
 from thm3d.arrays import Ints
+from thm3d.mesh.confine import forbid_programs
 from thm3d.mesh.raw import CORNERS, MeshError, RawGroup, RawMesh
 
-_FORBIDDEN = re.compile(
-    r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun|ExternalProcess|Exit)\b"
-)
-_LOADS = re.compile(r"\b(?:Include|Merge|MergeWithBoundingBox)\b\s*(?:\"([^\"\\]*)\"\s*;)?")
-_TEXT_OR_COMMENT = re.compile(
-    r"(\"(?:\\.|[^\"\\])*\"|'(?:\\.|[^'\\])*')|//[^\n]*|/\*.*?\*/", re.DOTALL
-)
-_CAD = (".step", ".stp", ".brep", ".iges", ".igs", ".stl")
+_SIZE_FACTOR = "Mesh.MeshSizeFactor"
 
 
-def read_msh(path: Path) -> RawMesh:
-    # Gmsh would run a file without this header as a script.
-    if not _is_msh(path):
-        raise MeshError("it is not a Gmsh mesh, which starts with $MeshFormat")
-    with _model(path) as gmsh:
-        _refuse_one_part(gmsh)
-        return _extract(gmsh)
+def main(answer: str, name: str, *scale_and_unit: str) -> None:
+    path = Path(name)
+    about: dict[str, Any]
+    try:
+        if not forbid_programs() and (scale_and_unit or Path(f"{path}.opt").exists()):
+            raise MeshError(
+                "Gmsh scripts (.geo, .opt) are run only where Linux's seccomp can keep them from "
+                "starting programs, and here it cannot; give a .msh file with no .opt beside it"
+            )
+        mesh = _mesh_geo(path, *map(float, scale_and_unit)) if scale_and_unit else _read_msh(path)
+    except Exception as error:
+        if type(error) not in (MeshError, Exception):  # the latter is the one that Gmsh raises
+            raise
+        blame = "" if isinstance(error, MeshError) else "Gmsh could not use it: "
+        about, arrays = {"refusal": f"{blame}{error}"}, []
+    else:
+        about = {
+            "blocks": [block.shape for block in mesh.blocks],
+            "groups": [(group.name, group.number, group.dimension) for group in mesh.groups],
+            "cell_fields": list(mesh.cell_fields),
+            "point_fields": list(mesh.point_fields),
+            "curved": mesh.curved,
+        }
+        arrays = [mesh.points, *(each for b in mesh.blocks for each in (b.ids, b.nodes))]
+        arrays += [group.ids for group in mesh.groups]
+        arrays += [*mesh.cell_fields.values(), *mesh.point_fields.values()]
+    with open(int(answer), "wb") as file:
+        np.savez(file, *arrays, about=json.dumps(about))
 
 
-def _refuse_one_part(gmsh: Any) -> None:
+def _open(path: Path, size_factor: float = 1.0) -> None:
+    if gmsh.isInitialized():
+        gmsh.clear()
+        gmsh.option.restoreDefaults()
+        gmsh.finalize()
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.option.setNumber(_SIZE_FACTOR, size_factor)
+    gmsh.model.add("thm3d")
+    gmsh.merge(str(path))
+
+
+def _read_msh(path: Path) -> RawMesh:
+    _open(path)
+    _refuse_one_part(path)
+    return _extract()
+
+
+def _refuse_one_part(path: Path) -> None:
     model = gmsh.model
-    if (count := model.getNumberOfPartitions()) < 2:
+    count = model.getNumberOfPartitions()
+    # Format 2.2 does not store the count, so Gmsh takes the highest that it sees.
+    if not count or (count == 1 and not re.search("_0*1$", path.stem)):
         return
     held = {
         int(part)
@@ -40,84 +77,45 @@ def _refuse_one_part(gmsh: Any) -> None:
         if len(model.mesh.getElementTypes(*entity)) and model.getParent(*entity)[1] > 0
         for part in model.getPartitions(*entity)
     }
-    if len(held) == 1:
+    if len(held) == 1 or count == 1:
         raise MeshError(
-            f"it holds only one of {count} partitions; save the mesh as one file "
-            "(Mesh.PartitionSplitMeshFiles = 0), and thm3d will spread it over the ranks"
+            f"it holds only one of {count if count > 1 else 'several'} partitions; save the mesh as "
+            "one file (Mesh.PartitionSplitMeshFiles = 0), and thm3d will spread it over the ranks"
         )
 
 
-def mesh_geo(path: Path, scale: float) -> RawMesh:
-    _refuse_commands(path, set())
-    with _model(path) as gmsh:
-        factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
-        gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * scale)
+def _mesh_geo(path: Path, scale: float, unit: float) -> RawMesh:
+    _open(path)
+    factor = gmsh.option.getNumber(_SIZE_FACTOR) * scale
+    if not _is_meshed():
+        gmsh.option.setNumber(_SIZE_FACTOR, factor)
         # Only corners are used, and Gmsh aborts on prisms of higher orders.
-        gmsh.option.setNumber(
-            "Mesh.ElementOrder", min(2, gmsh.option.getNumber("Mesh.ElementOrder"))
-        )
+        order = min(2, gmsh.option.getNumber("Mesh.ElementOrder"))
+        gmsh.option.setNumber("Mesh.ElementOrder", order)
         gmsh.model.mesh.generate(max(0, gmsh.model.getDimension()))
-        return _extract(gmsh)
-
-
-def _is_msh(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(11).startswith((b"$MeshFormat", b"$NOD", b"$Comments"))
-
-
-def _refuse_commands(path: Path, seen: set[Path]) -> None:
-    """Refuse a script that could start a program, itself or through a file that it loads."""
-    seen.add(path)
-    text = path.read_text(encoding="latin-1")
-    # Blanked, not removed, so that line numbers stay right.
-    code = _TEXT_OR_COMMENT.sub(lambda m: m[1] or re.sub(r"[^\n]", " ", m[0]), text)
-    words = _TEXT_OR_COMMENT.sub(lambda m: re.sub(r"[^\n]", " ", m[0]), text)
-
-    def place(match: re.Match[str]) -> str:
-        return f"{path.name}:{text.count('\n', 0, match.start()) + 1}"
-
-    for match in _FORBIDDEN.finditer(words):
-        raise MeshError(
-            f"{place(match)}: {match[0]} is not allowed; a geometry may not run or end programs"
-        )
-    for match in _LOADS.finditer(code):
-        if words[match.start()] == " ":
-            continue
-        loaded = (path.parent / (match[1] or "")).resolve()
-        suffix = loaded.suffix.lower()
-        if not match[1] or suffix not in (*_CAD, ".geo", ".pos", ".msh") or not loaded.is_file():
+    elif scale != 1:
+        _open(path, scale)
+        if not math.isclose(gmsh.option.getNumber(_SIZE_FACTOR), factor):
             raise MeshError(
-                f"{place(match)}: Include and Merge need the plain, quoted name of an existing "
-                f"file of one of the types .geo .pos .msh {' '.join(_CAD)}"
+                f"it sets {_SIZE_FACTOR} and then meshes itself, so mesh.scale cannot act; "
+                f"write {_SIZE_FACTOR} *= ... instead, or remove its Mesh command"
             )
-        is_data = match[0].startswith("Merge") and (suffix in _CAD or _is_msh(loaded))
-        if not is_data and loaded not in seen:
-            _refuse_commands(loaded, seen)
+    mesh = _extract()
+    # Gmsh applies this as it saves. A mesh.unit of the same size says the same thing.
+    if not math.isclose(scaling := gmsh.option.getNumber("Mesh.ScalingFactor"), unit):
+        mesh.points *= scaling
+    return mesh
 
 
-@contextmanager
-def _model(path: Path) -> Iterator[Any]:
-    import gmsh
-
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.add("thm3d")
-    try:
-        gmsh.merge(str(path))
-        yield gmsh
-    except Exception as error:
-        if type(error) is not Exception:  # the one type that Gmsh raises
-            raise
-        raise MeshError(f"Gmsh could not use it: {error}") from None
-    finally:
-        gmsh.model.remove()
-        if ours:
-            gmsh.finalize()
+def _is_meshed() -> bool:
+    """Whether the script has made its own mesh, which it may then have refined."""
+    model = gmsh.model
+    entities = model.getEntities(model.getDimension())
+    drawn = [each for each in entities if not model.getType(*each).startswith("Discrete")]
+    return bool(drawn) and all(len(model.mesh.getElementTypes(*each)) for each in drawn)
 
 
-def _extract(gmsh: Any) -> RawMesh:
+def _extract() -> RawMesh:
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     order = np.argsort(tags)
     tags, mesh = tags[order], RawMesh(coordinates.reshape(-1, 3)[order])
@@ -142,14 +140,15 @@ def _extract(gmsh: Any) -> RawMesh:
         name = gmsh.model.getPhysicalName(dimension, number) or str(number)
         mesh.groups.append(RawGroup(name, number, dimension, np.concatenate(parts)))
     if element_tags:
-        _read_views(gmsh, mesh, tags, np.concatenate(element_tags))
+        _read_views(mesh, tags, np.concatenate(element_tags))
     return mesh
 
 
-def _read_views(gmsh: Any, mesh: RawMesh, node_tags: Ints, element_tags: Ints) -> None:
+def _read_views(mesh: RawMesh, node_tags: Ints, element_tags: Ints) -> None:
     for view in gmsh.view.getTags():
         try:
-            kind, tags, data, _, width = gmsh.view.getHomogeneousModelData(view, 0)
+            last = int(gmsh.view.option.getNumber(view, "NbTimeStep")) - 1
+            kind, tags, data, _, width = gmsh.view.getHomogeneousModelData(view, last)
         except Exception:  # a view that is not on this mesh, such as a size field
             continue
         if kind in ("NodeData", "ElementData"):
@@ -159,3 +158,7 @@ def _read_views(gmsh: Any, mesh: RawMesh, node_tags: Ints, element_tags: Ints) -
             values[order[np.searchsorted(known, tags, sorter=order)]] = data.reshape(-1, width)
             fields = mesh.point_fields if kind == "NodeData" else mesh.cell_fields
             fields[gmsh.view.option.getString(view, "Name")] = values
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -100,6 +100,10 @@ class RawMesh:
         """Use the first of the nodes that share a label. Labels run from 0 with no gaps."""
         self._renumber(np.unique(labels, return_index=True)[1][labels])
 
+    def merge_coincident_nodes(self) -> None:
+        """Join pieces, each of which has its own copy of the nodes that it shares."""
+        self.merge_nodes(np.unique(self.points, axis=0, return_inverse=True)[1].ravel())
+
     def reorder_nodes(self, order: Ints) -> None:
         self.points = self.points[order]
         self.point_fields = {name: values[order] for name, values in self.point_fields.items()}

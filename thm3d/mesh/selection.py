@@ -18,6 +18,7 @@ class NoSuchGroup(LookupError):
 
 def members(groups: Sequence[Group], name: str) -> Ints:
     """The members of the group with this name; failing that, in any letter case, or with this number."""
+    name = name.strip()
     tests: tuple[Callable[[Group], bool], ...] = (
         lambda group: group.name == name,
         lambda group: group.name.casefold() == name.casefold(),

@@ -20,6 +20,9 @@ class Group:
     number: int | None
     members: Ints
 
+    def __post_init__(self) -> None:
+        self.name = self.name.strip()  # programs in Fortran pad their names
+
 
 @dataclass(frozen=True)
 class Plane:
@@ -147,7 +150,7 @@ def simplicial(raw: RawMesh, unit: float) -> Simplicial:
             rows = number[facets[np.isin(facet_owners, group.ids)]]
             mesh.facet_groups.append(Group(group.name, group.number, rows))
         else:
-            mesh.other_groups.append(group.name)
+            mesh.other_groups.append(group.name.strip())
     mesh.node_sets = {name: number[members] for name, members in raw.node_sets.items()}
     mesh.cell_fields = {n: v[owners] for n, v in raw.cell_fields.items() if len(v) > owners.max()}
     column = d

@@ -1,5 +1,7 @@
 """VTK files, as OpenGeoSys and many other programs write them."""
 
+import os
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -24,7 +26,11 @@ _SHAPES = {number: shape for shape, numbers in _TYPES.items() for number in numb
 _PIXEL, _VOXEL, _POLYHEDRON, _POLY_VERTEX, _POLY_LINE = 8, 11, 42, 2, 4
 _QUADRATIC_POLYGON = 36
 _PRISM_SIDES = {15: 5, 16: 6}
-_GHOSTS, _HIDDEN = "vtkGhostType", 32
+_GHOSTS, _COPY, _HIDDEN = "vtkGhostType", 1, 32
+_CUT_SHORT = re.compile("error reading|premature|end of file", re.IGNORECASE)
+_WRITTEN_AS_TEXT = re.compile(
+    rb".*\n.*(vtk output|written|created|generated).*\nASCII", re.IGNORECASE
+)
 LABEL_NAMES = ("materialids", "materialid", "gmsh:physical", "cellentityids", "material", "region")
 
 
@@ -33,13 +39,32 @@ def read_dataset(path: Path) -> Any:
     import pyvista
 
     try:
-        with pyvista.vtk_verbosity("off"), warnings.catch_warnings(action="ignore"):
+        with (
+            pyvista.vtk_verbosity("off"),
+            warnings.catch_warnings(action="ignore"),
+            pyvista.VtkErrorCatcher(send_to_logging=False) as caught,
+        ):
             dataset = pyvista.read(path)
     except Exception as error:  # each of VTK's readers fails in its own way
         raise MeshError(f"VTK could not read it: {error}") from None
     if not isinstance(dataset, pyvista.DataSet) or not dataset.n_points:
         raise MeshError("VTK found no points in it; it may be cut short, or of another format")
+    # VTK goes on after these, with whatever its memory held. Of some it only warns.
+    cut = [event for event in caught.warning_events if _CUT_SHORT.search(event.alert)]
+    for event in [*caught.error_events, *cut]:
+        cause = " ".join(event.alert.split())[:200]
+        raise MeshError(f"it is cut short or damaged; VTK says: {cause}")
+    if path.suffix.lower() == ".vtk" and _ends_within_a_line(path):
+        raise MeshError("it seems cut short, within its last line; if it is whole, end that line")
     return dataset
+
+
+def _ends_within_a_line(path: Path) -> bool:
+    """Programs end the last line, but people may not. Cut, 1.5e-15 would be read as 1.5e-1."""
+    with path.open("rb") as file:
+        head = file.read(400)
+        file.seek(-1, os.SEEK_END)
+        return bool(_WRITTEN_AS_TEXT.match(head)) and not file.read(1).isspace()
 
 
 def numeric_arrays(data: Any) -> dict[str, Floats]:
@@ -51,13 +76,17 @@ def numeric_arrays(data: Any) -> dict[str, Floats]:
 
 def hidden_cells(dataset: Any) -> Bools:
     """The cells that are blanked, as the inactive cells of a reservoir grid are."""
-    flags = dataset.cell_data.get(_GHOSTS, np.zeros(dataset.n_cells, np.uint8))
-    return np.asarray(np.asarray(flags, np.uint8) & _HIDDEN, bool)
+    return _flagged(dataset.cell_data, dataset.n_cells, _HIDDEN)
+
+
+def _flagged(data: Any, count: int, flags: int) -> Bools:
+    return np.asarray(np.asarray(data.get(_GHOSTS, np.zeros(count)), np.uint8) & flags, bool)
 
 
 def read_vtk(path: Path) -> RawMesh:
     dataset = read_dataset(path)
-    hidden = hidden_cells(dataset)
+    # A ghost is a copy of another piece's cell, and its values may be stale.
+    hidden = _flagged(dataset.cell_data, dataset.n_cells, _HIDDEN | _COPY)
     dataset.cell_data.pop(_GHOSTS, None)
     grid = dataset.cast_to_unstructured_grid()
     mesh = RawMesh(np.array(grid.points, dtype=float))
@@ -92,8 +121,13 @@ def read_vtk(path: Path) -> RawMesh:
     labelled = {name.casefold(): values for name, values in mesh.cell_fields.items()}
     if name := next((name for name in LABEL_NAMES if name in labelled), None):
         mesh.group_by(labelled[name][types > 0, 0].astype(int), np.flatnonzero(types), {})
-    if path.suffix.lower() == ".pvtu":  # each piece has its own copy of the nodes that it shares
-        mesh.merge_nodes(np.unique(mesh.points, axis=0, return_inverse=True)[1].ravel())
+    if path.suffix.lower() == ".pvtu":
+        stale = np.ones(grid.n_points, int)
+        for block in mesh.blocks:
+            stale[block.nodes] = 0
+        stale += 2 * _flagged(grid.point_data, grid.n_points, _COPY)
+        mesh.reorder_nodes(np.argsort(stale, kind="stable"))  # the first copy of a node counts
+        mesh.merge_coincident_nodes()
     return mesh
 
 

@@ -35,7 +35,7 @@ def prepare_whole(
     case: Settings, source: Source, unit: float, wanted: set[str], comm: Comm
 ) -> tuple[Whole, Ints]:
     """The mesh with the wanted fields, and the rank of each simplex."""
-    raw = _raw(case, source)
+    raw = _raw(case, source, unit)
     names, curved = [*raw.cell_fields, *raw.point_fields], raw.curved
     raw.cell_fields = {n: v for n, v in raw.cell_fields.items() if n.casefold() in wanted}
     raw.point_fields = {n: v for n, v in raw.point_fields.items() if n.casefold() in wanted}
@@ -62,7 +62,7 @@ def prepare_whole(
     return whole, ranks[mesh.cell_of]
 
 
-def _raw(case: Settings, source: Source) -> RawMesh:
+def _raw(case: Settings, source: Source, unit: float) -> RawMesh:
     spec = case.mesh
     if spec.box:
         box, d = BoxGrid.of(spec.box), spec.box.dimension
@@ -77,10 +77,10 @@ def _raw(case: Settings, source: Source) -> RawMesh:
             cells.origin or (0.0,) * len(cells.size), cells.size, cells.cells, cells.seed
         )
     assert spec.file
-    raw = read_mesh(spec.file, spec.scale)
+    raw = read_mesh(spec.file, spec.scale, unit)
     for name, path in spec.boundaries.items():
         with blaming(source, path, "boundaries", name):
-            attach(raw, read_mesh(path), name)
+            attach(raw, read_mesh(path, unit=unit), name)
     return raw
 
 

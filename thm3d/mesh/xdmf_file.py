@@ -1,18 +1,19 @@
 """XDMF files as DOLFINx and meshio write them. Heavy data stay on disk until they are asked for."""
 
-import math
+import re
 import xml.etree.ElementTree as xml
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
+from thm3d.arrays import Floats, Ints
 from thm3d.mesh.raw import CORNERS, MeshError, RawMesh
 from thm3d.mesh.vtk_file import LABEL_NAMES
+from thm3d.mesh.xdmf_items import Items
 
 _SHAPES = {"polyvertex": "point", "polyline": "line", "edge": "line", "wedge": "prism"}
 _SHAPES |= {"tri": "triangle", "quad": "quadrilateral", "tet": "tetrahedron", "hex": "hexahedron"}
@@ -35,8 +36,17 @@ class XdmfGrid:
 
     shape: str
     nodes: Any
-    cell_fields: dict[str, Any]
-    point_fields: dict[str, Any]
+    points: Any
+    is_block: bool  # a part of the mesh, not just labels for the first grid's cells or facets
+    cell_fields: dict[str, Any] = field(default_factory=dict)
+    point_fields: dict[str, Any] = field(default_factory=dict)
+    packed: set[str] = field(default_factory=set)  # the fields of type Tensor6
+
+    def components(self, name: str, rows: Any) -> Floats:
+        """Rows of a field. XDMF's xx xy xz yy yz zz are put in VTK's order."""
+        values = np.asarray(rows, float).reshape(len(rows), -1)
+        packed = name in self.packed and values.shape[1] == 6
+        return values[:, [0, 3, 5, 1, 4, 2]] if packed else values
 
     @property
     def labels(self) -> Any:
@@ -49,11 +59,14 @@ class XdmfGrid:
 
 @dataclass
 class Xdmf:
-    """The first grid holds the cells; any others label cells or facets."""
+    """The first grid holds cells; any others hold more, or label cells or facets."""
 
-    points: Any
     grids: list[XdmfGrid]
     names: dict[tuple[int, int], str]
+
+    @property
+    def points(self) -> Any:
+        return self.grids[0].points
 
 
 @contextmanager
@@ -63,70 +76,124 @@ def open_xdmf(path: Path) -> Iterator[Xdmf]:
             parsed = _parse(path, stack)
         except MeshError:
             raise
-        except (xml.ParseError, OSError, KeyError, ValueError, IndexError, TypeError) as error:
+        except (
+            xml.ParseError,
+            OSError,
+            KeyError,
+            ValueError,
+            IndexError,
+            TypeError,
+            RecursionError,
+        ) as error:
             raise MeshError(f"it is not a whole XDMF mesh ({error})") from None
         yield parsed
 
 
 def _parse(path: Path, stack: ExitStack) -> Xdmf:
-    def data(holder: xml.Element, index: int = 0) -> Any:
-        item = holder.findall("DataItem")[index]
-        text = (item.text or "").strip()
-        if item.get("Format", "XML") == "HDF":
-            file, _, name = text.rpartition(":")
-            return stack.enter_context(h5py.File(path.parent / file, "r", locking=False))[name]
-        kind = item.get("DataType", item.get("NumberType", ""))
-        whole = "Int" in kind or holder.tag == "Topology"
-        shape = [int(size) for size in item.attrib["Dimensions"].split()]
-        if item.get("Format") == "Binary":
-            order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
-            layout = f"{order}{'i' if whole else 'f'}{item.get('Precision', '4')}"
-            skipped = int(item.get("Seek", 0))
-            values = np.fromfile(path.parent / text, layout, math.prod(shape), offset=skipped)
-            return values.astype(int if whole else float).reshape(shape)
-        if not kind and holder in tags:  # DOLFINx gives them no type in text
-            whole = not set(text) - set("0123456789- \t\n")
-        return np.array(text.split(), dtype=int if whole else float).reshape(shape)
-
     root = xml.parse(path).getroot()
-    tags = root.findall(".//Grid[Topology]/Attribute")
-    grids: list[XdmfGrid] = []
-    for grid in root.iter("Grid"):
-        fields: dict[str, dict[str, Any]] = {"Cell": {}, "Node": {}}
-        for attribute in grid.findall("Attribute"):
-            fields.get(attribute.get("Center", "Node"), {})[attribute.get("Name", "")] = data(
-                attribute
-            )
-        if (topology := grid.find("Topology")) is None:
-            for first in grids[:1]:  # functions on the first grid; the last time counts
-                first.cell_fields |= fields["Cell"]
-                first.point_fields |= fields["Node"]
-            continue
+    parser = _Parser(Items(root, path.parent, stack))
+    for holder in root.findall("Domain") or [root]:
+        # meshio writes a series of functions before its mesh.
+        for grid in sorted(holder.findall("Grid"), key=lambda g: g.find(".//Topology") is None):
+            parser.visit(grid, spatial=False)
+    if not parser.grids:
+        raise MeshError("it holds no grid with a topology")
+    return Xdmf(parser.grids, _group_names(root))
+
+
+class _Parser:
+    """Of a series in time, the last values count."""
+
+    def __init__(self, items: Items) -> None:
+        self.items = items
+        self.grids: list[XdmfGrid] = []
+        self._geometries: dict[tuple[str, ...], Any] = {}
+
+    def visit(self, grid: xml.Element, *, spatial: bool) -> None:
+        grid = self.items.resolved(grid)
+        if grid.get("GridType") == "Subset":
+            raise MeshError("its grids of GridType Subset are not supported")
+        if not (children := grid.findall("Grid")):
+            self._add(grid, spatial)
+        elif grid.get("CollectionType", "").casefold() == "temporal":
+            self._series(children, spatial)
+        else:
+            for child in children:
+                self.visit(child, spatial=True)
+
+    def _series(self, steps: list[xml.Element], spatial: bool) -> None:
+        times = [time.get("Value") for step in steps for time in step.findall("Time")]
+        if len(times) == len(steps) and all(times):
+            steps = [steps[i] for i in np.argsort(np.array(times, float), kind="stable")]
+        first = len(self.grids)
+        for step in steps:
+            known = len(self.grids)
+            self.visit(step, spatial=spatial)
+            if len(self.grids) > known:
+                for old, new in zip(self.grids[first:known], self.grids[known:], strict=False):
+                    new.is_block = old.is_block
+                    # Fields that never change are often written once.
+                    if old.nodes.shape == new.nodes.shape and old.points.shape == new.points.shape:
+                        new.cell_fields = old.cell_fields | new.cell_fields
+                        new.point_fields = old.point_fields | new.point_fields
+                        new.packed |= old.packed
+                del self.grids[first:known]
+
+    def _add(self, grid: xml.Element, spatial: bool) -> None:
+        if (topology := grid.find("Topology")) is not None:
+            points = self._points(grid)
+            shape, nodes = self._cells(self.items.resolved(topology))
+            own = spatial or not self.grids or points is not self.grids[0].points
+            self.grids.append(owner := XdmfGrid(shape, nodes, points, own))
+        elif not self.grids or grid.find("Attribute") is None:
+            return
+        elif spatial and sum(each.is_block for each in self.grids) > 1:
+            raise MeshError("blocks that include their topology from elsewhere are not supported")
+        else:  # functions on the first grid
+            owner = self.grids[0]
+        fields = {"Cell": owner.cell_fields, "Node": owner.point_fields}
+        for attribute in map(self.items.resolved, grid.findall("Attribute")):
+            name = attribute.get("Name", "")
+            # DOLFINx gives its tags no type in text.
+            values = self.items.read(attribute, whole=False if topology is None else None)
+            fields.get(attribute.get("Center", "Node"), {})[name] = values
+            if attribute.get("AttributeType", attribute.get("Type")) == "Tensor6":
+                owner.packed.add(name)
+
+    def _cells(self, topology: xml.Element) -> tuple[str, Any]:
         kind = topology.get("TopologyType", topology.get("Type", "")).lower().partition("_")[0]
-        shape, nodes = _SHAPES.get(kind, kind), data(topology)
+        shape = _SHAPES.get(kind, kind)
         if shape not in (*CORNERS, "polygon", "mixed"):
             raise MeshError(f"its topology {kind} is not supported")
+        offset = int(topology.get("BaseOffset", 0))
+        if topology.get("Order") or (offset and shape == "mixed"):
+            key = "Order" if topology.get("Order") else "BaseOffset"
+            raise MeshError(f"a topology {kind} with {key} is not supported")
+        nodes = self.items.read(topology, whole=True)
         if nodes.ndim == 1 and shape != "mixed":
-            nodes = nodes[:].reshape(
-                -1, int(topology.get("NodesPerElement", CORNERS.get(shape, 3)))
-            )
-        grids.append(XdmfGrid(shape, nodes, fields["Cell"], fields["Node"]))
-    if not grids:
-        raise MeshError("it holds no grid with a topology")
-    geometry = root.findall(".//Geometry")[0]
-    layout, points = (
-        geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper(),
-        data(geometry),
-    )
-    if "_" in layout:
-        points = np.column_stack(
-            [data(geometry, axis)[:].ravel() for axis in range(len(layout.split("_")))]
-        )
-    elif points.ndim != 2:
-        points = points[:].reshape(-1, len(layout))
-    if points.shape[1] not in (2, 3):
-        raise MeshError(f"its geometry {layout} is not supported")
-    return Xdmf(points, grids, _group_names(root))
+            width = int(topology.get("NodesPerElement", CORNERS.get(shape, 3)))
+            nodes = nodes[:].reshape(-1, width)
+        return shape, nodes[:].astype(np.int64) - offset if offset else nodes
+
+    def _points(self, grid: xml.Element) -> Any:
+        """The same object for all the grids that share their geometry."""
+        pointers = (re.fullmatch(r"xpointer\((.*)\)", e.get("xpointer", "")) for e in grid)
+        included = (self.items.find(pointer[1]) for pointer in pointers if pointer)
+        candidates = [*grid, *included, self.items.find("//Geometry")]
+        if not (found := [e for e in candidates if e is not None and e.tag == "Geometry"]):
+            raise MeshError("it holds no geometry; one included from another file is not supported")
+        geometry = self.items.resolved(found[0])
+        if (source := self.items.source(geometry)) in self._geometries:
+            return self._geometries[source]
+        layout = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
+        if layout in ("X_Y", "X_Y_Z"):
+            axes = range(len(layout.split("_")))
+            points = np.column_stack([self.items.read(geometry, i)[:].ravel() for i in axes])
+        elif (points := self.items.read(geometry)).ndim != 2:
+            points = points[:].reshape(-1, len(layout))
+        if points.shape[1] not in (2, 3):
+            raise MeshError(f"its geometry {layout} is not supported")
+        return self._geometries.setdefault(source, points)
 
 
 def _group_names(root: xml.Element) -> dict[tuple[int, int], str]:
@@ -148,22 +215,46 @@ def padded(points: Any) -> Any:
 def read_xdmf(path: Path) -> RawMesh:
     """The whole file, in memory."""
     with open_xdmf(path) as file:
-        mesh = RawMesh(padded(file.points[:]))
+        geometries = {id(grid.points): grid.points for grid in file.grids}
+        sizes = np.array([len(points) for points in geometries.values()])
+        starts = dict(zip(geometries, np.cumsum(sizes) - sizes, strict=True))
+        mesh = RawMesh(np.concatenate([padded(points[:]) for points in geometries.values()]))
+        spans = []
         for grid in file.grids:
-            first = mesh.entity_count
+            first, known, start = mesh.entity_count, len(mesh.blocks), starts[id(grid.points)]
             if grid.shape == "mixed":
                 _add_mixed(mesh, grid.nodes[:].ravel())
             else:
                 mesh.add(grid.shape, grid.nodes[:])
-            if grid.labels is not None:
-                ids = np.arange(first, mesh.entity_count)
+            for block in mesh.blocks[known:]:
+                if block.nodes.min() < 0 or block.nodes.max() >= len(grid.points):
+                    raise MeshError("a cell refers to a node that the file does not hold")
+                block.nodes += start
+            ids = np.arange(first, mesh.entity_count)
+            if grid.labels is not None and len(grid.labels) == len(ids):
                 mesh.group_by(grid.labels[:].ravel().astype(int), ids, file.names)
-        for kept, found in (
-            (mesh.cell_fields, file.grids[0].cell_fields),
-            (mesh.point_fields, file.grids[0].point_fields),
-        ):
-            kept |= {name: a[:].reshape(len(a), -1).astype(float) for name, a in found.items()}
+            elif grid.labels is not None:
+                raise MeshError(f"it labels {len(grid.labels)} cells of a grid that has {len(ids)}")
+            spans += [(grid, ids, start + np.arange(len(grid.points)))] if grid.is_block else []
+        for grid, ids, nodes in spans:
+            _add_fields(mesh.cell_fields, grid, grid.cell_fields, ids, mesh.entity_count)
+            _add_fields(mesh.point_fields, grid, grid.point_fields, nodes, len(mesh.points))
+        if len(geometries) > 1:
+            mesh.merge_coincident_nodes()
         return mesh
+
+
+def _add_fields(
+    kept: dict[str, Floats], grid: XdmfGrid, fields: dict[str, Any], rows: Ints, count: int
+) -> None:
+    """What a block lacks is missing there."""
+    for name, array in fields.items():
+        if len(array) == len(rows):
+            values = grid.components(name, array[:])
+            whole = kept.setdefault(name, np.full((count, values.shape[1]), np.nan))
+            if whole.shape[1] != values.shape[1]:
+                raise MeshError(f"its blocks differ in the components of {name}")
+            whole[rows] = values
 
 
 def _add_mixed(mesh: RawMesh, stream: Any) -> None:

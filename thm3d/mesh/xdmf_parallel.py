@@ -25,6 +25,8 @@ def can_stream(path: Path) -> bool:
         straight = all(
             g.nodes.ndim == 2 and g.nodes.shape[1] == CORNERS.get(g.shape) for g in file.grids
         )
+        if any(grid.is_block for grid in file.grids[1:]):
+            return False
         return straight and first.shape in SIMPLEX.values() and len(first.nodes) >= STREAM_FROM
 
 
@@ -53,9 +55,8 @@ def stream_xdmf(path: Path, unit: float, wanted_fields: set[str], comm: Comm) ->
         for fields, rows in ((cells.point_fields, corners), (cells.cell_fields, ids[:, None])):
             mesh.field_names += fields
             for name in (name for name in fields if name.casefold() in wanted_fields):
-                mesh.fields[name] = (
-                    take(fields[name], rows.ravel()).reshape(*rows.shape, -1).astype(float)
-                )
+                values = cells.components(name, take(fields[name], rows.ravel()))
+                mesh.fields[name] = values.reshape(*rows.shape, -1)
         for labelled in file.grids:
             if labelled.labels is not None and labelled.nodes.shape[1] >= d:
                 _add_groups(mesh, file, labelled, corners)
