@@ -3,9 +3,14 @@
 import numpy as np
 import pytest
 import pyvista
+from mpi4py import MPI
 from support import ROCK, box, case_file, command, refusal, solve, solve_on
 
 import thm3d
+from thm3d.case.load import unpack
+from thm3d.mesh.build import build_mesh
+from thm3d.notes import Notes
+from thm3d.problem.sampler import Sampler
 
 # Eight orders of magnitude, from one slab of cells to the next.
 K = 10.0 ** np.array([-3, 2, -6, 0, -5, 1, -1, -4])
@@ -221,3 +226,64 @@ def test_a_steady_state_that_does_not_exist_is_no_result():
     }
     with pytest.raises(thm3d.ConvergenceError):
         solve(SLABS, heated)
+
+
+def stressed(folder, components, shape=(3, 3, 1)):
+    """The stress that a case takes from a uniform field."""
+    grid = pyvista.ImageData(dimensions=shape)
+    grid.cell_data["s"] = np.tile(np.array(components, float), (grid.n_cells, 1))
+    grid.save(folder / "a.vti")
+    case = {"mesh": {"file": "a.vti"}, "materials": {"default": ROCK}}
+    return sampled(case | {"initial": {"stress": {"field": "s"}}}, folder)
+
+
+def sampled(data, folder):
+    case, source = unpack(thm3d.Case(data, folder=folder))
+    mesh = build_mesh(case, source, MPI.COMM_SELF, Notes())
+    sampler = Sampler(case, mesh, Notes())
+    sites = sampler.middles(np.arange(mesh.simplex_count))
+    return sampler.tensor(case.initial.stress, sites, 0.0)[0, 0].tolist()
+
+
+@pytest.mark.parametrize("shape", [(3, 3, 1), (3, 1, 3)], ids=["xy", "xz"])
+@pytest.mark.parametrize(
+    ("components", "expected"),
+    [
+        ([-5, -7, -3, 1], [[-5, 1, 0], [1, -7, 0], [0, 0, -3]]),
+        ([-5, -5, -5, 0], [[-5, 0, 0], [0, -5, 0], [0, 0, -5]]),
+        ([-5, 1, 1, -7], [[-5, 1, 0], [1, -7, 0], [0, 0, -5]]),
+    ],
+    ids=["OpenGeoSys", "isotropic", "matrix"],
+)
+def test_a_stress_of_four_components(tmp_path, components, expected, shape):
+    assert stressed(tmp_path, components, shape) == expected
+
+
+def test_stresses_in_doubt_are_refused(tmp_path):
+    for components, shape, says in (
+        ([-5, -5, -5, 1], (3, 3, 1), "could be xx yy zz xy, or"),
+        ([-5, -7, -3, 1], (3, 3, 3), "in 3D a tensor field has 1, 3, 6 or 9"),
+        (range(9), (3, 3, 3), "initial.stress: a stress must be symmetric; see"),
+    ):
+        with pytest.raises(thm3d.InputError, match=says):
+            stressed(tmp_path, components, shape)
+    rows = {"stress": [[1, 2, 0], [0, 1, 0], [0, 0, 1]]}
+    with pytest.raises(thm3d.InputError, match=r"initial.stress: a stress must be symmetric"):
+        sampled(SLABS | {"initial": rows}, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "value", [{"grid": "q.csv"}, {"grid": "q.npy"}, {"grid": "q.vti"}, {"field": "k"}], ids=str
+)
+def test_a_mark_for_no_data_is_a_missing_value(tmp_path, value):
+    values = np.where(np.arange(8) == 0, -999.25, 65)
+    (tmp_path / "q.csv").write_text(
+        "x,q\n" + "\n".join(f"{2 * i + 1},{values[i]}" for i in range(8))
+    )
+    np.save(tmp_path / "q.npy", values[:, None, None])
+    grid = voxels()
+    grid["k"] = np.tile(values, 4)
+    grid.save(tmp_path / "q.vti")
+    case = SLABS | {"mesh": {"file": "q.vti"}, "initial": {"stress": value | {"unit": "MPa"}}}
+    with pytest.raises(thm3d.InputError, match=r"the value is missing, as -999.25 is"):
+        sampled(case, tmp_path)

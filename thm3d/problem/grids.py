@@ -8,6 +8,7 @@ import numpy as np
 from thm3d.arrays import Floats, Ints
 from thm3d.case import kinds
 from thm3d.case.csvfile import read_sheet
+from thm3d.case.markers import marked
 from thm3d.case.units import parse_unit
 from thm3d.case.values import Grid
 from thm3d.errors import choices
@@ -28,6 +29,7 @@ class GridData:
     ticks: list[Floats]
     values: Floats
     linear: bool
+    markers: Floats  # the numbers in the file that were taken as missing
 
     def at(self, points: Floats) -> Floats:
         """Beyond the grid, its outermost values hold."""
@@ -77,14 +79,14 @@ def read_grid(grid: Grid, mesh: Mesh) -> GridData:
         raise ValueError(f"{grid.path.name} is no known grid; use CSV, .npy, .vti, .vtr or .vtk")
     if suffix in (".npy", ".vti", ".vtr", ".vtk"):
         axes, ticks, values = _from_array(grid, mesh) if suffix == ".npy" else _from_vtk(grid)
-        unit = parse_unit(grid.unit or "", grid.kind)
-        values = values * unit.scale + unit.offset
+        unit, gaps = parse_unit(grid.unit or "", grid.kind), marked(values)
+        markers, values = values[gaps], np.where(gaps, np.nan, values) * unit.scale + unit.offset
     else:
-        axes, ticks, values = _from_csv(grid, mesh)
+        axes, ticks, values, markers = _from_csv(grid, mesh)
     # In the x-z plane, y names the second axis as well, unless the grid has all three.
     if mesh.plane.axes == (0, 2) and (2 not in axes or len(ticks[axes.index(2)]) == 1):
         axes = [2 if axis == 1 else axis for axis in axes]
-    return GridData(axes, ticks, values, grid.linear)
+    return GridData(axes, ticks, values, grid.linear, np.unique(markers))
 
 
 def _from_array(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats]:
@@ -145,7 +147,7 @@ def _from_vtk(grid: Grid) -> tuple[list[int], list[Floats], Floats]:
     return [0, 1, 2], ticks, values
 
 
-def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats]:
+def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats, Floats]:
     """A row for each point, in any order: its coordinates and its value."""
     sheet = read_sheet(grid.path)
     headings = [heading.casefold() for heading in sheet.headings]
@@ -158,7 +160,9 @@ def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats]:
     if not grid.column and len(others) != 1:
         raise ValueError(f"{sheet.name} has {len(others)} columns of values; name one with column:")
     column = sheet.index(grid.column) if grid.column else others[0]
-    given = [i for i, row in enumerate(sheet.rows) if row[column].casefold() not in _MISSING]
+    written = sheet.bare_numbers(column)
+    gaps = marked(written)
+    given = [i for i in np.flatnonzero(~gaps) if sheet.rows[i][column].casefold() not in _MISSING]
     filled = replace(
         sheet, lines=[sheet.lines[i] for i in given], rows=[sheet.rows[i] for i in given]
     )
@@ -178,7 +182,7 @@ def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats]:
         raise ValueError(f"{sheet.name}:{sheet.lines[row]}: line {first} already gives this point")
     table = np.full(shape, np.nan)
     table.flat[places] = values
-    return list(columns), [ticks for ticks, _ in found], table
+    return list(columns), [ticks for ticks, _ in found], table, written[gaps]
 
 
 def _ticks(coordinates: Floats) -> tuple[Floats, Ints]:
