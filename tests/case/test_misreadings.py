@@ -105,7 +105,7 @@ def test_thousands_separators(tmp_path, rows):
         't,q,remark\n0,1,"start up\nsecond, ""line"""\n5,2,on\n9,3,off',
         '"t\n[s]",q,remark\n0,1,\n5,2,"a\n\n# b\nc"\n9,3,',
         't,q,remark\n0,1,"\n5,2,"\n9,3,"',
-        "t,q,remark\n0,1,on\n5,2,on\n9,3,pump; repair",
+        "t,q,remark\n0,1,on\n5,2,on; warm\n9,3,pump; repair",
     ],
     ids=["first row", "header", "ditto marks", "semicolon"],
 )

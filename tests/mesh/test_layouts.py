@@ -136,7 +136,7 @@ def test_a_legacy_vtk_file_that_is_cut_short(tmp_path, binary):
     grid.save(tmp_path / "a.vtk", binary=binary)
     assert np.all(read_mesh(tmp_path / "a.vtk").cell_fields["k"] == 1.5e-15)
     data = (tmp_path / "a.vtk").read_bytes().rstrip()
-    for lost in (1, 20, 100):
+    for lost in (1, 20, 100, len(data) - data.index(b"CELL_TYPES")):
         (tmp_path / "b.vtk").write_bytes(data[:-lost])
         with pytest.raises(MeshError, match="cut short"):
             read_mesh(tmp_path / "b.vtk")

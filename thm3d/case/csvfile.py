@@ -2,7 +2,7 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +48,7 @@ class Sheet:
     lines: list[int]
     rows: list[list[str]]
     dated: bool  # a column of dates was left out
+    _numbers: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     def index(self, heading: str) -> int:
         folded = [each.casefold() for each in self.headings]
@@ -69,21 +70,24 @@ class Sheet:
 
     def is_bare(self, index: int, kind: Kind) -> bool:
         """Whether neither the header nor the cells give a column's unit."""
-        plain = all(_NUMBER.fullmatch(row[index]) for row in self.rows)
+        plain = not np.isnan(self.bare_numbers(index)).any()
         return plain and not self._unit(index, kind, needed=False)
 
     def _unit(self, index: int, kind: Kind, *, needed: bool) -> str:
         try:
             return self.units[index] or unit_in(self.headings[index], self.headings, kind)
         except UnclearUnit:
-            if needed and any(_NUMBER.fullmatch(row[index]) for row in self.rows):
+            if needed and not np.isnan(self.bare_numbers(index)).all():
                 raise
             return ""
 
     def bare_numbers(self, index: int) -> Floats:
         """A column as it is written, with NaN for each cell that is more or less than a number."""
-        cells = (row[index] for row in self.rows)
-        return np.array([float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in cells])
+        if index not in self._numbers:
+            cells = (row[index] for row in self.rows)
+            numbers = [float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in cells]
+            self._numbers[index] = np.array(numbers)
+        return self._numbers[index]
 
     def column(self, index: int, kind: Kind, unit: str | None = None) -> tuple[Floats, bool]:
         """A column in SI, and whether it has the kind's second dimension."""
@@ -219,7 +223,8 @@ def _delimiter(*lines: str) -> str:
     """The mark that most of these lines hold, outside quotes; a remark may hold any other."""
     bare = [_QUOTED.sub("", line).strip() for line in lines]
     counts = {mark: sum(mark in line for line in bare) for mark in _DELIMITERS}
-    return next((mark for mark, count in counts.items() if 2 * count > len(bare)), " ")
+    mark = max(counts, key=counts.__getitem__)
+    return mark if 2 * counts[mark] > len(bare) else " "
 
 
 def _commented_header(lines: list[tuple[int, str]], end: int, width: int) -> list[list[str]]:

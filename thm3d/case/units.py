@@ -34,7 +34,7 @@ _DEGREES = re.compile(
 )
 _CALENDAR = ("minute", "hour", "day", "week", "month", "year")
 # With these, engineers write M or m for a thousand, or for a million.
-_CUSTOMARY = ("oil_barrel", "gallon", "cubic_foot", "foot", "pound", "british_thermal_unit")
+_CUSTOMARY = ("oil_barrel", "cubic_foot", "foot", "pound", "british_thermal_unit")
 _COMMON = (
     "Pa mPa kPa MPa GPa bar kbar atm psi m mm cm km ft s min h hour day days d year years yr "
     "K degC degF celsius kelvin mD darcy l kg J kJ MJ W mW kW MW N kN MN cP deg rad "
@@ -169,6 +169,8 @@ def _ambiguity(word: str, power: str) -> str | None:
         return "t or short_ton, or Mt for a million tonnes"
     if name == "barrel" or (name in _CUSTOMARY and prefix in ("milli", "mega") and word[1] != "M"):
         return "the unit with no prefix"
+    if (prefix, name) == ("milli", "gallon"):
+        return "Mgal for a million gallons, or the unit with no prefix"
     if name in _CALENDAR and prefix and (name != "year" or prefix not in ("kilo", "mega", "giga")):
         return "Ma for a million years, or the unit with no prefix"
     if (prefix, name) == ("mega", "meter") and power:

@@ -37,6 +37,7 @@ def _through_gmsh(path: Path, *arguments: str) -> RawMesh:
             capture_output=True,
             pass_fds=[answer.fileno()],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            process_group=0,  # the run decides what Ctrl-C means
             check=False,
         )
         if done.returncode or not answer.seek(0, os.SEEK_END):

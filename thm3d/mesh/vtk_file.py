@@ -1,5 +1,6 @@
 """VTK files, as OpenGeoSys and many other programs write them."""
 
+import logging
 import os
 import re
 import warnings
@@ -38,6 +39,8 @@ def read_dataset(path: Path) -> Any:
     """The file as a PyVista data set."""
     import pyvista
 
+    level = logging.root.manager.disable
+    logging.disable()  # PyVista would print VTK's errors too
     try:
         with (
             pyvista.vtk_verbosity("off"),
@@ -47,8 +50,10 @@ def read_dataset(path: Path) -> Any:
             dataset = pyvista.read(path)
     except Exception as error:  # each of VTK's readers fails in its own way
         raise MeshError(f"VTK could not read it: {error}") from None
-    if not isinstance(dataset, pyvista.DataSet) or not dataset.n_points:
-        raise MeshError("VTK found no points in it; it may be cut short, or of another format")
+    finally:
+        logging.disable(level)
+    if not isinstance(dataset, pyvista.DataSet) or not dataset.n_points or not dataset.n_cells:
+        raise MeshError("VTK found no cells in it; it may be cut short, or of another format")
     # VTK goes on after these, with whatever its memory held. Of some it only warns.
     cut = [event for event in caught.warning_events if _CUT_SHORT.search(event.alert)]
     for event in [*caught.error_events, *cut]:
