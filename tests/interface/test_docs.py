@@ -58,7 +58,8 @@ def test_the_fragments_of_cases_are_valid():
     fragments = blocks("cases.md")
     assert len(fragments) == 6
     for _, _, text in fragments:
-        assert thm3d.Case.load(CASES / "flood.yaml", parse_yaml(text, Source(""))[0]).to_yaml()
+        changes = parse_yaml(text, Source(""))[0] | {"output": {}}
+        assert thm3d.Case.load(CASES / "flood.yaml", changes).to_yaml()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -116,7 +116,7 @@ class Well:
         state = self._control(step, indices, rock - rise, 1.0, produced)
         if ground.carried is None:
             return state
-        around, still, grown = self.read(ground.carried), rise, swept
+        around, still, grown = self.read(ground.carried), rise, swept + 0 * indices
         if ground.capacities is not None:
             assert isinstance(fluid, Water) and ground.k.level is not None
             cells = self.spots.cells

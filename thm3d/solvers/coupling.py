@@ -219,7 +219,7 @@ class _Loop:
         """Add the change, or the part of it that is returned.
 
         Newton's method can jump back and forth across a narrow regime, such as a well at its limit. So
-        from the second switch on, a step that passes through a third regime ends there.
+        from the second switch on, a step ends just inside the next regime.
         """
         start, first = dict(self._fields), self._model.regime(self._point())
 
@@ -232,12 +232,10 @@ class _Loop:
         if last == first or self._switches < 2:
             return change
         for _ in range(_BISECTIONS):
-            found = regime_after(share := (low + high) / 2)
-            if found not in (first, last):
-                return {key: share * values for key, values in change.items()}
-            low, high = (share, high) if found == first else (low, share)
-        regime_after(1.0)
-        return change
+            middle = (low + high) / 2
+            low, high = (middle, high) if regime_after(middle) == first else (low, middle)
+        regime_after(high)
+        return {key: high * values for key, values in change.items()}
 
     def _correct(self, subproblem: Subproblem, increment: Vector, number: int) -> float:
         """Bring the group's correcting fields up to date. Returns their relative error before that."""
