@@ -179,3 +179,96 @@ def test_pressure_does_not_oscillate_after_a_very_short_step(cells, step):
     undrained = 0.6 / (8 * closed_forms.TERZAGHI.S)
     assert low > -0.01 * undrained
     assert high == pytest.approx(undrained, rel=0.005 if step < 1e-4 else 0.05)
+
+
+def base_pressure(t):
+    return closed_forms.terzaghi(0, t, closed_forms.TERZAGHI, 10, 1)[0]
+
+
+def test_the_first_steps_of_a_long_run_are_checked():
+    time = {"end": 3e5, "tolerance": 1e-3, "method": "bdf2"}
+    results = solve("terzaghi", COLUMN | {"time": time, "output.times": [3]})
+    table, summary = results.table("probes"), results.summary
+    assert table["base.pressure"][table["time"] == 3] == pytest.approx(base_pressure(3), rel=0.01)
+    assert 0 < summary["cut_steps"] < summary["steps"] / 10
+
+
+def test_second_order_survives_a_table_that_changes_at_every_step():
+    def pressure(count):
+        heat = {"table": [[2 * i / count, 1 + i % 2] for i in range(count)]}
+        time = {"end": 2, "step": 2 / count, "method": "bdf2"}
+        return solve("terzaghi", COLUMN | {"time": time, "sources.heat": heat}).summary["probes"][
+            "base"
+        ]["pressure"]
+
+    coarse, middle, fine = map(pressure, (8, 16, 32))
+    assert np.log2((coarse - middle) / (middle - fine)) == pytest.approx(2, abs=0.35)
+
+
+TANK = {
+    "physics": ["flow"],
+    "mesh": box(2, 2),
+    "materials": {"default": {"K": 3, "c0": 0.4}},
+    "time": {"end": 1e6, "tolerance": 1e-4, "method": "bdf2"},
+}
+
+
+@pytest.mark.parametrize(
+    ("pulse", "amount"),
+    [
+        ("max(0, 1 - abs(t - 612345.6)/3)", 3),
+        ("exp(-((t - 612345.6)/2)^2)", 2 * np.pi**0.5),
+        ("(x < 0.5)*((t - 612345.6)^2 < 4)", 2),
+    ],
+)
+def test_a_pulse_of_any_width_is_seen(pulse, amount):
+    summary = solve(TANK, {"sources.fluid": pulse}).summary
+    assert summary["means"]["pressure"] == pytest.approx(amount / 0.4, rel=5e-3)
+    fixed = solve(TANK, {"sources.fluid": pulse, "time": {"end": 1e6, "step": 5e5}}).summary
+    assert "comes and goes" in fixed["warnings"][0]
+
+
+def test_a_well_does_not_drain_the_rock_past_its_limit():
+    well = {"path": [[0.4, 0.6]], "radius": 0.01, "produce": 0.3, "pressure_limit": -2}
+    results = solve(TANK, {"wells.w": well, "time": {"end": 16, "step": 2, "method": "bdf2"}})
+    assert results.summary["range"]["pressure"][0] > -2.002
+    assert results.table("balance")["fluid_wells"][-1] == pytest.approx(-0.8, rel=1e-3)
+
+
+def test_a_restart_with_another_rate_injects_exactly(tmp_path):
+    case = TANK | {"time": {"end": 3, "step": 1, "method": "bdf2"}}
+    solve(case, {"sources.fluid": 2}, output=tmp_path)
+    longer = solve(case, {"sources.fluid": 0, "time.end": 6}, output=tmp_path, restart=True)
+    assert longer.summary["means"]["pressure"] == pytest.approx(6 / 0.4)
+
+
+@pytest.mark.parametrize(("ranks", "years"), [(1, 0.1), (2, 1), (1, 8)])
+def test_a_front_within_a_gradient_stays_within_its_own_bounds(tmp_path, ranks, years):
+    """The model spans 285 to 405 K. Water at 320 K enters a sand at about 355 K."""
+    sand = "abs(y + 1750) < 50"
+    case = {
+        "physics": ["flow", "heat"],
+        "mesh": {"box": {"size": [1500, 3000], "cells": [10, 30], "origin": [0, -3000]}},
+        "fluid": BRINE,
+        "materials": {
+            "default": SANDSTONE | {"permeability": 1e-19},
+            "sand": SANDSTONE | {"where": sand},
+        },
+        "model": {"mechanical_heating": False},
+        "initial": {"pressure": 2e7, "temperature": "285 - 0.04*y"},
+        "boundaries": {
+            "in": {
+                "region": "xmin",
+                "where": sand,
+                "fluid_inflow": 1e-6,
+                "inflow_temperature": 320,
+            },
+            "xmax": {"pressure": "initial"},
+            "ends": {"region": ["ymin", "ymax"], "temperature": "initial"},
+        },
+        "time": {"end": f"{6 * years} year", "step": f"{years} year", "method": "bdf2"},
+    }
+    summary = solve_on(ranks, tmp_path, case).summary
+    assert summary["regions"]["sand"]["temperature"][0] > 319.5
+    assert max(own["temperature_change"][1] for own in summary["regions"].values()) < 1
+    assert abs(summary["balance"]["heat"]) < 1e-5

@@ -1,0 +1,180 @@
+"""Small, plausible cases from a seed, and the ways in which each must agree with itself.
+
+A new feature joins `generate`. `python -m benchmarks.generated` runs hundreds of seeds.
+"""
+
+import numpy as np
+import pyvista
+from scipy.spatial.transform import Rotation
+from support import BRINE, solve, solve_on
+
+YEAR = 31557600.0
+PHYSICS = [["flow", "heat", "mechanics"]] * 3 + [
+    ["flow", "heat"],
+    ["flow", "mechanics"],
+    ["heat", "mechanics"],
+]
+
+
+class Frame:
+    """Where a case lies. Its own last axis points up."""
+
+    def __init__(self, d, seed=None):
+        self.turn, self.origin = np.eye(d), np.zeros(d)
+        if seed is not None:
+            random = np.random.default_rng(seed)
+            axis = random.normal(size=3) if d == 3 else [0, 0, random.uniform(0.2, 3)]
+            self.turn = Rotation.from_rotvec(axis).as_matrix()[:d, :d]
+            self.origin = np.array([4.5e5, 5.6e6, -1200])[:d]
+
+    def point(self, local):
+        return (np.asarray(local) @ self.turn.T + self.origin).tolist()
+
+    def coordinate(self, axis):
+        terms = zip(self.turn[:, axis].tolist(), "xyz", self.origin.tolist(), strict=False)
+        return (
+            "("
+            + " + ".join(f"{share!r}*({name} - {start!r})" for share, name, start in terms)
+            + ")"
+        )
+
+
+def write_mesh(path, planes, frame, solid):
+    grid = pyvista.RectilinearGrid(*planes).cast_to_unstructured_grid()
+    grid = grid.triangulate() if not solid else grid
+    points, d = np.array(grid.points, float), len(planes)
+    points[:, :d] = frame.point(points[:, :d])
+    grid.points = points
+    grid.save(path)
+
+
+def generate(seed, folder, *, moved=False, dimension=None):
+    """A case, whose mesh it writes to the folder."""
+    random = np.random.default_rng(seed)
+
+    def between(low, high):
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    def maybe(chance=0.5):
+        return bool(random.random() < chance)
+
+    d = 3 if maybe(0.25) else 2
+    d = dimension or d
+    frame, size = (
+        Frame(d, seed if moved else None),
+        [between(200, 2000)] * (d - 1) + [between(40, 400)],
+    )
+    counts = [7, 6] if d == 2 else [4, 3, 3]
+    widths = [random.uniform(1, 2, count) for count in counts]
+    planes = [
+        length * np.cumsum([0, *own]) / own.sum() for length, own in zip(size, widths, strict=True)
+    ]
+    write_mesh(folder / "mesh.vtu", planes, frame, solid=d == 2 and maybe(0.3))
+    height, slack = frame.coordinate(d - 1), 1e-3
+
+    def rock(permeability):
+        diagonal = np.diag([permeability] * (d - 1) + [permeability * between(0.1, 1)])
+        tensor = frame.turn @ diagonal @ frame.turn.T
+        return {
+            "young_modulus": between(3e9, 5e10),
+            "poisson_ratio": random.uniform(0.1, 0.45),
+            "biot_coefficient": random.uniform(0.5, 1),
+            "porosity": between(0.02, 0.3),
+            "permeability": ((tensor + tensor.T) / 2).tolist(),
+            "grain_density": 2650,
+            "grain_specific_heat": random.uniform(750, 950),
+            "thermal_conductivity": random.uniform(1.3, 3.5),
+            "linear_thermal_expansion": between(5e-6, 2e-5),
+        }
+
+    def side(axis, end):
+        return {"where": f"abs({frame.coordinate(axis)} - {size[axis] * end!r}) < {slack}"}
+
+    permeability, top, gravity = between(1e-15, 1e-13), float(planes[-1][-2]), maybe()
+    pressure, temperature, step = (
+        between(1e7, 3e7),
+        random.uniform(320, 400),
+        between(0.02, 2) * YEAR,
+    )
+    far = {"leakage": {"coefficient": permeability * 1e3 / size[0], "ambient": "initial"}}
+    case = {
+        "physics": PHYSICS[random.integers(len(PHYSICS))],
+        "mesh": {"file": str(folder / "mesh.vtu")},
+        "fluid": "water" if maybe() else BRINE,
+        "materials": {"default": rock(permeability), "cover": rock(between(1e-20, 1e-15)) | {"where": f"{height} > {top!r}"}},
+        "initial": {
+            "pressure": {"hydrostatic": {"pressure": pressure}} if gravity else pressure,
+            "temperature": f"{temperature!r} - {0.03 * maybe()!r}*{height}",
+        },
+        "boundaries": {
+            "near": side(0, 0) | {"displacement": "roller"},
+            "far": side(0, 1) | (far if maybe() else {"pressure": "initial"}),
+            "bottom": side(d - 1, 0) | {"displacement": "fixed", "temperature": "initial"},
+            "top": side(d - 1, 1) | {"load": between(1e4, 1e6), "from": step * random.integers(2).item()},
+        },
+        "sources": {"heater": {"point": frame.point(np.multiply(size, random.uniform(0.2, 0.8, d))), "heat": between(5, 50) * (size[0] / 10) ** (d - 2)}},
+        "time": {"end": 4 * step, "step": step, "method": "bdf2" if maybe() else "backward_euler"},
+        "output": {"fields": [], "probes": {name: frame.point(np.multiply(size, random.uniform(0.05, 0.95, d))) for name in "abc"}},
+    }  # fmt: skip
+    if gravity:
+        case["gravity"] = (-9.81 * frame.turn[:, -1]).tolist()
+    cold, rate = (
+        temperature - between(5, 35),
+        permeability * 1e3 * between(3e5, 2e6) * size[-1] ** (d - 2),
+    )
+    if maybe(0.6):
+        ends = np.multiply(size, random.uniform(0.25, 0.6, (d - 1, d)))
+        well = {"path": [frame.point(end) for end in ends], "radius": 0.1, "temperature": cold}
+        case["wells"] = {"well": well | {"inject": rate, "until": 3 * step}}
+        if maybe(0.3):
+            case["wells"]["well"]["pressure_limit"] = pressure + 4e6
+    else:
+        case["boundaries"]["near"] |= {
+            "fluid_inflow": rate / size[-1] ** (d - 2) / size[0],
+            "inflow_temperature": cold,
+        }
+    return case
+
+
+def answers(results):
+    """By quantity: the changes that do not depend on where the case lies."""
+    found = {}
+    for table in ("probes", "wells"):
+        for column, values in results.table(table).items() if table in results.tables else ():
+            name, _, quantity = column.rpartition(".")
+            if quantity in ("pressure", "temperature"):
+                found.setdefault(quantity, []).extend(values)
+    summary = results.summary
+    if "displacement" in summary["norms"]:
+        found["displacement"] = [
+            np.linalg.norm(own["displacement"]) for own in summary["probes"].values()
+        ]
+    changes = {
+        name: max(np.abs(own[f"{name}_change"]).max() for own in summary["regions"].values())
+        for name in ("pressure", "temperature")
+    }
+    scales = changes | {"displacement": max(found.get("displacement", [0]))}
+    return {name: (np.array(values), scales[name]) for name, values in found.items()}
+
+
+def disagreements(seed, folder, **options):
+    """For each way of running the case, its largest difference as a share of the largest change."""
+    (folder / "moved").mkdir()
+    case = generate(seed, folder, **options)
+    direct, split = {"solver.linear": "direct"}, {"solver.linear": "fieldsplit"}
+    reference = answers(solve(case, direct))
+    solve(case, direct, output=folder / "halves", callback=lambda now: now["step"] == 2)
+    others = {
+        "fieldsplit": solve(case, split),
+        "two ranks": solve_on(2, folder, case, split),
+        "restart": solve(case, direct, output=folder / "halves", restart=True),
+        "moved": solve(generate(seed, folder / "moved", moved=True, **options), direct),
+    }
+    return {
+        name: max(
+            np.abs(values - reference[quantity][0]).max() / reference[quantity][1]
+            for quantity, (values, _) in answers(results).items()
+            if reference[quantity][1]
+        )
+        for name, results in others.items()
+    }

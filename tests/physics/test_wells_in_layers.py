@@ -1,0 +1,119 @@
+"""Wells at an angle, in thin layers, beside seals, and with cold or still water."""
+
+import numpy as np
+import pytest
+from CoolProp.CoolProp import PropsSI
+from support import BRINE, SANDSTONE, box, refusal, solve
+
+K, RATE, RADIUS, WIDTH = 3e-10, 2e-3, 0.1, 800
+SQUARE = 0.5394 * WIDTH  # the radius of the circle that is equivalent for a well in the middle
+
+
+@pytest.mark.parametrize(
+    ("thickness", "angle", "shape"),
+    [(0.02, 15, "tetrahedra"), (3, 45, "tetrahedra"), (12, 60, "tetrahedra"), (5, 30, "hexahedra")],
+)
+def test_a_slanted_well_in_a_thin_layer(thickness, angle, shape):
+    """Thiem, with the slant skin of Cinco-Ley and others (1975) where the layer is thicker than the well."""
+    slope = np.tan(np.radians(angle)) * np.array([0.8, 0.6, 0]) + [0, 0, 1]
+    middle = np.array([WIDTH / 2 + 9, WIDTH / 2 - 13, thickness / 2])
+    case = {
+        "physics": ["flow"],
+        "mesh": {"box": {"size": [WIDTH, WIDTH, 1], "cells": [8, 8, 1], "z": [-20, 0, thickness, 40], "shape": shape}},
+        "materials": {"default": {"K": 1e-9 * K}, "layer": {"K": K, "where": f"z > 0 and z < {thickness}"}},
+        "boundaries": {"far": {"region": ["xmin", "xmax", "ymin", "ymax"], "pressure": 0}},
+        "wells": {"w": {"path": [(middle + s * slope).tolist() for s in (15, -15)], "radius": RADIUS, "inject": RATE}},
+        "time": "steady",
+    }  # fmt: skip
+    skin = -((angle / 41) ** 2.06) - (angle / 56) ** 1.865 * np.log10(thickness / RADIUS / 100)
+    expected = (
+        RATE * (np.log(SQUARE / RADIUS) + skin * (thickness > RADIUS)) / (2 * np.pi * K * thickness)
+    )
+    assert solve(case).summary["wells"]["w"]["pressure"] == pytest.approx(expected, rel=0.05)
+
+
+def test_a_well_does_not_inject_behind_a_seal():
+    case = {
+        "physics": ["flow"],
+        "mesh": {"box": {"x": [0, 100, 200, 300, 315, 400, 500], "y": [0, 100, 200, 300]}},
+        "materials": {"default": {"K": K}, "seal": {"K": 1e-8 * K, "where": "x > 300 and x < 315"}},
+        "boundaries": {"xmin": {"pressure": 0}, "xmax": {"pressure": 0}},
+        "wells": {"w": {"path": [[285, 160]], "radius": RADIUS, "inject": RATE}},
+        "time": "steady",
+    }
+    assert abs(solve(case).summary["boundaries"]["xmax"]["fluid_inflow"]) < 1e-4 * RATE
+
+
+def test_cold_water_has_its_own_viscosity_as_far_as_its_front():
+    cold, hot, rate, seconds = 300, 370, 0.2, 2e6
+    case = {
+        "physics": ["flow", "heat"],
+        "mesh": box(9, 9, size=[WIDTH, WIDTH]),
+        "fluid": "water",
+        "materials": {"default": SANDSTONE | {"pore_compressibility": 0}},
+        "initial": {"pressure": 2e7, "temperature": hot},
+        "boundaries": {"default": {"pressure": "initial"}},
+        "wells": {
+            "w": {
+                "path": [[410, 385]],
+                "radius": RADIUS,
+                "inject": f"{rate} kg/s",
+                "temperature": cold,
+            }
+        },
+        "time": {"end": seconds, "step": seconds / 4},
+    }
+    inner, outer = (
+        PropsSI("V", "T", T, "P", 2e7, "Water") / PropsSI("D", "T", T, "P", 2e7, "Water")
+        for T in (cold, hot)
+    )
+    front = np.sqrt(rate * seconds * 4150 / (0.2 * 4.1e6 + 0.8 * 2650 * 800) / np.pi)
+    rise = (
+        rate
+        * (inner * np.log(front / RADIUS) + outer * np.log(SQUARE / front))
+        / (2 * np.pi * 9.869e-14)
+    )
+    assert solve(case).summary["wells"]["w"]["pressure"] - 2e7 == pytest.approx(rise, rel=0.05)
+
+
+GROUND = {
+    "physics": ["flow", "heat"],
+    "mesh": {
+        "box": {"size": [500, 600], "cells": [4, 6], "origin": [0, -600]},
+        "axisymmetric": True,
+    },
+    "fluid": BRINE,
+    "gravity": [0, -9.81],
+    "materials": {"default": SANDSTONE},
+    "initial": {"pressure": {"hydrostatic": {"pressure": 8e6}}, "temperature": "330 - 0.05*y"},
+    "boundaries": {
+        "xmax": {"pressure": "initial"},
+        "ends": {"region": ["ymin", "ymax"], "temperature": "initial"},
+    },
+    "wells": {"w": {"path": [[0, 0], [0, -600]], "radius": RADIUS, "produce": 0}},
+    "time": {"end": "4 year", "step": "2 year"},
+}
+
+
+def test_a_well_at_rate_zero_leaves_the_ground_at_rest():
+    summary = solve(GROUND).summary
+    assert summary["wells"]["w"]["pressure"] == pytest.approx(8e6, abs=10)
+    assert np.abs(summary["regions"]["default"]["pressure_change"]).max() < 10
+
+
+def test_a_well_far_from_its_reservoir_gets_a_warning():
+    changes = {
+        "materials.default.permeability": 1e-18,
+        "wells.w.produce": "20 l/s",
+        "model.mechanical_heating": False,
+    }
+    warnings = "\n".join(solve(GROUND, changes).summary["warnings"])
+    assert "wells.w: its pressure reaches" in warnings
+    assert "the pressure has fallen below zero" in warnings
+
+
+def test_a_refused_first_step_keeps_the_earlier_results(tmp_path):
+    solve(GROUND, output=tmp_path)
+    bad = {"boundaries.ends.temperature": "300 - x"}
+    assert "boundaries.ends" in refusal(GROUND, bad, output=tmp_path, overwrite=True)
+    assert "completed" in (tmp_path / "summary.json").read_text()
