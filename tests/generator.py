@@ -141,7 +141,7 @@ def answers(results):
     found = {}
     for table in ("probes", "wells"):
         for column, values in results.table(table).items() if table in results.tables else ():
-            name, _, quantity = column.rpartition(".")
+            quantity = column.rpartition(".")[2]
             if quantity in ("pressure", "temperature"):
                 found.setdefault(quantity, []).extend(values)
     summary = results.summary
