@@ -1,7 +1,9 @@
 """checkpoint.h5: the newest states, cell by cell, for a restart on any number of ranks."""
 
 import json
-from collections.abc import Sequence
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,10 @@ from thm3d.case.schema import PHYSICS
 from thm3d.errors import InputError
 from thm3d.model.model import Model
 from thm3d.model.state import State, Vector
-from thm3d.parallel import together
+from thm3d.parallel import Comm, on_root, together
 from thm3d.problem.domain import Domain
+from thm3d.results.checksums import gather_checksums, verify
+from thm3d.results.folder import sync_tables
 from thm3d.results.hdf import rows_file
 
 FORMAT = 2
@@ -40,7 +44,6 @@ def write_checkpoint(
         "states": len(states),
         "totals": totals,
     }
-    text = json.dumps(described | progress).encode()
     arrays = {
         f"{age}/{kind}/{name}": values
         for age, state in enumerate(states)
@@ -48,30 +51,57 @@ def write_checkpoint(
         for name, values in own.items()
     }
     arrays |= {"cell": domain.mesh.cell_ids, "centre": domain.mesh.centres}
+    described["checksums"] = gather_checksums(domain.comm, arrays)
+    text = json.dumps(described | progress).encode()
     arrays["progress"] = np.frombuffer(text if domain.comm.rank == 0 else b"", np.uint8)
     layout = {name: (values.shape, values.dtype) for name, values in arrays.items()}
-    with rows_file(domain.comm, path, layout, {"format": FORMAT}) as append:
+    on_root(domain.comm, lambda: sync_tables(path.parent))
+    attributes = {"format": FORMAT, "checksum": zlib.crc32(text)}
+    with rows_file(domain.comm, path, layout, attributes) as append:
         for name, values in arrays.items():
             append(name, values)
 
 
 def read_checkpoint(path: Path, domain: Domain, model: Model) -> tuple[list[State], Progress]:
-    with together(domain.comm):
-        try:
-            with h5py.File(path, "r", locking=False) as file:
-                states, progress = _read(file, path, domain)
-                old = file.attrs["format"] == 1
-        except (OSError, KeyError, ValueError) as error:
-            raise InputError(f"{path}: this is not a whole checkpoint ({error})") from None
+    # Damage is ruled out on all ranks first, or it might pass for another mesh.
+    with _opened(path, domain.comm) as file:
+        progress = _verified(file, path, domain.comm)
+    with _opened(path, domain.comm) as file:
+        states, old = _read(file, path, domain, progress), file.attrs["format"] == 1
     return [model.adopt(model.migrate(state) if old else state) for state in states], progress
 
 
-def _read(file: Any, path: Path, domain: Domain) -> tuple[list[State], Progress]:
+@contextmanager
+def _opened(path: Path, comm: Comm) -> Iterator[Any]:
+    with together(comm):
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                yield file
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{path}: this is not a whole checkpoint ({error}); restore it from a copy, or start again with --overwrite"
+            ) from None
+
+
+def _verified(file: Any, path: Path, comm: Comm) -> Progress:
+    """The record of progress vouches for the arrays, and an attribute for the record."""
     if file.attrs["format"] > FORMAT:
         raise InputError(
             f"{path}: a newer thm3d wrote it (format {file.attrs['format']}); upgrade to restart from it"
         )
-    mesh, progress = domain.mesh, json.loads(file["progress"][:].tobytes())
+    text = file["progress"][:].tobytes()
+    # Either is enough, so that damage cannot pass for a file from before there were checksums.
+    checked = "checksum" in file.attrs or b'"checksums": {"0/' in text
+    if checked and file.attrs["checksum"] != zlib.crc32(text):
+        raise ValueError("progress fails its checksum")
+    progress: Progress = json.loads(text)
+    if checked:
+        verify(comm, file, progress["checksums"], {"progress"})
+    return progress
+
+
+def _read(file: Any, path: Path, domain: Domain, progress: Progress) -> list[State]:
+    mesh = domain.mesh
     if (solved := progress.get("physics", sorted(PHYSICS))) != sorted(set(domain.case.physics)):
         raise InputError(
             f"{path}: its run solved {', '.join(solved)}; a restart cannot change physics"
@@ -101,7 +131,7 @@ def _read(file: Any, path: Path, domain: Domain) -> tuple[list[State], Progress]
         else:
             totals = {name: np.array(own) for name, own in progress["totals"][age].items()}
             states.append(State(time, arrays(f"{age}/fields"), arrays(f"{age}/memory"), totals))
-    return states, progress
+    return states
 
 
 def _from_format_1(time: float, fields: Vector, age: int, progress: Progress) -> State:

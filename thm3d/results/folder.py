@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from thm3d.case.schema import Settings
 from thm3d.errors import InputError, Interrupted
@@ -17,7 +17,9 @@ STEPS = "solution_steps"
 TABLES = ("probes", "wells", "balance", "boundaries", "iterations", "lines", "surfaces")
 _ALWAYS = ("summary.json", "case.yaml", "solution.xdmf", "solution.h5", STEPS, "checkpoint.h5")
 _FILES = {*_ALWAYS, "report.html", *(f"{name}.csv" for name in TABLES)}
-_MARK = ".thm3d"  # the lock, and the list of the files that are ours
+_MARK = ".thm3d"  # the list of the files that are ours
+_LOCK = ".thm3d.lock"  # never written: on an SMB share, a lock bars even its holder's writes
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP)
 _STEP_FILE = re.compile(r"[0-9]{7}(\.grid)?\.h5(\.part)?")
 
 
@@ -30,6 +32,40 @@ def writing(path: Path) -> Iterator[None]:
         raise Interrupted(
             f"cannot write {path}: {cause}. What was written before is whole; make room, and go on with --restart"
         ) from None
+
+
+@contextlib.contextmanager
+def if_supported() -> Iterator[None]:
+    """For a call that some file systems lack."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+
+
+def sync(file: IO[Any]) -> None:
+    """Wait for the disk. Else a power cut can leave zeros in a file that has its name already."""
+    file.flush()
+    with if_supported():
+        os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    """Make its new names last, where that can be done."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def sync_tables(folder: Path) -> None:
+    """Before a checkpoint or a summary vouches for their rows."""
+    for path in (folder / name for name in owned_files(folder) if name.endswith(".csv")):
+        with writing(path), contextlib.suppress(FileNotFoundError), path.open("r+b") as file:
+            sync(file)
 
 
 def owned_files(folder: Path) -> set[str]:
@@ -45,6 +81,7 @@ def own(folder: Path, names: Iterable[str]) -> None:
     refuse_foreign(folder, names := list(names))
     with writing(folder / _MARK), (folder / _MARK).open("a") as mark:
         mark.writelines(f"{name}\n" for name in sorted(set(names) - owned_files(folder)))
+        sync(mark)
 
 
 def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
@@ -59,12 +96,25 @@ def partial(path: Path) -> Path:
     return path.with_name(path.name + ".part")
 
 
+def spare(path: Path) -> Path:
+    return path.with_name(f".{path.name}.spare")
+
+
+def publish(path: Path) -> None:
+    """Give the partial file, which is on the disk, its name."""
+    with writing(path):
+        partial(path).replace(path)
+        sync_folder(path.parent)
+
+
 def replace_text(path: Path, text: str) -> None:
     """Readers see the old file or the new one, never a part."""
     with writing(path):
         try:
-            partial(path).write_text(text, encoding="utf-8")
-            partial(path).replace(path)
+            with partial(path).open("w", encoding="utf-8") as file:
+                file.write(text)
+                sync(file)
+            publish(path)
         finally:
             partial(path).unlink(missing_ok=True)
 
@@ -108,13 +158,13 @@ class Folder:
             )
 
     def _claim(self) -> None:
-        self._lock = (self.path / _MARK).open("a")
+        self._lock = (self.path / _LOCK).open("a")
         if not os.access(self.path, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.release()
+        except (BlockingIOError, PermissionError):  # the second is SMB's word for it
+            self._lock.close()
             raise InputError(
                 f"{self.path}: another run is writing there; wait for it, or choose another folder with --output"
             ) from None
@@ -133,9 +183,13 @@ class Folder:
         own(self.path, self._names)
 
     def release(self) -> None:
+        with contextlib.suppress(OSError):
+            spare(self.path / "solution.xdmf").unlink(missing_ok=True)
         if self._untouched:  # a refused case leaves nothing behind
             with contextlib.suppress(OSError):
-                (self.path / _MARK).unlink()
-                self.path.rmdir()
+                (self.path / _LOCK).unlink()
         if self._lock:
             self._lock.close()
+        if self._untouched:  # only now: a network file system keeps a file while it is open
+            with contextlib.suppress(OSError):
+                self.path.rmdir()

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from thm3d.errors import Interrupted
 from thm3d.parallel import Comm, on_root, together
-from thm3d.results.folder import FORMAT, partial, writing
+from thm3d.results.folder import FORMAT, if_supported, partial, publish, sync, writing
 
 Layout = Mapping[str, tuple[tuple[int, ...], Any]]  # this rank's shape and the type, by name
 Append = Callable[[str, NDArray[Any]], None]
@@ -62,12 +62,13 @@ def _lay_out(
                 name, (rows[name], *shape[1:]), dtype, dcpl=early, fill_time="never"
             )
             offsets[name] = dataset.id.get_offset() or 0
-    with writing(path), partial(path).open("wb") as disk:
+    # Readable too: where the file system has no fallocate, glibc reads and writes each block.
+    with writing(path), partial(path).open("w+b") as disk:
         for position, data in image.pieces:
             disk.seek(position)
             disk.write(data)
         disk.truncate(image.size)
-        with contextlib.suppress(AttributeError):  # not on every system
+        with contextlib.suppress(AttributeError), if_supported():  # not on every system
             os.posix_fallocate(disk.fileno(), 0, image.size)
     return offsets
 
@@ -92,13 +93,9 @@ def rows_file(
                 positions[name] += file.write(np.ascontiguousarray(rows, layout[name][1]).data)
 
             yield append
-        on_root(comm, lambda: _publish(path))
+            sync(file)
+        on_root(comm, lambda: publish(path))
     except Interrupted:
         if comm.rank == 0:
             partial(path).unlink(missing_ok=True)
         raise
-
-
-def _publish(path: Path) -> None:
-    with writing(path):
-        partial(path).replace(path)

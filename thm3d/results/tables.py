@@ -56,9 +56,10 @@ class Tables:
         for table in TABLES:
             path = self._folder / f"{table}.csv"
             if path.exists() and path.name in owned_files(self._folder):
-                self.sizes[table] = min(sizes.get(table, 0), path.stat().st_size)
-                with writing(path):
-                    os.truncate(path, self.sizes[table])
+                with writing(path), path.open("r+b") as file:
+                    # If it was cut short since, half a row must not run into the next.
+                    self.sizes[table] = file.read(sizes.get(table, 0)).rfind(b"\n") + 1
+                    file.truncate(self.sizes[table])
 
     def _heading(self, name: str, cell: object) -> str:
         unit = self._units.name(cell[1]) if isinstance(cell, tuple) else ""

@@ -19,9 +19,18 @@ from thm3d.model.model import Snapshot
 from thm3d.model.physics import Output
 from thm3d.parallel import on_root
 from thm3d.problem.domain import Domain
-from thm3d.results.folder import FORMAT, STEPS, replace_text, writing
+from thm3d.results.folder import FORMAT, STEPS, writing
+from thm3d.results.growing import GrowingText
 from thm3d.results.hdf import rows_file
 from thm3d.results.units import OutputUnits
+
+_HEAD = f"""<?xml version="1.0"?>
+<Xdmf Version="3.0">
+ <Domain>
+  <Information Name="thm3d format" Value="{FORMAT}" />
+  <Grid Name="solution" GridType="Collection" CollectionType="Temporal">
+"""
+_TAIL = "  </Grid>\n </Domain>\n</Xdmf>\n"
 
 
 def subdivision(dimension: int, divisions: int) -> Ints:
@@ -74,6 +83,7 @@ class Series:
         self._grid: str | None = None
         # Step, time, grid file. A restart on other ranks orders the cells anew, and so has its own grid.
         self.entries: list[tuple[int, float, str]] = []
+        self._index, self._indexed = GrowingText(folder / "solution.xdmf", _HEAD, _TAIL), 0
 
     def write(self, step: int, t: float, snapshot: Snapshot) -> None:
         if not self._wanted:
@@ -129,16 +139,14 @@ class Series:
                 append("cell", np.repeat(mesh.cell_ids[sites.cells], pieces))
 
     def write_index(self) -> None:
-        if self.entries:
-            on_root(self._comm, lambda: replace_text(self._folder / "solution.xdmf", self._index()))
+        """Add the entries that it lacks."""
+        new, self._indexed = self.entries[self._indexed :], len(self.entries)
+        if new:
+            on_root(self._comm, lambda: self._index.extend("".join(self._entry(*e) for e in new)))
 
-    def _index(self) -> str:
-        domain = self._domain
-        d, points, cells = (
-            domain.mesh.dimension,
-            self._simplices * len(self._nodes),
-            self._simplices * len(self._pieces),
-        )
+    def _entry(self, step: int, t: float, file: str) -> str:
+        d = self._domain.mesh.dimension
+        points, cells = self._simplices * len(self._nodes), self._simplices * len(self._pieces)
 
         def item(
             parent: xml.Element, file: str, name: str, rows: int, width: int, kind: str, size: int
@@ -146,51 +154,22 @@ class Series:
             shape = {"Dimensions": f"{rows} {width}", "NumberType": kind, "Precision": str(size)}
             xml.SubElement(parent, "DataItem", shape, Format="HDF").text = f"{file}:/{name}"
 
-        root = xml.Element("Xdmf", Version="3.0")
-        holder = xml.SubElement(root, "Domain")
-        xml.SubElement(holder, "Information", Name="thm3d format", Value=str(FORMAT))
-        series = xml.SubElement(
-            holder, "Grid", Name="solution", GridType="Collection", CollectionType="Temporal"
+        def attribute(name: str, rank: int, centre: str) -> xml.Element:
+            kind = ("Scalar", "Vector", "Tensor")[rank]
+            return xml.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
+
+        grid = xml.Element("Grid", Name="solution", GridType="Uniform")
+        xml.SubElement(grid, "Time", Value=repr(float(self._units.convert(t, "time"))))
+        topology = xml.SubElement(
+            grid, "Topology", TopologyType=SIMPLEX[d].title(), NumberOfElements=str(cells)
         )
-        for step, t, file in self.entries:
-            grid = xml.SubElement(series, "Grid", Name="solution", GridType="Uniform")
-            xml.SubElement(grid, "Time", Value=repr(float(self._units.convert(t, "time"))))
-            topology = xml.SubElement(
-                grid, "Topology", TopologyType=SIMPLEX[d].title(), NumberOfElements=str(cells)
-            )
-            item(topology, file, "cells", cells, d + 1, "Int", self._index_bytes)
-            item(
-                xml.SubElement(grid, "Geometry", GeometryType="XYZ"),
-                file,
-                "points",
-                points,
-                3,
-                "Float",
-                8,
-            )
-            for name, output in self._outputs.items():
-                rank, size = output.rank, output.precision
-                attribute = xml.SubElement(
-                    grid,
-                    "Attribute",
-                    Name=name,
-                    AttributeType=("Scalar", "Vector", "Tensor")[rank],
-                    Center="Node",
-                )
-                item(attribute, f"{STEPS}/{step:07d}.h5", name, points, 3**rank, "Float", size)
-            for name, size in (
-                {"material": 4, "cell": 8}.items() if "material" in self._wanted else ()
-            ):
-                item(
-                    xml.SubElement(
-                        grid, "Attribute", Name=name, AttributeType="Scalar", Center="Cell"
-                    ),
-                    file,
-                    name,
-                    cells,
-                    1,
-                    "Int",
-                    size,
-                )
-        xml.indent(root, " ")
-        return '<?xml version="1.0"?>\n' + xml.tostring(root, "unicode") + "\n"
+        item(topology, file, "cells", cells, d + 1, "Int", self._index_bytes)
+        geometry = xml.SubElement(grid, "Geometry", GeometryType="XYZ")
+        item(geometry, file, "points", points, 3, "Float", 8)
+        for name, output in self._outputs.items():
+            parent, values = attribute(name, output.rank, "Node"), f"{STEPS}/{step:07d}.h5"
+            item(parent, values, name, points, 3**output.rank, "Float", output.precision)
+        for name, size in {"material": 4, "cell": 8}.items() if "material" in self._wanted else ():
+            item(attribute(name, 0, "Cell"), file, name, cells, 1, "Int", size)
+        xml.indent(grid, " ", level=3)
+        return f"   {xml.tostring(grid, 'unicode')}\n"
