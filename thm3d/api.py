@@ -13,7 +13,8 @@ from mpi4py import MPI
 
 from thm3d.case.load import Case, named_folder
 from thm3d.errors import InputError
-from thm3d.parallel import on_root
+from thm3d.failures import watched
+from thm3d.parallel import on_root, together
 from thm3d.progress import Progress
 from thm3d.results.stored import Results
 from thm3d.simulation import Run
@@ -37,21 +38,30 @@ def run(
     """
     if not isinstance(case, Case | str | os.PathLike):
         raise InputError("run takes a Case or a path; build one from a dictionary with Case(data)")
-    case = case if isinstance(case, Case) else Case.load(case)
     comm = MPI.COMM_WORLD if comm is None else comm
-    kept = Path(os.path.expanduser(output)) if output is not None else named_folder(case)
+    with watched(comm):
+        with together(comm):  # one node may not see the file
+            case = case if isinstance(case, Case) else Case.load(case)
+        kept = Path(os.path.expanduser(output)) if output is not None else named_folder(case)
+        progress = Progress(silent=comm.rank > 0 or not verbose)
+        return _solve(
+            case, kept, comm, progress, restart=restart, overwrite=overwrite, callback=callback
+        )
+
+
+def _solve(
+    case: Case, kept: Path | None, comm: MPI.Intracomm, progress: Progress, **options: Any
+) -> Results:
     path = kept or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="thm3d-")))
     ours = kept is None and comm.rank == 0
     try:
-        Run(case, path, comm, Progress(silent=comm.rank > 0 or not verbose)).execute(
-            restart=restart, overwrite=overwrite, callback=callback
-        )
+        Run(case, path, comm, progress).execute(**options)
+        with together(comm):
+            results = Results(path)
     except BaseException:
         if ours:
             shutil.rmtree(path, ignore_errors=True)
         raise
-    results = Results(path)
-    comm.Barrier()
     if ours and comm.size == 1:
         weakref.finalize(results, shutil.rmtree, path, ignore_errors=True)
     elif ours:  # another rank may read them for longer than this one does

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from thm3d.case.load import Case, unpack
-from thm3d.errors import ConvergenceError, Interrupted, Thm3dError
+from thm3d.errors import ConvergenceError, Interrupted
+from thm3d.failures import meeting
 from thm3d.model.state import Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, anywhere, on_root, together
 from thm3d.physics.compose import Problem
 from thm3d.prepare import make_mesh, make_problem
 from thm3d.progress import Progress
-from thm3d.results.folder import Folder, replace_text, writing
+from thm3d.results.folder import Folder, replace_text, sync_tables, writing
 from thm3d.results.recorder import Recorder
 from thm3d.solvers.coupling import Iteration
 from thm3d.solvers.stepping import Stepper
@@ -48,6 +49,7 @@ class Run:
                     stack.callback(folder.release)
             mesh = make_mesh(self._case, self._comm, self._notes)
             problem = stack.enter_context(make_problem(self._case, mesh, self._notes))
+            stack.enter_context(meeting())  # closing the problem communicates
             with phase("setup"):
                 self._stepper = Stepper(
                     problem.model, problem.workspace, problem.domain.case, self._observe
@@ -69,13 +71,15 @@ class Run:
                 "interrupted", self._stopwatch, "the run is still going, or was killed"
             )
             try:
-                self._march(problem, restart, callback)
-            except Thm3dError as error:
+                with meeting():
+                    self._march(problem, restart, callback)
+            except BaseException as error:
+                # Ranks may hold errors of different kinds, and the summary needs them all.
                 with contextlib.suppress(Interrupted):
                     self._recorder.summarise(
                         "not_converged" if isinstance(error, ConvergenceError) else "interrupted",
                         self._stopwatch,
-                        str(error),
+                        str(error) or type(error).__name__,
                     )
                 raise
             if not self._stepper.clock.finished:
@@ -84,6 +88,7 @@ class Run:
                 )
             for name in problem.workspace.unread:
                 self._notes.warn(f"{problem.workspace.place}: no solver used the option {name}")
+            on_root(self._comm, lambda: sync_tables(self._path))
             self._recorder.summarise("completed", self._stopwatch)
             self._progress.say(
                 f"completed in {self._stopwatch.total:.1f} s; results are in {self._path}"

@@ -10,6 +10,7 @@ import platform
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thm3d.errors import Thm3dError
+from thm3d.failures import meeting
 from thm3d.timing import phase
 
 _NATIVE = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
@@ -34,6 +36,7 @@ _FLAGS: tuple[str, ...] = (
     "-fno-math-errno",
 )
 _FLAGS += ("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math")
+_SEAL_BYTES = hashlib.sha256().digest_size
 
 
 @functools.cache
@@ -75,25 +78,66 @@ def _compiler() -> list[str]:
 def load(key: str, source: Callable[[], str], *flags: str) -> ctypes.CDLL:
     """The library built from the source that `key` identifies."""
     digest = hashlib.sha256(repr((key, flags, _FLAGS, processor())).encode()).hexdigest()[:32]
-    library = cache_folder() / f"{digest}.so"
-    if not library.exists():
-        with phase("compile"), library.with_suffix(".lock").open("w") as lock:
-            # The lock only saves work; the rename is what keeps the cache whole.
-            with contextlib.suppress(OSError):
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            if not library.exists():
-                _build(source(), flags, library)
-    return ctypes.CDLL(str(library))
+    with meeting():  # one node may lack what the others have
+        library = cache_folder() / f"{digest}.so"
+        try:
+            if not _is_whole(library):
+                with phase("compile"), library.with_suffix(".lock").open("w") as lock:
+                    # The lock only saves work; the rename is what keeps the cache whole.
+                    with contextlib.suppress(OSError):
+                        fcntl.flock(lock, fcntl.LOCK_EX)
+                    if not _is_whole(library):
+                        _build(source, flags, library)
+            return ctypes.CDLL(str(library))
+        except OSError as error:
+            raise Thm3dError(
+                f"{library.parent}: compiled forms cannot be kept there ({error.strerror or error}); "
+                "set THM3D_CACHE to a folder that has room, and from which programs may run"
+            ) from None
 
 
-def _build(source: str, flags: tuple[str, ...], library: Path) -> None:
+def _seal(code: bytes, library: Path) -> bytes:
+    """Ends each library, where the loader does not look. Damaged code may crash, or give wrong numbers."""
+    return hashlib.sha256(library.name.encode() + code).digest()
+
+
+def _is_whole(library: Path) -> bool:
+    try:
+        stored = library.read_bytes()
+    except OSError:
+        return False
+    return stored[-_SEAL_BYTES:] == _seal(stored[:-_SEAL_BYTES], library)
+
+
+def _build(source: Callable[[], str], flags: tuple[str, ...], library: Path) -> None:
+    command = [*_compiler(), *_FLAGS, *flags, "code.c", "-o", "code.so", "-lm"]
     with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-        Path(folder, "code.c").write_text(source)
-        command = [*_compiler(), *_FLAGS, *flags, "code.c", "-o", "code.so", "-lm"]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise Thm3dError(f"the C compiler failed: {shlex.join(command)}\n{done.stderr[-2000:]}")
-        Path(folder, "code.so").replace(library)
+        Path(folder, "code.c").write_text(source())
+        _compile(command, folder)
+        built = Path(folder, "code.so")
+        code = built.read_bytes()
+        built.write_bytes(code + _seal(code, library))
+        built.replace(library)
+
+
+def _compile(command: list[str], folder: str) -> None:
+    # A request to stop reaches every process of a job, but is for the run to answer.
+    stops = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
+    try:
+        process = subprocess.Popen(
+            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+    except OSError as error:
+        raise Thm3dError(
+            f"the C compiler {command[0]} cannot start ({error.strerror}); set CC to another"
+        ) from None
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    with process:
+        said = process.communicate()[1].decode(errors="replace")
+    if process.returncode:
+        raise Thm3dError(f"the C compiler failed: {shlex.join(command)}\n{said[-2000:]}".rstrip())
 
 
 class Routines:
