@@ -6,14 +6,16 @@ import json
 import os
 import signal
 import sys
-import traceback
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from thm3d.errors import InputError, Thm3dError
+from thm3d.failures import describe, watched
+from thm3d.launch import Launch, start_mpi, start_petsc
 
 if TYPE_CHECKING:
     from thm3d.case.load import Case
@@ -33,50 +35,46 @@ Overrides = Annotated[
 ]
 Output = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that are there.")]
-# How many processes each launcher says that it started, and which of them this is.
-_LAUNCHERS = {
-    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
-    "PMI_SIZE": "PMI_RANK",
-    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
-}
+
+
+def _fail(error: Exception, *, speaks: bool) -> NoReturn:
+    message, status = describe(error)
+    if speaks:
+        print(message, file=sys.stderr, flush=True)
+    raise typer.Exit(status) from None
 
 
 @contextlib.contextmanager
 def _ranks() -> Iterator["Comm"]:
     """Start MPI, and end every rank with one message if the command fails."""
-    launched = next(
-        ((size, rank) for size, rank in _LAUNCHERS.items() if os.environ.get(size, "1") != "1"),
-        None,
-    )
-    from mpi4py import MPI
-
-    comm = MPI.COMM_WORLD
-    speaks = comm.rank == 0
+    launch = Launch.read()
     try:
-        if launched and comm.size == 1:
-            speaks = os.environ.get(launched[1], "0") == "0"
-            raise InputError(
-                f"the launcher started {os.environ[launched[0]]} processes, but each is rank 0 of its own world: it belongs to another "
-                f"MPI than thm3d's {MPI.get_vendor()[0]}. Use the mpirun in {Path(sys.prefix, 'bin')}, or srun --mpi=pmi2"
-            )
-        yield comm
-    except Thm3dError as error:
-        if speaks:
-            print(error, file=sys.stderr, flush=True)
-        comm.Barrier()
-        raise typer.Exit(error.exit_status) from None
+        comm = start_mpi()
+        if launch.size > comm.size == 1:
+            raise launch.mismatch()
+    except InputError as error:
+        if launch.rank != launch.speaker:
+            time.sleep(1)  # the launcher ends all as soon as one fails
+        _fail(error, speaks=launch.rank == launch.speaker)
+    try:
+        with watched(comm):
+            yield comm
     except Exception as error:
-        if isinstance(error, MemoryError):
-            print(
-                "out of memory; use fewer cells or more machines, and see `thm3d check`",
-                file=sys.stderr,
-                flush=True,
-            )
-        else:
-            traceback.print_exc()
-        if comm.size > 1:  # the other ranks may be waiting for this one
-            comm.Abort(1)
-        raise typer.Exit(1) from None
+        # A surprise on one rank is the cause of whatever the others have.
+        surprises = comm.allgather(not isinstance(error, Thm3dError))
+        try:
+            _fail(error, speaks=comm.rank == surprises.index(any(surprises)))
+        finally:
+            comm.Barrier()
+
+
+def _print_once(work: Callable[[], object]) -> None:
+    """For a command that needs no MPI, whatever launched it."""
+    try:
+        if Launch.read().rank == 0:
+            print(work())
+    except Exception as error:
+        _fail(error, speaks=True)
 
 
 def _at_home(path: Path | None) -> Path | None:
@@ -95,6 +93,7 @@ def _load(file: Path, overrides: list[str] | None, comm: "Comm") -> "Case":
             assignments.pop(key, None)  # a repeated key acts in its last place
             assignments[key] = value
         case = Case.load(file, assignments)
+    start_petsc()
     return case
 
 
@@ -124,7 +123,8 @@ def run(
                 signal.signal(number, signal.SIG_DFL)
 
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
-            signal.signal(number, request_stop)
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, request_stop)
         simulation.execute(restart=restart, overwrite=overwrite)
 
 
@@ -175,11 +175,9 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of a run.")],
 ) -> None:
     """Write one self-contained HTML page about a run."""
-    with _ranks() as comm:
-        from thm3d.parallel import on_root
-        from thm3d.report.page import write_report
+    from thm3d.report.page import write_report
 
-        on_root(comm, lambda: print(write_report(folder)))
+    _print_once(lambda: write_report(folder))
 
 
 def _case_names(start: str) -> list[str]:
@@ -195,11 +193,9 @@ def init(
     ] = None,
 ) -> None:
     """List the shipped cases, or copy one here with its mesh."""
-    with _ranks() as comm:
-        from thm3d.examples import copy_case, listing
-        from thm3d.parallel import on_root
+    from thm3d.examples import copy_case, listing
 
-        on_root(comm, lambda: print(copy_case(name, Path()) if name else listing()))
+    _print_once(lambda: copy_case(name, Path()) if name else listing())
 
 
 @app.command()
@@ -235,4 +231,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # As any Unix program: a closed pipe or Ctrl-C ends it without a word.
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     app(prog_name="thm3d")

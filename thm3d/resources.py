@@ -18,6 +18,7 @@ from thm3d.parallel import Comm, total
 _LARGE_FROM = 200_000_000  # entries of the elasticity matrix
 _PROCESS = 230e6  # Python and the libraries, on each rank
 _INDEX_LIMIT = 2**31
+_ROOT = Path("/")
 
 
 @dataclass(frozen=True)
@@ -98,16 +99,26 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     return needed + _PROCESS * ranks
 
 
+def _group_limit() -> float:
+    """The tightest limit on this process's control group and those above it, in version 1 or 2."""
+    limit = math.inf
+    with contextlib.suppress(OSError, ValueError):
+        for line in (_ROOT / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            file = "memory.limit_in_bytes" if controllers else "memory.max"
+            group = Path(name.lstrip("/"))
+            for folder in (group, *group.parents):
+                with contextlib.suppress(OSError, ValueError):
+                    text = (_ROOT / "sys/fs/cgroup" / controllers / folder / file).read_text()
+                    limit = min(limit, int(text))
+    return limit
+
+
 def memory_available(comm: Comm) -> float:
     """Over all the machines of a run, within the limit of a container or a batch job."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with contextlib.suppress(OSError, IndexError):
-        group = Path(
-            "/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split("0::")[1].split()[0]
-        )
-        for limit in (folder / "memory.max" for folder in (group, *group.parents)):
-            with contextlib.suppress(OSError, ValueError):
-                memory = min(memory, int(limit.read_text()))
+    memory = min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), _group_limit())
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     neighbours = machine.size
     machine.Free()
@@ -136,6 +147,18 @@ def return_free_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
+def assembled_entries(case: Settings, size: Size) -> float:
+    """Of the largest matrix that `ilu` or `direct` would assemble, over all ranks."""
+    flow, heat, solid = _widths(case, size.dimension)
+    widths = {"F-H-M": [solid or flow or heat], "FM-H": [solid, flow or heat * (not solid)]}.get(
+        case.solver.scheme, [solid, flow, heat]
+    )
+    # A physics joins a cell to its neighbours, but to other physics only within the cell.
+    scalars, modes = sum(map(bool, widths)), flow or heat
+    between = scalars * (scalars - 1) * modes**2 * size.cells
+    return sum(width**2 for width in widths) * (size.cells + 2 * size.links) + between
+
+
 def objection(case: Settings, size: Size, comm: Comm) -> str | None:
     """Why a run of this size cannot start, if it cannot."""
     needed, available = memory_needed(case, size, comm.size), memory_available(comm)
@@ -147,4 +170,10 @@ def objection(case: Settings, size: Size, comm: Comm) -> str | None:
     unknowns = size.cells * sum(_widths(case, size.dimension))
     if unknowns >= _INDEX_LIMIT or 40 * size.simplices / comm.size >= _INDEX_LIMIT:
         return f"{unknowns:.3g} unknowns on {comm.size} ranks pass the reach of 32-bit indices: 2.1e9 unknowns, and 53 million simplices a rank"
+    solver = case.solver
+    if solver.linear in ("ilu", "direct") or "pc_type" in {n.lstrip("-") for n in solver.petsc}:
+        # Ranks do not get quite equal shares.
+        ranks = math.ceil(1.1 * assembled_entries(case, size) / _INDEX_LIMIT)
+        if ranks > comm.size:
+            return f"the assembled matrix of {size.cells:,.0f} cells passes the reach of 32-bit indices, 2.1e9 entries a rank; use linear: fieldsplit, or at least {ranks} ranks"
     return None
