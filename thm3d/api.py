@@ -16,6 +16,7 @@ from thm3d.errors import InputError
 from thm3d.failures import watched
 from thm3d.parallel import on_root, together
 from thm3d.progress import Progress
+from thm3d.results.folder import lasting
 from thm3d.results.stored import Results
 from thm3d.simulation import Run
 
@@ -55,7 +56,8 @@ def _solve(
     path = kept or Path(on_root(comm, lambda: tempfile.mkdtemp(prefix="thm3d-")))
     ours = kept is None and comm.rank == 0
     try:
-        Run(case, path, comm, progress).execute(**options)
+        with lasting(kept is not None):
+            Run(case, path, comm, progress).execute(**options)
         with together(comm):
             results = Results(path)
     except BaseException:

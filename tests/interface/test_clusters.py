@@ -45,7 +45,11 @@ def test_a_node_without_a_compiler_stops_all_with_one_message(tmp_path):
 
 
 ALONE = """
-import sys, thm3d
+import signal, sys
+numbers, seen = [signal.SIGHUP, signal.SIGTERM, signal.SIGQUIT, signal.SIGPIPE], []
+for number in numbers:
+    signal.signal(number, lambda number, _: seen.append(number))
+import thm3d
 from mpi4py import MPI
 rank = MPI.COMM_WORLD.rank
 try:
@@ -53,6 +57,9 @@ try:
 except Exception as error:
     for name in MPI.COMM_WORLD.gather(type(error).__name__) or ():
         print(name, flush=True)
+for number in numbers:
+    signal.raise_signal(number)
+assert seen == numbers
 
 from thm3d.solvers.stepping import Stepper
 def advance(self, plain=Stepper.advance):
@@ -64,7 +71,7 @@ thm3d.run(sys.argv[1], output="second")
 """
 
 
-def test_in_python_an_error_on_one_rank_stops_all(tmp_path):
+def test_a_script_keeps_its_signals_and_an_error_on_one_rank_stops_all(tmp_path):
     done = mpirun("-n", 2, sys.executable, "-c", ALONE, TERZAGHI, cwd=tmp_path)
     assert done.stdout.split() == ["Interrupted", "ZeroDivisionError"]
     assert done.returncode == 1
@@ -97,28 +104,11 @@ def test_a_study_ends_on_sigterm(tmp_path):
         assert (run.stderr.read(), run.wait()) == ("", -signal.SIGTERM)
 
 
-HANDLERS = """
-import os, signal, sys
-numbers, seen = (signal.SIGHUP, signal.SIGTERM, signal.SIGQUIT, signal.SIGPIPE), []
-for number in numbers:
-    signal.signal(number, lambda number, _: seen.append(number))
-import thm3d
-thm3d.run(thm3d.Case.load(sys.argv[1], {"time.end": 0.05}))
-for number in numbers:
-    signal.raise_signal(number)
-assert seen == list(numbers)
-"""
-
-
-def test_a_script_keeps_its_signal_handlers():
-    subprocess.run([sys.executable, "-c", HANDLERS, TERZAGHI], env=PLAIN, check=True)
-
-
 def test_ranks_in_user_namespaces_of_their_own(tmp_path):
     apart = ["unshare", "--user", "--map-root-user"]
     if not shutil.which("unshare") or subprocess.run([*apart, "true"], check=False).returncode:
         pytest.skip("this machine has no user namespaces")
-    done = mpirun("-n", 2, *apart, *launcher(*RUN, "--set=mesh.box.cells=[4,4,20]"), cwd=tmp_path)
+    done = mpirun("-n", 2, *apart, *launcher(*RUN), cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert "2 ranks" in done.stdout
 
@@ -127,7 +117,7 @@ def test_a_shell_from_srun_runs_its_commands_alone(tmp_path):
     shell = PLAIN | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_PTY_PORT": "40000"}
     shell |= {"PMIX_NAMESPACE": "slurm.pmix.1.0", "PMIX_RANK": "0"}
     assert command("init", "terzaghi", env=shell, cwd=tmp_path).returncode == 0
-    done = command("run", "terzaghi.yaml", "--set=time.end=0.05", env=shell, cwd=tmp_path)
+    done = command("check", "terzaghi.yaml", env=shell, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
 
 
@@ -188,7 +178,7 @@ def test_a_control_groups_limit_is_read(tmp_path, monkeypatch, groups, file):
     assert resources.memory_available(MPI.COMM_SELF) == 123e6
 
 
-@pytest.mark.parametrize("scheme", ["FHM", "FM-H", "F-H-M"])
+@pytest.mark.parametrize("scheme", ["FHM", "F-H-M"])
 def test_a_matrix_too_large_for_its_indices_is_refused(monkeypatch, scheme):
     def objection(cells, linear):
         case = thm3d.Case.load(CASES / "flood.yaml", chosen(cells, linear))

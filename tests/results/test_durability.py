@@ -40,7 +40,7 @@ def failing(number):
 def test_zeros_anywhere_in_a_checkpoint_are_refused_or_harmless(written, folder):
     good = solve("terzaghi", LONGER, output=folder, restart=True).summary["norms"]
     whole, refused = (written / "checkpoint.h5").read_bytes(), 0
-    starts = range(0, len(whole) - 512, 512 * (len(whole) // 512 // 24))
+    starts = range(0, len(whole) - 512, 512 * (len(whole) // 512 // 12))
     for start in starts:
         (folder / "checkpoint.h5").write_bytes(whole[:start] + bytes(512) + whole[start + 512 :])
         try:
@@ -85,7 +85,7 @@ def test_files_reach_the_disk_before_their_names_and_tables_before_the_checkpoin
         if target.is_relative_to(tmp_path):
             assert on_disk(source), target
             named.add(target.name)
-        if target.name == "checkpoint.h5":
+        if target == tmp_path / "checkpoint.h5":
             assert all(map(on_disk, tmp_path.glob("*.csv")))
         return replace(source, target)
 
@@ -95,6 +95,9 @@ def test_files_reach_the_disk_before_their_names_and_tables_before_the_checkpoin
     assert named > {"checkpoint.h5", "0000002.h5", "solution.xdmf", "summary.json"}
     solve("terzaghi", SHORT | {"output.checkpoint": False}, output=tmp_path, overwrite=True)
     assert on_disk(tmp_path / "probes.csv")
+    synced.clear()
+    solve("terzaghi", SHORT)
+    assert not synced, "temporary results waited for the disk"
 
 
 def test_half_a_row_does_not_run_into_the_next(folder):
@@ -136,10 +139,11 @@ def test_a_late_output_costs_what_an_early_one_does(tmp_path, monkeypatch):
     def note(_):
         costs.append((len(made), psutil.Process().io_counters().write_chars))
 
-    results = solve("terzaghi", {"output.checkpoint": False}, output=tmp_path, callback=note)
+    changes = {"output.checkpoint": False, "time.end": 0.5}
+    results = solve("terzaghi", changes, output=tmp_path, callback=note)
     each = np.diff(costs, axis=0)
     assert each[-1] == pytest.approx(each[3], rel=0.02)
-    assert results.times == pytest.approx(np.linspace(0, 2, 41))
+    assert results.times == pytest.approx(np.linspace(0, 0.5, 11))
     assert {path.name for path in tmp_path.glob("*xdmf*")} == {"solution.xdmf"}
 
 

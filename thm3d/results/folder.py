@@ -6,6 +6,7 @@ import fcntl
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +21,7 @@ _FILES = {*_ALWAYS, "report.html", *(f"{name}.csv" for name in TABLES)}
 _MARK = ".thm3d"  # the list of the files that are ours
 _LOCK = ".thm3d.lock"  # never written: on an SMB share, a lock bars even its holder's writes
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP)
+_lasting = ContextVar("lasting", default=True)
 _STEP_FILE = re.compile(r"[0-9]{7}(\.grid)?\.h5(\.part)?")
 
 
@@ -44,11 +46,26 @@ def if_supported() -> Iterator[None]:
             raise
 
 
+@contextlib.contextmanager
+def lasting(wanted: bool) -> Iterator[None]:
+    """Results that end with their process need not wait for the disk."""
+    before = _lasting.set(wanted)
+    try:
+        yield
+    finally:
+        _lasting.reset(before)
+
+
+def _fsync(descriptor: int) -> None:
+    if _lasting.get():
+        os.fsync(descriptor)
+
+
 def sync(file: IO[Any]) -> None:
     """Wait for the disk. Else a power cut can leave zeros in a file that has its name already."""
     file.flush()
     with if_supported():
-        os.fsync(file.fileno())
+        _fsync(file.fileno())
 
 
 def sync_folder(folder: Path) -> None:
@@ -56,7 +73,7 @@ def sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _fsync(descriptor)
         finally:
             os.close(descriptor)
 
