@@ -152,6 +152,9 @@ def study(
     schemes: Annotated[
         bool, typer.Option("--schemes", help="Run the three schemes side by side.")
     ] = False,
+    refine: Annotated[
+        bool, typer.Option("--refine", help="Estimate the errors from space and from time.")
+    ] = False,
     overrides: Overrides = None,
     output: Output = None,
     overwrite: Overwrite = False,
@@ -159,15 +162,17 @@ def study(
     """Run a convergence study or a parameter sweep: a table, observed orders, a CSV file and a plot."""
     with _ranks() as comm:
         case = _load(case_file, overrides, comm)
+        folder = _at_home(output) or Path(f"{case_file.stem}_study")
+        if refine:
+            from thm3d.refine import estimate_errors
+
+            if vary or schemes:
+                raise InputError("--refine chooses its own runs; leave out --vary and --schemes")
+            return estimate_errors(case, folder, comm, overwrite=overwrite)
         from thm3d.study import parse_variations, run_study
 
-        run_study(
-            case,
-            parse_variations(vary or [], schemes=schemes),
-            _at_home(output) or Path(f"{case_file.stem}_study"),
-            comm,
-            overwrite=overwrite,
-        )
+        variations = parse_variations(vary or [], schemes=schemes)
+        run_study(case, variations, folder, comm, overwrite=overwrite)
 
 
 @app.command()

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from thm3d import resources
 from thm3d.case import checks
 from thm3d.case.load import Case, unpack
+from thm3d.failures import meeting
 from thm3d.linalg.petsc import Workspace
 from thm3d.mesh.build import build_mesh
 from thm3d.mesh.mesh import Mesh
@@ -50,7 +51,7 @@ def make_problem(case: Case, mesh: Mesh, notes: Notes) -> Iterator[Problem]:
     place = source.place(("solver", "petsc"))
     workspace = Workspace(mesh.comm, settings.solver.petsc, place, notes, large=large)
     try:
-        with phase("setup"):
+        with phase("setup"), meeting():
             problem = compose(Domain(settings, source, mesh, notes), workspace)
         yield problem
     finally:

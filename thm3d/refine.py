@@ -45,7 +45,7 @@ def _answers(summary: dict[str, Any]) -> dict[tuple[str, str, str], float]:
     return answers
 
 
-def refine(case: Case, folder: Path, comm: Comm, *, overwrite: bool) -> None:
+def estimate_errors(case: Case, folder: Path, comm: Comm, *, overwrite: bool) -> None:
     settings, variants = unpack(case)[0], _variants(case)
     if not (settings.output.probes or settings.wells or settings.boundaries):
         raise InputError("--refine compares probes, wells and boundaries, and the case has none")

@@ -31,7 +31,7 @@ def parse_variations(texts: list[str], *, schemes: bool) -> dict[str, list[Any]]
     if schemes:
         variations = {"solver.scheme": ["FHM", "FM-H", "F-H-M"]} | variations
     if not variations:
-        raise InputError("give --vary KEY=[V1, V2, ...], or --schemes")
+        raise InputError("give --vary KEY=[V1, V2, ...], --schemes or --refine")
     if (runs := math.prod(map(len, variations.values()))) > MOST_RUNS:
         raise InputError(f"--vary: this makes {runs:,} runs; the limit is {MOST_RUNS:,}")
     return variations
