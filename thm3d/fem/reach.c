@@ -25,18 +25,18 @@ static double appetite(const double *surplus, const double *size, int64_t giver,
   return (surplus[taker] < 0 ? -surplus[taker] : 0) + 1e-3 * surplus[giver] * size[taker] / size[giver];
 }
 
-/* Each owned cell passes its positive surplus to its neighbours, by the room that they have.
-   `appetites` and `received` start at zero. */
-void pass_surplus(int64_t cell_count, int64_t link_count, const int32_t *links, const double *surplus,
-                  const double *size, double *appetites, double *received) {
-  for (int pass = 0; pass < 2; pass++)
-    for (int64_t n = 0; n < 2 * link_count; n++) {
-      int64_t giver = links[n], taker = links[n ^ 1];
-      if (giver >= cell_count || !(surplus[giver] > 0)) continue;
-      double own = appetite(surplus, size, giver, taker);
-      if (!pass)
-        appetites[giver] += own;
-      else if (own > 0)
-        received[taker] += surplus[giver] * (own / appetites[giver]);
-    }
+/* Each of the `givers`, which are owned, passes its surplus to its neighbours, by the room that they
+   have. Those of cell i are neighbours[starts[i]] up to neighbours[starts[i + 1]]. */
+void pass_surplus(int64_t count, const int64_t *givers, const int64_t *starts,
+                  const int32_t *neighbours, const double *surplus, const double *size,
+                  double *received) {
+  for (const int64_t *giver = givers; giver < givers + count; giver++) {
+    const int32_t *first = neighbours + starts[*giver], *last = neighbours + starts[*giver + 1];
+    double whole = 0;
+    for (const int32_t *n = first; n < last; n++) whole += appetite(surplus, size, *giver, *n);
+    if (!(whole > 0)) continue;
+    received[*giver] -= surplus[*giver];
+    for (const int32_t *n = first; n < last; n++)
+      received[*n] += surplus[*giver] * (appetite(surplus, size, *giver, *n) / whole);
+  }
 }

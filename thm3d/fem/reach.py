@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thm3d.arrays import Floats
+from thm3d.arrays import Floats, offsets_of
 from thm3d.fem.compiler import routines
 from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import anywhere
@@ -24,9 +24,15 @@ def reached(mesh: Mesh, markers: Floats, masks: Floats) -> Floats:
             return reach
 
 
-def passed_on(mesh: Mesh, surplus: Floats, sizes: Floats) -> Floats:
-    """After each cell has given its positive surplus to its neighbours. `sizes` include the ghosts."""
-    appetites, received = np.zeros(mesh.cell_count), np.zeros(len(sizes))
-    arrays = mesh.links, mesh.halo.extend(surplus), sizes, appetites, received
-    routines("reach.c").call("pass_surplus", mesh.cell_count, len(mesh.links), *arrays)
-    return np.where(appetites > 0, 0, surplus) + mesh.halo.fold(received)
+class Neighbours:
+    def __init__(self, mesh: Mesh) -> None:
+        self._halo, cells = mesh.halo, mesh.links.ravel()
+        self._starts = offsets_of(np.bincount(cells, minlength=mesh.cell_count))
+        self._neighbours = mesh.links[:, ::-1].ravel()[np.argsort(cells, kind="stable")]
+
+    def passed_on(self, surplus: Floats, sizes: Floats) -> Floats:
+        """After each cell has given its positive surplus to them. `sizes` include the ghosts."""
+        givers, received = np.flatnonzero(surplus > 0), np.zeros(len(sizes))
+        arrays = givers, self._starts, self._neighbours, self._halo.extend(surplus), sizes, received
+        routines("reach.c").call("pass_surplus", len(givers), *arrays)
+        return surplus + self._halo.fold(received)

@@ -195,6 +195,8 @@ class Space:
     def extremes(self, field: Floats, divisions: int = 1) -> tuple[Floats, Floats]:
         """The least and greatest value in each cell, on a lattice."""
         values = self.on_lattice(field, divisions)
+        if not self.mesh.polytopal:
+            return values.min(axis=0), values.max(axis=0)
         return self.least(values), -self.least(-values)
 
     def flattened(self, field: Floats, low: Floats | float, high: Floats | float) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from mpi4py import MPI
 
 from thm3d.arrays import Floats, Ints
-from thm3d.fem.reach import passed_on, reached
+from thm3d.fem.reach import Neighbours, reached
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, State
 from thm3d.parallel import anywhere, largest, reduce, smallest, total
@@ -26,7 +26,8 @@ BOUNDS = "local_bounds"
 _NEGLIGIBLE = 2e-7  # of the range of temperatures: below the default tolerance
 # Of that range too. A smooth extreme rises and falls by less as it passes the points that sample it.
 _SLACK = 2e-3
-_SPREADINGS = 20  # each takes heat one cell further; the little that is left goes to the front
+# Each spreading takes heat one cell further, until this share is left; that goes to the whole front.
+_SPREADINGS, _REMAINDER = 20, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Surroundings:
 class Limiter:
     def __init__(self, domain: Domain, pores: Pores, gains: Gains) -> None:
         self._domain, self._pores, self._gains = domain, pores, gains
+        self._neighbours = Neighbours(domain.mesh)
         least, most = domain.space.extremes(pores.initial.T)
         spread = largest(domain.comm, most) - smallest(domain.comm, least)
         # In a steady state, nothing bounds the change.
@@ -124,8 +126,8 @@ class Limiter:
         before = surplus
         size, first = mesh.halo.extend(capacity), total(comm, np.maximum(surplus, 0))
         for _ in range(_SPREADINGS):
-            surplus = passed_on(mesh, surplus, size)
-            if total(comm, np.maximum(surplus, 0)) < 1e-3 * first:
+            surplus = self._neighbours.passed_on(surplus, size)
+            if total(comm, np.maximum(surplus, 0)) < _REMAINDER * first:
                 break
         left, room = total(comm, np.maximum(surplus, 0)), np.maximum(-surplus, 0)
         for weights in (np.minimum(room, capacity * activity), room):

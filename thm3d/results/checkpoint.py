@@ -140,6 +140,4 @@ def _from_format_1(time: float, fields: Vector, age: int, progress: Progress) ->
         name: np.array(account["totals"]) - min(age, 1) * np.array(account["last"])
         for name, account in progress["accounts"].items()
     }
-    bounds = progress["bounds"]
-    memory = {"bounds": np.tile(bounds, (len(fields["T"]), 1))} if bounds else {}
-    return State(time, fields, memory, totals)
+    return State(time, fields, {}, totals)
