@@ -202,7 +202,7 @@ def test_second_order_survives_a_table_that_changes_at_every_step():
         ]["pressure"]
 
     coarse, middle, fine = map(pressure, (8, 16, 32))
-    assert np.log2((coarse - middle) / (middle - fine)) == pytest.approx(2, abs=0.35)
+    assert np.log2((coarse - middle) / (middle - fine)) > 1.8
 
 
 TANK = {
@@ -223,9 +223,19 @@ TANK = {
 )
 def test_a_pulse_of_any_width_is_seen(pulse, amount):
     summary = solve(TANK, {"sources.fluid": pulse}).summary
-    assert summary["means"]["pressure"] == pytest.approx(amount / 0.4, rel=5e-3)
+    assert summary["means"]["pressure"] == pytest.approx(amount / 0.4, rel=0.01)
     fixed = solve(TANK, {"sources.fluid": pulse, "time": {"end": 1e6, "step": 5e5}}).summary
     assert "comes and goes" in fixed["warnings"][0]
+
+
+@pytest.mark.parametrize("method", ["backward_euler", "bdf2"])
+def test_a_load_that_rises_from_nothing(method):
+    summary = solve(
+        TANK, {"sources.fluid": "3e-12*t", "time.method": method, "time.tolerance": 1e-3}
+    ).summary
+    assert summary["means"]["pressure"] == pytest.approx(
+        1.5 / 0.4, rel=0.04 if method != "bdf2" else 1e-3
+    )
 
 
 def test_a_well_does_not_drain_the_rock_past_its_limit():

@@ -9,8 +9,8 @@ from pydantic import BaseModel
 
 from thm3d.case import limits
 from thm3d.case.fields import Reader, Record
+from thm3d.case.meshes import Box
 from thm3d.case.schema import (
-    Box,
     Coefficients,
     Fluid,
     Hydrostatic,

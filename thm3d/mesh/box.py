@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thm3d.arrays import Floats, Ints
-from thm3d.case.schema import Box
+from thm3d.case.meshes import Box
 
 
 @dataclass(frozen=True)

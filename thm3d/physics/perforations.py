@@ -12,6 +12,7 @@ import numpy as np
 from thm3d.arrays import Floats, Ints, sum_by
 from thm3d.fem.points import Located
 from thm3d.fem.space import covariances
+from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import reduce
 from thm3d.problem.domain import Domain
 
@@ -68,9 +69,9 @@ def perforate(
     outside = float(lengths[~inside].sum() / lengths.sum())
     spreads = centres.gather(covariances(domain.mesh)[centres.sites.cells])[inside]
     middles, pieces, lengths = middles[inside], pieces[inside], lengths[inside]
-    planes = lying = np.eye(2)[None]
+    planes = lying = _normal_planes(domain.mesh, middles, pieces)
     if d == 3:
-        planes, along = _normal_planes(pieces), pieces / lengths[:, None]
+        along = pieces / lengths[:, None]
         normals = _disc_normals(along, spreads)
         lifts = planes @ normals[..., None] / np.sum(along * normals, axis=1)[:, None, None]
         lying = planes - lifts * along[:, None]
@@ -170,10 +171,16 @@ def _on_axis(domain: Domain, path: Floats, radius: float, K: Floats) -> Perforat
     )
 
 
-def _normal_planes(pieces: Floats) -> Floats:
-    """Two unit vectors across each piece."""
-    first = np.cross(pieces, np.eye(3)[np.abs(pieces).argmin(axis=1)])
-    planes = np.stack([first, np.cross(pieces, first)], axis=1)
+def _normal_planes(mesh: Mesh, middles: Floats, pieces: Floats) -> Floats:
+    """Two unit vectors across each piece. They turn with the mesh, so that its bearing does not matter."""
+    d = mesh.dimension
+    outward = middles - [mesh.mean(own) for own in mesh.centres.T]
+    outward = np.pad(outward, ((0, 0), (0, 3 - d)))
+    along = pieces / np.linalg.norm(pieces, axis=1, keepdims=True) if d == 3 else np.eye(3)[2:]
+    first = np.cross(along, outward)
+    central = np.linalg.norm(first, axis=1) < 1e-6 * mesh.diameter
+    first[central] = np.cross(along, np.eye(3)[np.abs(along).argmin(axis=1)])[central]
+    planes = np.stack([first, np.cross(along, first)], axis=1)[..., :d]
     return np.asarray(planes / np.linalg.norm(planes, axis=2, keepdims=True))
 
 

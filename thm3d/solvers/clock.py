@@ -98,6 +98,13 @@ class Clock:
         guess = (change - now) * (self.tolerance**0.5 if now else self.tolerance) / 4
         return self.position.opening or min(guess, self.time.step or math.inf)
 
+    def onset(self) -> float | None:
+        """When a load that is an expression next becomes noticeable, if that is before the next change."""
+        now = self.position.now
+        change = min(self.end, _next_of(now, self._schedule.changes))
+        found = self._schedule.longest(now, change)
+        return found if found < change else None
+
     def last_length(self, end: float) -> float:
         """Of the last step, if BDF2 may use it for a step to this end; else zero."""
         position = self.position

@@ -116,8 +116,16 @@ class Schedule:
 
     def longest(self, start: float, end: float) -> float:
         """The end of the longest step, up to this one, that sees what the values do."""
-        while any(curve.missed(start, end)[0] > _SEEN for _, curve in self._curves):
-            end = start + 0.7 * (end - start)
+
+        def sees(t: float) -> bool:
+            return all(curve.missed(start, t)[0] <= _SEEN for _, curve in self._curves)
+
+        beyond = end
+        while not sees(end):
+            beyond, end = end, (start + end) / 2
+        for _ in range(8 * (beyond > end)):
+            middle = (end + beyond) / 2
+            end, beyond = (middle, beyond) if sees(middle) else (end, middle)
         return end
 
     def overlooked(self, start: float, end: float) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Advances the state by one step, cutting the step until it succeeds and meets its tolerance."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ _CUTS, _REJECTIONS = 8, 30
 _SAFETY = 0.8  # of the step that would just meet the tolerance
 # A start is compared with backward Euler. Right after a jump, second order is about this much better.
 _BETTER = 0.3
+_SUDDEN = 10  # no power of time below the third grows so much when the time doubles
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,25 @@ class Stepper:
                 self._accept(attempt.at)
                 return attempt.at, clock.accept(end, growth)
             self.cuts += 1
+            self._learn_sizes(attempt.at)
             # Just after a jump, the error may not fall until the step is far shorter.
             clock.reject(length * (min(growth**2, 0.2) if attempt.opening else max(growth, 0.2)))
         raise ConvergenceError(
             f"at t = {position.now:g} s no step meets time.tolerance; a load may jump there, or solver.tolerance may be too loose"
         )
+
+    def _learn_sizes(self, rejected: Point) -> None:
+        """A response that grows from nothing has the same relative error in a step of any length.
+
+        So the change that a rejected step has shown counts too. In the far tail of a pulse, even that
+        is next to nothing, and a trial step to the pulse's onset tells more.
+        """
+        position, sizes = self.clock.position, self._sizes(rejected)
+        sudden = any(sizes[key] > _SUDDEN * position.peaks.get(key, 0) for key in self._judged)
+        position.peaks = sizes
+        if sudden and (onset := self.clock.onset()) and onset > rejected.step.end:
+            with contextlib.suppress(ConvergenceError):
+                position.peaks = self._sizes(self._euler(onset))
 
     def _accept(self, at: Point) -> None:
         position = self.clock.position
