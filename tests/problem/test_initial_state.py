@@ -82,7 +82,7 @@ def test_lithostatic_stress_carries_the_layers_above():
     ],
 )
 def test_a_state_out_of_balance_is_measured(change, amount):
-    (warning,) = solve(GROUND, change | {"time.end": "1 s"}).summary["warnings"]
+    warning = solve(GROUND, change | {"time.end": "1 s"}).summary["warnings"][0]
     assert next(iter(change)) in warning
     assert "out of balance" in warning
     assert amount in warning

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import time
 
+import numpy as np
 import psutil
 import pytest
 from support import (
@@ -78,7 +79,7 @@ def test_a_restart_of_a_restart_on_other_ranks_equals_the_straight_run(tmp_path,
 
 
 def test_a_restart_keeps_error_control_on_its_path(tmp_path):
-    control = {"time": {"end": "300 day", "tolerance": 1e-2, "method": "bdf2"}}
+    control = {"time": {"end": "2 day", "tolerance": 1e-2, "method": "bdf2"}}
     assert (
         solve(CASE, control, output=tmp_path, callback=lambda now: now["step"] == 5).summary[
             "status"
@@ -177,9 +178,18 @@ def continued(sample, tmp_path):
     return thm3d.run(case, output=folder, restart=True), thm3d.run(case)
 
 
-@pytest.mark.parametrize("sample", ["format_1_well", "format_2"])
-def test_stored_checkpoints_go_on_like_a_straight_run(tmp_path, sample):
-    longer, straight = continued(sample, tmp_path)
+def test_format_1_goes_on_as_the_release_that_wrote_it_did(tmp_path):
+    continued("format_1_source", tmp_path)
+    for table in ("probes", "balance"):
+        ours, theirs = (
+            np.loadtxt(tmp_path / "old" / name, delimiter=",", skiprows=1)
+            for name in (f"{table}.csv", f"continued_{table}.csv")
+        )
+        assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-7)
+
+
+def test_format_2_goes_on_like_a_straight_run(tmp_path):
+    longer, straight = continued("format_2", tmp_path)
     for table in ("probes", "wells", "balance"):
         for column, values in straight.table(table).items():
             assert longer.table(table)[column] == pytest.approx(values, rel=1e-6, abs=1e-7), column

@@ -1,4 +1,4 @@
-title: A cold well in rock that stiffens
+title: A cold spring in rock that stiffens
 mesh:
   box:
     size: [3.0, 2.0]
@@ -14,13 +14,10 @@ model: {mechanical_heating: true, buoyancy: true}
 initial: {temperature: 10}
 boundaries:
   xmax: {displacement: fixed, pressure: 0}
-wells:
+sources:
   cold:
-    path:
-    - [0.8, 0.9]
-    radius: 0.01
-    skin: 0.0
-    inject: 2 + t
+    point: [0.8, 0.9]
+    fluid: 2 + t
     temperature: 4
 time: {end: 0.75, step: 0.25, method: bdf2}
 discretization: {degree: 1, penalty: safe, velocity: conservative, limiter: false}
