@@ -36,7 +36,7 @@ def _variants(case: Case) -> dict[str, tuple[Case, float]]:
 
 
 def _answers(summary: dict[str, Any]) -> dict[tuple[str, str, str], float]:
-    answers = {}
+    answers: dict[tuple[str, str, str], float] = {}
     for table in ("probes", "wells", "boundaries"):
         for entry, values in summary[table].items():
             for name, value in values.items():

@@ -125,7 +125,7 @@ def test_a_prescribed_temperature_pressurises_trapped_fluid():
         "physics": ["flow"],
         "mesh": box(2, 2),
         "materials": {"default": ROCK},
-        "prescribed": {"temperature": "3*t"},
+        "prescribed": {"temperature": "2 + 2*t"},
         "time": {"end": 2, "step": 0.5},
     }
     assert solve(case).summary["means"]["pressure"] == pytest.approx(6 * ROCK["b0"] / ROCK["c0"])

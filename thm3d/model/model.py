@@ -61,8 +61,6 @@ class Model:
 
     def start(self) -> State:
         given = {key: values for each in self.physics for key, values in each.start().items()}
-        for each in self.physics:
-            given |= each.prescribed(Step())
         return State(0.0, self.zeros(self.fields) | given)
 
     def at(

@@ -26,6 +26,7 @@ _ROUNDS, _SETTLED = 40, 1e-13
 # What a metre of well exchanges with the rock, in W/K: 2π × 2.5 W/m/K over Ramey's time function of
 # about 5. It only decides when a well is so slow that its water has the rock's temperature.
 _EXCHANGE = 3.0
+_FOR_EVER = 1e30  # seconds, for a steady state
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,39 +117,35 @@ class Well:
         state = self._control(step, indices, rock - rise, 1.0, produced)
         if ground.carried is None:
             return state
-        around, still, grown = self.read(ground.carried), rise, swept + 0 * indices
-        if ground.capacities is not None:
-            assert isinstance(fluid, Water) and ground.k.level is not None
-            cells = self.spots.cells
-            capacities, outer = (
-                self._gather(own[cells]) for own in (ground.capacities, ground.k.level)
-            )
+        around, still = self.read(ground.carried), rise
+        zones = self._zones(ground)
         for _ in range(_ROUNDS):
-            p, T = (
-                np.array(state.pressure),
-                np.array(self.temperature(state, self.mix(step, state, around))),
-            )
-            own = indices
+            p = np.array(state.pressure)
+            T = np.array(self.temperature(state, self.mix(step, state, around)))
+            own, grown = indices, swept
             if ground.density is not None:
                 rise = still + self._flushed(state.net) * (
                     fluid.density(p, T) * self._drops - still
                 )
-            if ground.capacities is not None:
-                assert isinstance(fluid, Water)
-                heated = state.flows / np.maximum(capacities, 1e-9)
-                grown = (
-                    np.maximum(swept + step.length * heated, 0)
-                    if step.rate
-                    else 1e30 * (heated > 0)
-                )
+            if zones and isinstance(fluid, Water):
+                capacities, outer = zones
+                growth = state.flows / capacities
+                grown = np.maximum(swept + (step.length or _FOR_EVER) * growth, 0)
                 own = indices / (1 + self._swept_share(grown) * (outer / fluid.mobility(p, T) - 1))
-            last, state = (
-                state,
-                self._control(step, own, rock - rise, float(fluid.density_ratio(p, T)), produced),
-            )
+            last, ratio = state, float(fluid.density_ratio(p, T))
+            state = replace(self._control(step, own, rock - rise, ratio, produced), swept=grown)
             if np.allclose([last.pressure, last.net], [state.pressure, state.net], _SETTLED, 0):
                 break
-        return replace(state, swept=grown)
+        return state
+
+    def _zones(self, ground: Ground) -> tuple[Floats, Floats] | None:
+        """For each piece, the rock's relative heat capacity and the mobility of the water in its disc."""
+        if ground.capacities is None or ground.k.level is None:
+            return None
+        capacities, mobilities = (
+            own[self.spots.cells] for own in (ground.capacities, ground.k.level)
+        )
+        return np.maximum(self._gather(capacities), 1e-9), self._gather(mobilities)
 
     def _still_rise(self, density: Floats) -> Floats:
         """The rise in pressure from the head, if the well's water is like that in the rock beside it."""
@@ -162,11 +159,11 @@ class Well:
         relaxation = rate * float(fluid.density * fluid.specific_heat) / _EXCHANGE
         return relaxation**2 / (relaxation**2 + (self._pieces.lengths.sum() / 2) ** 2)
 
-    def _swept_share(self, volumes: Floats) -> Floats:
+    def _swept_share(self, volumes: Floats | float) -> Floats:
         """Of the resistance between the wall and the disc: the part with the injected water's viscosity."""
         pieces, given = self._pieces, self.given
         front = np.log1p(volumes / pieces.lengths / (np.pi * given.radius**2)) / 2
-        return np.clip((front + given.skin * np.minimum(front, 1)) / pieces.logs, 0, 1)
+        return np.asarray(np.clip((front + given.skin * np.minimum(front, 1)) / pieces.logs, 0, 1))
 
     def _control(
         self, step: Step, indices: Floats, needed: Floats, ratio: float, produced: float
