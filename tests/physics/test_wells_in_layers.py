@@ -117,3 +117,23 @@ def test_a_refused_first_step_keeps_the_earlier_results(tmp_path):
     bad = {"boundaries.ends.temperature": "300 - x"}
     assert "boundaries.ends" in refusal(GROUND, bad, output=tmp_path, overwrite=True)
     assert "completed" in (tmp_path / "summary.json").read_text()
+
+
+@pytest.mark.parametrize("degrees", [5, 10])
+def test_a_well_at_the_tip_of_a_wedge(tmp_path, degrees):
+    angle = np.radians(degrees)
+    (tmp_path / "wedge.geo").write_text(
+        f"Point(1) = {{0, 0, 0, 20}}; Point(2) = {{500, 0, 0, 20}}; Point(3) = {{500*Cos({angle}), 500*Sin({angle}), 0, 20}};\n"
+        "Line(1) = {1, 2}; Circle(2) = {2, 1, 3}; Line(3) = {3, 1}; Curve Loop(1) = {1, 2, 3}; Plane Surface(1) = {1};\n"
+        'Physical Curve("far") = {2}; Physical Surface("rock") = {1};\n'
+    )
+    case = {
+        "physics": ["flow"],
+        "mesh": {"file": "wedge.geo"},
+        "materials": {"default": {"K": K}},
+        "boundaries": {"far": {"pressure": 0}},
+        "wells": {"w": {"path": [[0, 0]], "radius": RADIUS, "inject": RATE}},
+        "time": "steady",
+    }
+    found = solve(case, folder=tmp_path).summary["wells"]["w"]["pressure"]
+    assert found == pytest.approx(RATE * np.log(500 / RADIUS) / (angle * K), rel=0.05)

@@ -209,3 +209,15 @@ def test_a_restart_may_not_change_the_physics(tmp_path):
     solve(CASE, {"time.end": "100 day"}, output=tmp_path)
     changed = {"physics": ["flow", "heat"]}
     assert "cannot change physics" in refusal(CASE, changed, output=tmp_path, restart=True)
+
+
+def test_a_restart_with_a_changed_modulus_equals_the_change_by_a_table(tmp_path):
+    modulus, case = (
+        "materials.default.young_modulus",
+        CASE | {"time": {"end": "200 day", "step": "50 day"}},
+    )
+    solve(case, {"time.end": "100 day"}, output=tmp_path)
+    restarted = solve(case, {modulus: "6 GPa"}, output=tmp_path, restart=True)
+    assert_same(
+        restarted, solve(case, {modulus: {"table": [[0, "15 GPa"], ["100 day", "6 GPa"]]}}), 1e-7
+    )

@@ -24,6 +24,7 @@ _LOG_RADIUS, _MISSED = -0.25, 0.125
 # On an axis, a disc of two cell widths leaves nothing to miss that is worth a constant.
 _AXIS_REACH, _AXIS_RINGS = 8.5, 48
 _RINGS, _ANGLES, _WEDGE_ANGLES = 6, 16, 480  # the last puts ten points in a wedge of 5°
+_WEDGE = 0.2  # of the circle: less than a corner of a box has
 _ROUND = 2.5  # a good tetrahedron is up to this many times as wide as thick
 _LAYER, _SEAL = 3, 100  # the contrasts that end a layer, and that begin to shield what lies behind
 
@@ -81,7 +82,7 @@ def perforate(
         ring = middles[:, None] + radius * _circle(np.ones(1), 3 * angles // 2) @ lying
         wall = domain.locator.locate(ring.reshape(-1, d))
         open_share = wall.found.reshape(len(middles), -1).mean(axis=1)
-        if open_share.min() >= 0.25:
+        if open_share.min() >= _WEDGE:
             break
     around = wall.gather(K[wall.sites.cells]).reshape(len(middles), -1, d, d).mean(axis=1)
     if not np.all(open_share > 0):
@@ -92,6 +93,9 @@ def perforate(
     wall_radius = radius * np.exp(-skin) * np.einsum("paa->p", isotropic) / 2
 
     axes = _REACH / domain.space.degree**0.5 * _power(planes @ spreads @ planes.swapaxes(1, 2), 0.5)
+    # In a wedge, only a round disc is its own mirror image.
+    wedged = open_share < _WEDGE
+    axes[wedged] = np.linalg.norm(axes[wedged], 2, axis=(1, 2))[:, None, None] * np.eye(2)
     disc_radius = np.linalg.svd(axes @ isotropic, compute_uv=False).mean(axis=1)
     # On a mesh finer than the well, the disc still has to be wider than the wall.
     growth = np.maximum(1, 2 * wall_radius / disc_radius)
