@@ -10,7 +10,7 @@ from typing import Any
 from benchmarks.common import CASES, PUBLISHED_PENALTY, Summary, box, difference, run, table
 
 FLOOD = box(16)
-REPEATS = 3
+REPEATS = 2
 
 
 def best(*variants: tuple[str, dict[str, Any], Path | None]) -> list[Summary]:

@@ -137,3 +137,19 @@ def test_a_well_at_the_tip_of_a_wedge(tmp_path, degrees):
     }
     found = solve(case, folder=tmp_path).summary["wells"]["w"]["pressure"]
     assert found == pytest.approx(RATE * np.log(500 / RADIUS) / (angle * K), rel=0.05)
+
+
+def test_throttling_gives_a_cold_front_no_room_to_overshoot():
+    case = {
+        "physics": ["flow", "heat"],
+        "mesh": box(8, 8, size=[WIDTH, WIDTH]),
+        "fluid": "water",
+        "materials": {"default": SANDSTONE},
+        "initial": {"pressure": 2e7, "temperature": 360},
+        "boundaries": {"default": {"pressure": "initial"}},
+        "wells": {
+            "w": {"path": [[410, 385]], "radius": RADIUS, "inject": "0.4 kg/s", "temperature": 300}
+        },
+        "time": {"end": "6 year", "step": "0.5 year"},
+    }
+    assert solve(case).summary["range"]["temperature"][1] < 360.5

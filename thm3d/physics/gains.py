@@ -9,7 +9,7 @@ import numpy as np
 
 from thm3d.arrays import Bools, Floats
 from thm3d.model.state import Point
-from thm3d.parallel import largest, smallest
+from thm3d.parallel import largest
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.pores import Pores, combined
 from thm3d.problem.domain import Domain
@@ -49,9 +49,9 @@ class Gains:
         return np.maximum(np.column_stack([most, -least]), 0)
 
     def of_flow(self, at: Point, wanted: Bools, *, graded: bool) -> tuple[Floats, Floats] | None:
-        """In the wanted cells, the kelvin from throttling, and from flow along the initial gradient."""
+        """In the wanted cells, the kelvin from rising or sinking, and from flow along the initial gradient."""
         domain, pores, mesh = self._domain, self._pores, self._domain.mesh
-        water = pores.water(at) if pores.heating else None
+        water = pores.water(at) if pores.heating and domain.gravity.any() else None
         if not self._darcy or not (water or graded):
             return None
         sites = domain.sampler.middles(np.flatnonzero(wanted[mesh.cell_of[: mesh.simplex_count]]))
@@ -63,28 +63,33 @@ class Gains:
             powers[0, sites.simplices] = -np.einsum("sa,sa->s", velocity, slopes)
             return self.kelvin(at, -np.column_stack([*map(self._space.least, (-powers, powers))]))
 
-        throttled = lifted = np.zeros((mesh.cell_count, 2))
-        if water:  # it keeps h + g z, so a change of pressure or height warms or cools it
-            share = (1 - water.properties.expansion * water.means[1])[cells, None]
-            slopes = share * self._space.gradients(p, sites)[:, 0]
-            slopes -= np.outer(water.properties.density[cells], domain.gravity)
-            throttled = np.minimum(kelvin_against(slopes), self._most_throttling(at))
+        adiabatic = lifted = np.zeros((mesh.cell_count, 2))
+        if water:  # it cools as it rises and expands
+            local = water.properties
+            weights = (local.expansion * water.means[1] * local.density)[cells]
+            slopes = -np.outer(weights, domain.gravity)
+            column = pores.initial.column
+            most = (
+                column.gravity * (column.top - column.bottom) / pores.fluid.reference.specific_heat
+            )
+            adiabatic = np.minimum(kelvin_against(slopes), most)
         if graded:
             cf = pores.cf(pores.rock(at.step))[cells, None]
             lifted = kelvin_against(cf * self._initial_slopes[sites.simplices])
-        return throttled, lifted
+        return adiabatic, lifted
 
     @functools.cached_property
     def _initial_slopes(self) -> Floats:
         sites = self._domain.sampler.middles(np.arange(self._domain.mesh.simplex_count))
         return self._space.gradients(self._pores.initial.T, sites)[:, 0]
 
-    def _most_throttling(self, at: Point) -> float:
-        comm, column, fluid = (
-            self._domain.comm,
-            self._pores.initial.column,
-            self._pores.fluid.reference,
-        )
-        least, most = self._space.extremes(self._pores.excess_pressure(at))
-        work = (largest(comm, most) - smallest(comm, least)) / fluid.density
-        return float((work + column.gravity * (column.top - column.bottom)) / fluid.specific_heat)
+    def of_throttling(self, at: Point) -> Floats | None:
+        """The most kelvin that water gains or loses on its whole way to each cell, in any time."""
+        pores, water = self._pores, self._pores.water(at)
+        if not (self._darcy and water and pores.heating):
+            return None
+        least, most = self._space.extremes(pores.excess_pressure(at))
+        local, comm = water.properties, self._domain.comm
+        drop = (largest(comm, most) - least) / (local.density * local.specific_heat)
+        # Above about 240 °C, throttling cools.
+        return np.outer(drop, [1, max(0, largest(comm, local.expansion * water.means[1]) - 1)])

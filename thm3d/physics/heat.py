@@ -26,7 +26,7 @@ from thm3d.physics.advection import Advection, Transport
 from thm3d.physics.diffusion import Conductivity, Diffusion
 from thm3d.physics.energy import Energy
 from thm3d.physics.gains import Gains
-from thm3d.physics.limiter import BOUNDS, Limiter, Surroundings
+from thm3d.physics.limiter import Limiter, Surroundings
 from thm3d.physics.pores import CORRECTION, Pores, Slopes
 from thm3d.problem.boundaries import Boundaries, Conditions
 from thm3d.problem.domain import Domain
@@ -174,7 +174,7 @@ class Heat(Physics):
         if not self._limiter or not self._domain.transient:
             return {}
         with phase("limiter"):
-            return {BOUNDS: self._limiter.bounds_after(at, self._surroundings(at))}
+            return self._limiter.remember(at, self._surroundings(at))
 
     def _surroundings(self, at: Point) -> Surroundings:
         pores, conditions, cells = (

@@ -16,13 +16,13 @@ from mpi4py import MPI
 from thm3d.arrays import Floats, Ints
 from thm3d.fem.reach import Neighbours, reached
 from thm3d.model.latest import latest
-from thm3d.model.state import Point, State
+from thm3d.model.state import Point, State, Vector
 from thm3d.parallel import anywhere, largest, reduce, smallest, total
 from thm3d.physics.gains import Gains
 from thm3d.physics.pores import Pores
 from thm3d.problem.domain import Domain
 
-BOUNDS = "local_bounds"
+_BOUNDS, _THROTTLED = "local_bounds", "throttled"
 _NEGLIGIBLE = 2e-7  # of the range of temperatures: below the default tolerance
 # Of that range too. A smooth extreme rises and falls by less as it passes the points that sample it.
 _SLACK = 2e-3
@@ -58,7 +58,7 @@ class Limiter:
 
     @latest
     def _earlier(self, state: State) -> Floats:
-        kept = state.memory.get(BOUNDS)
+        kept = state.memory.get(_BOUNDS)
         return self._extremes(state.fields["T"]) if kept is None else kept
 
     def _bounds(self, at: Point, around: Surroundings) -> tuple[Floats, Floats]:
@@ -75,14 +75,20 @@ class Limiter:
             markers[:, 2:] += gains.kelvin(at, powers + around.drift)
         bounds = reached(mesh, markers, masks)
         if flowing := gains.of_flow(at, (masks > bounds).any(axis=1), graded=self.graded):
-            throttled, lifted = flowing
-            markers += np.column_stack([throttled, throttled + lifted][: 1 + self.graded])
+            adiabatic, lifted = flowing
+            markers += np.column_stack([adiabatic, adiabatic + lifted][: 1 + self.graded])
             bounds = reached(mesh, np.maximum(markers, bounds), masks)
         return bounds, masks
 
-    def bounds_after(self, at: Point, around: Surroundings) -> Floats:
-        """For the memory. They leave out the slack, which would add up from step to step."""
-        return np.minimum(*self._bounds(at, around))
+    def _throttled(self, at: Point) -> Floats | None:
+        """A slack that stays once it is earned, but does not add up."""
+        now = self._gains.of_throttling(at)
+        return now if now is None else np.maximum(now, at.past.states[0].memory.get(_THROTTLED, 0))
+
+    def remember(self, at: Point, around: Surroundings) -> Vector:
+        """The bounds leave out the slack, which would add up from step to step."""
+        memory, throttled = {_BOUNDS: np.minimum(*self._bounds(at, around))}, self._throttled(at)
+        return memory if throttled is None else memory | {_THROTTLED: throttled}
 
     def correction(self, at: Point, around: Surroundings) -> Floats:
         space, comm, initial = self._domain.space, self._domain.comm, self._pores.initial.T
@@ -95,6 +101,8 @@ class Limiter:
         widest = reduce(comm, np.maximum(widest, outside), MPI.MAX)
         bounds = bounds + _SLACK * widest.sum()
         bounds[:, :2] = np.minimum(bounds[:, :2], widest)
+        if (throttled := self._throttled(at)) is not None:
+            bounds += np.tile(throttled, 1 + self.graded)
         if not anywhere(comm, masks > bounds + _NEGLIGIBLE * widest.sum()):
             return space.zeros()
         T = initial + at.fields["T"]

@@ -22,7 +22,7 @@ from thm3d.problem.domain import Domain
 
 # The water's density depends on the well's state, and that on the density. Each round gains about
 # the ratio of the drawdown to water's bulk modulus.
-_ROUNDS, _SETTLED = 40, 1e-13
+_ROUNDS, _SETTLED = 40, 1e-10
 # What a metre of well exchanges with the rock, in W/K: 2π × 2.5 W/m/K over Ramey's time function of
 # about 5. It only decides when a well is so slow that its water has the rock's temperature.
 _EXCHANGE = 3.0
