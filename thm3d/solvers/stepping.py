@@ -96,8 +96,9 @@ class Stepper:
 
     def _accept(self, at: Point) -> None:
         position = self.clock.position
-        # A steady or single step needs no past, and large runs need the memory.
-        self.states = [self._model.commit(at), *self.states[: 2 if self.clock.time else 0]]
+        # Only error control needs a third state, and a steady or single step no second.
+        kept = 2 if self.clock.tolerance else 1 if self.clock.time else 0
+        self.states = [self._model.commit(at), *self.states[:kept]]
         position.regime = self._model.regime(at)
         if self.clock.tolerance:
             position.peaks = self._sizes(at)
@@ -114,7 +115,7 @@ class Stepper:
         if not clock.tolerance:
             return _Attempt(at, 0.0, 2)
         # From the distance to the extrapolation (Milne's device).
-        points = 3 if at.step.second_order and position.smooth > 2 else 2
+        points = 3 if at.step.second_order and min(position.smooth, len(self.states)) > 2 else 2
         share = 1 / (1 + at.step.rate * (end - position.times[points - 1]))
         predicted = self._extrapolated(end, points, self._judged)
         return _Attempt(at, share * self._distance(at, predicted), points)
