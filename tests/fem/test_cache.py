@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import thm3d
+from thm3d import cache
 from thm3d.fem import compiler
 
 SOURCE = "int answer(void) { return 0x12345678; }"
@@ -56,3 +57,16 @@ def test_a_cache_that_cannot_take_a_library_is_named(tmp_path):
     library.mkdir()
     with pytest.raises(thm3d.Thm3dError, match=f"{tmp_path}: .* set THM3D_CACHE"):
         compiler.load("key", lambda: SOURCE)
+
+
+def test_a_table_is_made_again_only_if_it_is_another_or_damaged_or_cannot_be_kept(tmp_path):
+    assert cache.kept("table", 1, lambda: b"first") == b"first"
+    (file,) = tmp_path.iterdir()
+    assert cache.kept("table", 1, lambda: b"second") == b"first"
+    assert cache.kept("table", 2, lambda: b"other") == b"other"
+    file.write_bytes(file.read_bytes().replace(b"first", b"worst"))
+    assert cache.kept("table", 1, lambda: b"third") == b"third"
+    assert cache.kept("table", 1, lambda: b"fourth") == b"third"
+    file.unlink()
+    file.mkdir()
+    assert cache.kept("table", 1, lambda: b"fifth") == b"fifth"

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from thm3d.cache import cache_folder, read_sealed, write_sealed
 from thm3d.errors import Thm3dError
 from thm3d.failures import meeting
 from thm3d.timing import phase
@@ -36,7 +37,7 @@ _FLAGS: tuple[str, ...] = (
     "-fno-math-errno",
 )
 _FLAGS += ("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math")
-_SEAL_BYTES = hashlib.sha256().digest_size
+_MEMORY = ctypes.c_char * 0
 
 
 @functools.cache
@@ -48,22 +49,6 @@ def processor() -> str:
         return platform.node()
     return str(
         [line for line in lines if line.startswith(("model", "flags", "Features", "CPU part"))]
-    )
-
-
-def cache_folder() -> Path:
-    """The first of these that can be written: $THM3D_CACHE, the user's cache, a temporary one."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    temporary = Path(tempfile.gettempdir(), f"thm3d-{os.getuid()}")
-    for folder in (Path(os.environ.get("THM3D_CACHE") or Path(home, "thm3d")), temporary):
-        with contextlib.suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Anyone can make a folder of that name among the temporary files.
-            trusted = folder != temporary or folder.lstat().st_uid == os.getuid()
-            if trusted and os.access(folder, os.W_OK):
-                return folder
-    raise Thm3dError(
-        "no folder can hold compiled forms; set THM3D_CACHE to one that can be written"
     )
 
 
@@ -81,12 +66,12 @@ def load(key: str, source: Callable[[], str], *flags: str) -> ctypes.CDLL:
     with meeting():  # one node may lack what the others have
         library = cache_folder() / f"{digest}.so"
         try:
-            if not _is_whole(library):
+            if read_sealed(library) is None:
                 with phase("compile"), library.with_suffix(".lock").open("w") as lock:
                     # The lock only saves work; the rename is what keeps the cache whole.
                     with contextlib.suppress(OSError):
                         fcntl.flock(lock, fcntl.LOCK_EX)
-                    if not _is_whole(library):
+                    if read_sealed(library) is None:
                         _build(source, flags, library)
             return ctypes.CDLL(str(library))
         except OSError as error:
@@ -96,28 +81,12 @@ def load(key: str, source: Callable[[], str], *flags: str) -> ctypes.CDLL:
             ) from None
 
 
-def _seal(code: bytes, library: Path) -> bytes:
-    """Ends each library, where the loader does not look. Damaged code may crash, or give wrong numbers."""
-    return hashlib.sha256(library.name.encode() + code).digest()
-
-
-def _is_whole(library: Path) -> bool:
-    try:
-        stored = library.read_bytes()
-    except OSError:
-        return False
-    return stored[-_SEAL_BYTES:] == _seal(stored[:-_SEAL_BYTES], library)
-
-
 def _build(source: Callable[[], str], flags: tuple[str, ...], library: Path) -> None:
     command = [*_compiler(), *_FLAGS, *flags, "code.c", "-o", "code.so", "-lm"]
     with tempfile.TemporaryDirectory(dir=library.parent) as folder:
         Path(folder, "code.c").write_text(source())
         _compile(command, folder)
-        built = Path(folder, "code.so")
-        code = built.read_bytes()
-        built.write_bytes(code + _seal(code, library))
-        built.replace(library)
+        write_sealed(library, Path(folder, "code.so").read_bytes())
 
 
 def _compile(command: list[str], folder: str) -> None:
@@ -166,12 +135,18 @@ class Routines:
         getattr(self._library, name)(*[convert(argument) for convert, argument in pairs])
 
 
-def _pointer(element: np.dtype[Any], array: NDArray[Any] | None) -> ctypes.c_void_p | None:
+def _pointer(element: np.dtype[Any], array: NDArray[Any] | None) -> object:
     if array is None:
         return None
-    if array.dtype != element or not array.flags.c_contiguous:
+    flags = array.flags
+    if array.dtype != element or not flags.c_contiguous:
         raise TypeError(f"C needs a contiguous array of {element}, and got one of {array.dtype}")
-    return ctypes.c_void_p(array.ctypes.data)
+    # The first way is quicker, but refuses arrays that are read-only.
+    return (
+        _MEMORY.from_buffer(array.data)
+        if flags.writeable
+        else array.ctypes.data_as(ctypes.c_void_p)
+    )
 
 
 routines = functools.cache(Routines)

@@ -1,11 +1,15 @@
-"""Liquid water by IAPWS-95, tabulated once from CoolProp."""
+"""Liquid water by IAPWS-95, tabulated from CoolProp and kept in the cache."""
 
 import functools
+import io
 from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
 
 import numpy as np
 
 from thm3d.arrays import Floats
+from thm3d.cache import kept
 
 FREEZING, HOTTEST, HIGHEST_PRESSURE = 273.15, 623.15, 2e8
 _COOLPROP = {
@@ -64,6 +68,13 @@ class WaterTable:
 
 @functools.cache
 def water_table() -> WaterTable:
+    key = (Path(__file__).read_bytes(), metadata.version("CoolProp"))
+    stream = io.BytesIO(kept("water", key, _tabulate))
+    temperatures, values, boiling = (np.load(stream) for _ in range(3))
+    return WaterTable(temperatures, dict(zip(_COOLPROP, values, strict=True)), boiling)
+
+
+def _tabulate() -> bytes:
     import CoolProp
     from scipy.interpolate import CubicSpline
 
@@ -91,8 +102,7 @@ def water_table() -> WaterTable:
         rows.append(spline(known) + slopes * (fine_pressures - known)[:, None])
     fine = np.arange(FREEZING, HOTTEST + _KELVIN / 2, _KELVIN)
     values = np.moveaxis(CubicSpline(temperatures, rows)(fine), -1, 0).copy()
-    return WaterTable(
-        fine,
-        dict(zip(_COOLPROP, values, strict=True)),
-        np.exp(CubicSpline(temperatures, np.log(boiling))(fine)),
-    )
+    stream = io.BytesIO()
+    for array in (fine, values, np.exp(CubicSpline(temperatures, np.log(boiling))(fine))):
+        np.save(stream, array)
+    return stream.getvalue()
