@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from support import BRINE, solve, solve_on
 
 YEAR = 31557600.0
+DIRECT, SPLIT = {"solver.linear": "direct"}, {"solver.linear": "fieldsplit"}
 PHYSICS = [["flow", "heat", "mechanics"]] * 3 + [
     ["flow", "heat"],
     ["flow", "mechanics"],
@@ -114,7 +115,7 @@ def generate(seed, folder, *, moved=False, dimension=None):
         },
         "sources": {"heater": {"point": frame.point(np.multiply(size, random.uniform(0.2, 0.8, d))), "heat": between(5, 50) * (size[0] / 10) ** (d - 2)}},
         "time": {"end": 4 * step, "step": step, "method": "bdf2" if maybe() else "backward_euler"},
-        "output": {"fields": [], "probes": {name: frame.point(np.multiply(size, random.uniform(0.05, 0.95, d))) for name in "abc"}},
+        "output": {"fields": [], "checkpoint": False, "probes": {name: frame.point(np.multiply(size, random.uniform(0.05, 0.95, d))) for name in "abc"}},
     }  # fmt: skip
     if gravity:
         case["gravity"] = (-9.81 * frame.turn[:, -1]).tolist()
@@ -157,18 +158,21 @@ def answers(results):
     return {name: (np.array(values), scales[name]) for name, values in found.items()}
 
 
-def disagreements(seed, folder, **options):
-    """For each way of running the case, its largest difference as a share of the largest change."""
+def disagreements(seed, folder, on_two_ranks=None, **options):
+    """For each way of running the case, its largest difference as a share of the largest change.
+
+    The command runs the case on two ranks, unless those results are given.
+    """
     (folder / "moved").mkdir()
     case = generate(seed, folder, **options)
-    direct, split = {"solver.linear": "direct"}, {"solver.linear": "fieldsplit"}
-    reference = answers(solve(case, direct))
-    solve(case, direct, output=folder / "halves", callback=lambda now: now["step"] == 2)
+    reference = answers(solve(case, DIRECT))
+    halves = DIRECT | {"output.checkpoint": 2}
+    solve(case, halves, output=folder / "halves", callback=lambda now: now["step"] == 2)
     others = {
-        "fieldsplit": solve(case, split),
-        "two ranks": solve_on(2, folder, case, split),
-        "restart": solve(case, direct, output=folder / "halves", restart=True),
-        "moved": solve(generate(seed, folder / "moved", moved=True, **options), direct),
+        "fieldsplit": solve(case, SPLIT),
+        "two ranks": on_two_ranks or solve_on(2, folder, case, SPLIT),
+        "restart": solve(case, halves, output=folder / "halves", restart=True),
+        "moved": solve(generate(seed, folder / "moved", moved=True, **options), DIRECT),
     }
     return {
         name: max(
