@@ -8,7 +8,7 @@ import pytest
 from support import CASES, solve
 
 import thm3d
-from thm3d.fem.compiler import cache_folder
+from thm3d.cache import cache_folder
 
 TINY = {"mesh.box.cells": [6, 3, 3], "time.end": "1 year", "solver.linear": "fieldsplit"}
 
@@ -52,10 +52,10 @@ def test_memory_does_not_grow_with_the_steps():
     process, held = psutil.Process(), []
     solve(
         "doublet",
-        {"mesh.scale": 5, "time.step": "0.25 year"},
+        {"mesh.scale": 5, "time.step": "0.25 year", "time.end": "10 year"},
         callback=lambda _: held.append(process.memory_info().rss),
     )
-    assert max(held[-30:]) - max(held[:30]) < 5e6
+    assert max(held[-10:]) - max(held[:10]) < 30 * 55e3  # bytes a step
 
 
 def test_a_callback_sees_each_step_and_can_stop_the_run():

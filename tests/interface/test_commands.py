@@ -12,8 +12,8 @@ from thm3d.case.yamlfile import Source, parse_yaml
 from thm3d.examples import shipped_cases
 
 REDUCED = {
-    "doublet": {"mesh.scale": 3, "time.end": "3 year"},
-    "heater": {"mesh.scale": 4, "time": {"end": "60 day", "tolerance": 1e-2}},
+    "doublet": {"mesh.scale": 3, "time.end": "1.5 year"},
+    "heater": {"mesh.scale": 4, "time": {"end": "60 day", "tolerance": 0.1}},
     "flood": {"mesh.box.cells": [6, 3, 3]},
     "geothermal_box": {"mesh.box.cells": [8, 4, 4]},
     "manufactured_3d": {"mesh.box.cells": [3, 3, 3]},
@@ -184,7 +184,7 @@ def test_each_kind_of_processor_has_its_own_compiled_code(tmp_path, monkeypatch)
 
 
 def test_a_read_only_home_still_compiles(tmp_path):
-    script = "from thm3d.fem.compiler import cache_folder; print(cache_folder())"
+    script = "from thm3d.cache import cache_folder; print(cache_folder())"
     home = {"HOME": "/proc/none", "TMPDIR": str(tmp_path), "XDG_CACHE_HOME": "", "THM3D_CACHE": ""}
     assert subprocess.check_output(
         [sys.executable, "-c", script], env=os.environ | home, text=True

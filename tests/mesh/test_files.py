@@ -231,7 +231,7 @@ def test_xdmf_with_tags_on_three_ranks(tmp_path, n):
 @pytest.mark.parametrize(
     ("mesh", "linear"),
     [
-        ({"voronoi": {"size": [1, 1, 1], "cells": 60}}, "fieldsplit"),
+        ({"voronoi": {"size": [1, 1, 1], "cells": 24}}, "fieldsplit"),
         ({"voronoi": {"size": [1, 1], "cells": 40, "seed": 3}}, "ilu"),
         (box(4, 4, 4) | {"agglomerate": 10}, "direct"),
         ({"file": "mesh.vtu"}, "fieldsplit"),

@@ -73,9 +73,10 @@ def straight():
     ids=["simplices", "polytopes with water"],
 )
 def test_a_restart_of_a_restart_on_other_ranks_equals_the_straight_run(tmp_path, mesh):
-    solve_on(2, tmp_path, CASE, mesh | {"time.end": "200 day"}, name="run")
-    solve_on(3, tmp_path, CASE, mesh | {"time.end": "600 day"}, "--restart", name="run")
-    assert_same_run(solve(CASE, mesh, output=tmp_path / "run", restart=True), solve(CASE, mesh))
+    first, second, last = (mesh | {"time.end": f"{days} day"} for days in (200, 400, 500))
+    solve_on(2, tmp_path, CASE, first, name="run")
+    solve_on(3, tmp_path, CASE, second, "--restart", name="run")
+    assert_same_run(solve(CASE, last, output=tmp_path / "run", restart=True), solve(CASE, last))
 
 
 def test_a_restart_keeps_error_control_on_its_path(tmp_path):

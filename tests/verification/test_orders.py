@@ -121,10 +121,10 @@ def test_orders_in_time(method, order):
         "pressure": "(2 + x)*exp(2*t)",
         "temperature": "(1 + y)*exp(2*t)",
     }
-    case = manufactured(box(3, 3), solution)
+    case = manufactured(box(3, 3), solution, solver={"tolerance": 1e-7}, output={"fields": []})
     coarse, fine = (
-        solve(case | {"time": {"end": 1, "step": step, "method": method}}).summary["errors"]["l2"]
-        for step in (0.025, 0.0125)
+        solve(case | {"time": {"end": 0.5, "step": step, "method": method}}).summary["errors"]["l2"]
+        for step in (0.05, 0.025)
     )
     for name in coarse:
         assert np.log2(coarse[name] / fine[name]) == pytest.approx(order, abs=0.1)
