@@ -88,6 +88,15 @@ def test_a_state_out_of_balance_is_measured(change, amount):
     assert amount in warning
 
 
+def test_water_is_the_same_for_one_state_as_for_many():
+    table = water_table()
+    p = np.array([-np.inf, -3e8, -1e5, 0, 2.34e7, 2e8, 2.5e8, 1e9, np.nan])[:, None]
+    p, T = np.broadcast_arrays(p, [100, 270, 273.15, 351.3, 623.15, 640, 900, np.inf, np.nan])
+    singly = [table.at(*state, *table.values) for state in zip(p.flat, T.flat, strict=True)]
+    together = table.at(p.ravel(), T.ravel(), *table.values)
+    np.testing.assert_allclose(np.transpose(singly), together, rtol=1e-14)
+
+
 def test_the_water_table_follows_iapws():
     random = np.random.default_rng(1)
     T, p = random.uniform(275, 570, 50), random.uniform(1e7, 9e7, 50)

@@ -5,6 +5,7 @@ import io
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class WaterTable:
 
     def at(self, p: Floats, T: Floats, *names: str) -> list[Floats]:
         """Bilinear. Outside the table its edge holds, but for the density and the enthalpy."""
+        if np.ndim(p) == np.ndim(T) == 0:
+            return [self._at_one(float(p), float(T), name) for name in names]
         rows, columns = self.values["density"].shape
         x, y = (T - FREEZING) / _KELVIN, p / _PASCAL
         i = np.fmin(np.fmax(x, 0), rows - 2).astype(int)
@@ -49,6 +52,17 @@ class WaterTable:
             low = a + r * (b - a)
             found.append(low + s * (c + r * (d - c) - low))
         return found
+
+    def _at_one(self, p: float, T: float, name: str) -> Any:
+        """The same without NumPy's overhead, as wells ask for thousands of single states."""
+        values, (kelvin, pascal) = self.values[name], _REACH.get(name, (0, 0))
+        x, y = (T - FREEZING) / _KELVIN, p / _PASCAL
+        i, j = int(min(max(0, x), values.shape[0] - 2)), int(min(max(0, y), values.shape[1] - 2))
+        s = min(max(x - i, -kelvin / _KELVIN), 1 + kelvin / _KELVIN)
+        r = min(max(y - j, -pascal / _PASCAL), 1 + pascal / _PASCAL)
+        (a, b), (c, d) = values[i : i + 2, j : j + 2].tolist()
+        low = a + r * (b - a)
+        return np.float64(low + s * (c + r * (d - c) - low))
 
     def objection(self, p: Floats, T: Floats) -> tuple[int, str] | None:
         """The first state that is not liquid water within the table, and why."""
