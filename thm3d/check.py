@@ -124,6 +124,13 @@ def _entry_lines(problem: Problem) -> Iterator[str]:
     for name, mask in domain.boundary.masks.items():
         sides = np.where(domain.boundary.is_outer, 1, 0.5)
         yield f"boundary {name}: {total(comm, sides[mask]):,.0f} facets"
+    if domain.faults:
+        surface = domain.faults.all.mesh
+        for number, name in enumerate(domain.case.faults):
+            areas = surface.areas[: surface.cell_count][
+                surface.labels[: surface.cell_count] == number
+            ]
+            yield f"fault {name}: {total(comm, len(areas)):,.0f} facets, area {total(comm, areas) * domain.mesh.thickness:.6g}"
     for well in problem.wells.wells if problem.wells else ():
         index = well.first_indices.sum() * domain.mesh.thickness
         yield f"well {well.name}: index {index:.4g} m^3/s/Pa, to the rock round it"

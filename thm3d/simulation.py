@@ -63,6 +63,8 @@ class Run:
             with together(self._comm), writing(self._path):
                 if folder and not restart:
                     folder.clear()
+                elif folder:
+                    folder.own_files()
             on_root(
                 self._comm, lambda: replace_text(self._path / "case.yaml", self._case.to_yaml())
             )

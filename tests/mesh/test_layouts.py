@@ -66,7 +66,7 @@ def blocks(k):
 @pytest.mark.parametrize("text", [blocks(5), collection("Temporal", blocks(1), blocks(5))])
 def test_each_block_of_a_collection_has_its_own_geometry(tmp_path, text):
     mesh = xdmf(tmp_path, text)
-    assert (len(mesh.points), len(mesh.neighbours())) == (6, 3)
+    assert (len(mesh.points), len(mesh.neighbours()[0])) == (6, 3)
     assert list(mesh.cell_fields["k"][:, 0]) == list(5 + mesh.cell_centres()[:, 0] // 1)
     assert list(mesh.point_fields["x"][:, 0]) == list(mesh.points[:, 0])
 

@@ -8,6 +8,8 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from thm3d.case import limits
+from thm3d.case.entries import Selection, Timed
+from thm3d.case.faults import fault_mistakes
 from thm3d.case.fields import Reader, Record
 from thm3d.case.meshes import Box
 from thm3d.case.schema import (
@@ -15,9 +17,7 @@ from thm3d.case.schema import (
     Fluid,
     Hydrostatic,
     Lithostatic,
-    Selection,
     Settings,
-    Timed,
 )
 from thm3d.case.settings import Time
 from thm3d.case.values import Formula, Grid, MeshField, Table, Value
@@ -67,6 +67,7 @@ def mistakes(case: Settings) -> Findings:
         _boundaries,
         _sources,
         _wells,
+        _faults,
         _formulas,
     ):
         yield from rules(case)
@@ -320,6 +321,18 @@ def _wells(case: Settings) -> Findings:
         if well.reinject is not None and well.reinject not in producers:
             remedy = choices(well.reinject, producers)
             yield (*keys, "reinject"), f"{shown(well.reinject)} is no producing well; {remedy}"
+
+
+def _faults(case: Settings) -> Findings:
+    for name, fault in case.faults.items():
+        keys = ("faults", name)
+        for key, cause in fault_mistakes(fault, case.physics, physical=case.physical):
+            yield (*keys, key), cause
+        carries = fault.aperture and {"flow", "heat"} <= set(case.physics)
+        if carries and case.discretization.velocity == "broken":
+            yield keys, "a fault that carries heat needs the conservative velocity"
+        if case.exact:
+            yield keys, "an exact solution cannot go with faults"
 
 
 def _formulas(case: Settings) -> Findings:

@@ -109,6 +109,8 @@ class Needs:
 
     def _fluid(self) -> Reasons:
         wet = any(_entries(entry).get("porosity") != 0 for entry in self._materials.values())
+        faults = map(_entries, _entries(self._case.get("faults")).values())
+        wet |= any("aperture" in own and own.get("porosity") != 0 for own in faults)
         gravity = self._case.get("gravity")
         sinks = self._flow and isinstance(gravity, list) and any(gravity)
         buoyant = sinks and _entries(self._case.get("model")).get("buoyancy") is not False

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field, Tag
 
 from thm3d.case import kinds as k
+from thm3d.case.entries import Selection, Timed
+from thm3d.case.faults import Fault
 from thm3d.case.fields import (
     Point,
     Record,
-    Regions,
     Tensor,
     Text,
     either,
@@ -45,27 +46,6 @@ def _is_text(raw: Any) -> bool:
 
 def _spelt_out(raw: Any) -> Any:
     return {raw: {}} if isinstance(raw, str) else raw
-
-
-class Selection(Record):
-    region: Regions | None = None
-    """Mesh groups, by name or number. By default, the group with the entry's name."""
-    where: Annotated[Value, value(k.NUMBER)] | None = None
-    """A condition on the centre of the cell or facet. With `region`, both must hold."""
-
-
-class Timed(Record):
-    start: Annotated[float, number(k.TIME.not_negative())] | None = Field(None, alias="from")
-    """The entry acts after this time."""
-    until: Annotated[float, number(k.TIME.not_negative())] | None = None
-    """The entry acts up to this time."""
-
-    @property
-    def changes(self) -> list[float]:
-        return [t for t in (self.start, self.until) if t]
-
-    def acts(self, t: float) -> bool:
-        return (self.start or 0) <= t and (self.until is None or t < self.until)
 
 
 class Coefficients(Selection):
@@ -355,6 +335,8 @@ class Settings(Record):
     sources: Sources = Sources()
     wells: dict[str, Well] = {}
     """Named entries."""
+    faults: dict[str, Fault] = {}
+    """Named entries, each on interior facets of its own."""
     time: (
         Annotated[
             Annotated[str, word("steady"), Tag("~1")] | Annotated[Time, Tag("~2")], either(_is_text)

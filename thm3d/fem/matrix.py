@@ -14,6 +14,8 @@ from thm3d.mesh.mesh import Mesh
 def add_scaled(y: Floats, factors: Floats, x: Floats, scale: float = 1.0) -> None:
     """y += scale × factors × x, with one factor a cell, in the modes that both fields have."""
     count, factors = len(factors), np.ascontiguousarray(factors)
+    if not count:  # a rank may have no facet of a fault
+        return
     routines("assemble.c").call(
         "add_scaled", count, x.size // count, y.size // count, scale, factors, x, y
     )

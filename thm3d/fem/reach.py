@@ -4,11 +4,12 @@ import numpy as np
 
 from thm3d.arrays import Floats, offsets_of
 from thm3d.fem.compiler import routines
+from thm3d.fem.joint import Graph
 from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import anywhere
 
 
-def reached(mesh: Mesh, markers: Floats, masks: Floats) -> Floats:
+def reached(mesh: Mesh | Graph, markers: Floats, masks: Floats) -> Floats:
     """The greatest marker of any cell, lowered to the least mask on the best way from there.
 
     This is morphological reconstruction. A cell's own mask does not count. Arrays are (cell, column), and the ranks do not matter.
@@ -25,7 +26,7 @@ def reached(mesh: Mesh, markers: Floats, masks: Floats) -> Floats:
 
 
 class Neighbours:
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh | Graph) -> None:
         self._halo, cells = mesh.halo, mesh.links.ravel()
         self._starts = offsets_of(np.bincount(cells, minlength=mesh.cell_count))
         self._neighbours = mesh.links[:, ::-1].ravel()[np.argsort(cells, kind="stable")]

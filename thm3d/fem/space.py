@@ -82,7 +82,7 @@ class Space:
         d = mesh.dimension
         self.modes = math.comb(degree + d, d)
         self.constant = math.sqrt(math.factorial(d))  # the value of the first mode
-        self.mass = mesh.masses
+        self.mass = self.weights = mesh.masses  # the second is for norms
         variant = basix.LagrangeVariant.legendre
         family, cell = basix.ElementFamily.P, basix.CellType[SIMPLEX[d]]
         self._element = basix.create_element(family, cell, degree, variant, discontinuous=True)
@@ -149,6 +149,15 @@ class Space:
         )
         return np.reshape(flat @ inverse, along_edges.shape)
 
+    def slopes(self, sites: Sites) -> Floats:
+        """The gradients of the cell's modes: (simplex, point, axis, mode)."""
+        corners = self.mesh.corners(sites.simplices)
+        along_edges = np.stack(list(self.tabulate(sites.barycentric, 1)[1:]), axis=-2)
+        slopes = _dual(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)[:, None] @ along_edges
+        if self.inclusion is None:
+            return np.asarray(slopes)
+        return np.asarray(slopes @ self.inclusion[sites.simplices, None])
+
     def everywhere(self, barycentric: Floats) -> Iterator[Sites]:
         """The same points in all owned simplices, a piece at a time."""
         for part in chunks(self.mesh.simplex_count, 200_000 // len(barycentric)):
@@ -200,17 +209,7 @@ class Space:
         return self.least(values), -self.least(-values)
 
     def flattened(self, field: Floats, low: Floats | float, high: Floats | float) -> Floats:
-        """With each cell's variation about its mean scaled to fit the bounds (Zhang and Shu)."""
-        means = self.means(field)
-        least, most = self.extremes(field, self.degree)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            room = np.fmin(
-                np.where(most > high, (high - means) / (most - means), 1),
-                np.where(least < low, (low - means) / (least - means), 1),
-            )
-        flat = field * np.clip(room, 0, 1)[:, None]
-        flat[:, 0] = field[:, 0]
-        return flat
+        return scaled_within(field, self.means(field), self.extremes(field, self.degree), low, high)
 
     def facet_sites(self, facets: Facets, side: int = 0) -> tuple[Sites, Floats]:
         """Quadrature points on facets, and their weights, which sum to 1."""
@@ -293,6 +292,25 @@ class Rule:
         if not sites.mesh.axisymmetric:
             return _apply(tested * self.weights, values)
         return _apply(tested, (values.T * sites.shares(self.weights).T).T)
+
+
+def scaled_within(
+    field: Floats,
+    means: Floats,
+    extremes: tuple[Floats, Floats],
+    low: Floats | float,
+    high: Floats | float,
+) -> Floats:
+    """With each cell's variation about its mean scaled to fit the bounds (Zhang and Shu)."""
+    least, most = extremes
+    with np.errstate(divide="ignore", invalid="ignore"):
+        room = np.fmin(
+            np.where(most > high, (high - means) / (most - means), 1),
+            np.where(least < low, (low - means) / (least - means), 1),
+        )
+    flat = field * np.clip(room, 0, 1)[:, None]
+    flat[:, 0] = field[:, 0]
+    return flat
 
 
 def covariances(mesh: Mesh) -> Floats:

@@ -9,11 +9,11 @@ from scipy import sparse
 from thm3d.arrays import Floats, chunks
 from thm3d.fem.assembler import Assembler
 from thm3d.fem.kernels import INTERIOR
-from thm3d.fem.lagrange import lagrange_nodes
+from thm3d.fem.lagrange import Nodes
 from thm3d.fem.matrix import add_rows
 from thm3d.fem.operator import Operator
 from thm3d.fem.space import Space
-from thm3d.linalg.petsc import Workspace, rows_of
+from thm3d.linalg.petsc import Inverse, PETSc, Workspace, rows_of
 from thm3d.parallel import Halo
 
 
@@ -29,11 +29,15 @@ class CoarseSpace(ABC):
         self.size = space.mesh.comm.allreduce(owned)
 
     def restrict(self, fine: Floats) -> Floats:
+        """To this rank's nodes, ghosts included."""
         modes = fine[:, : self.modes]
-        return self.halo.fold(self._from_modes(modes.reshape(*modes.shape[:2], -1)))
+        return self._from_modes(modes.reshape(*modes.shape[:2], -1))
+
+    def solve(self, inverse: Inverse, restricted: Floats) -> Floats:
+        return self.halo.extend(inverse(self.halo.fold(restricted)))
 
     def prolong(self, coarse: Floats, shape: tuple[int, ...]) -> Floats:
-        modes = self._to_modes(self.halo.extend(coarse)).reshape(shape[0], -1, *shape[2:])
+        modes = self._to_modes(coarse).reshape(shape[0], -1, *shape[2:])
         if modes.shape == shape:
             return modes
         fine = np.zeros(shape)
@@ -57,16 +61,13 @@ class Continuous(CoarseSpace):
     """Continuous functions on simplices. They have no jumps, so no interior facet counts."""
 
     def __init__(
-        self, assembler: Assembler, space: Space, workspace: Workspace, degree: int = 1
+        self, assembler: Assembler, space: Space, workspace: Workspace, given: Nodes
     ) -> None:
         mesh, self._assembler = space.mesh, assembler
-        places, nodes, index_map = lagrange_nodes(mesh, degree)
-        corners, count = len(places), index_map.size_local + index_map.num_ghosts
-        self._nodes = nodes
-        self._hats = np.linalg.inv(space.tabulate(places)[0][:, :corners])
-        super().__init__(
-            space, workspace, Halo.of(mesh.comm, index_map), index_map.size_local, corners
-        )
+        self._nodes = nodes = given.of_simplices[: mesh.simplex_count]
+        corners, count = len(given.places), given.count
+        self._hats = np.linalg.inv(space.tabulate(given.places)[0][:, :corners])
+        super().__init__(space, workspace, given.halo, given.owned, corners)
         touches = sparse.csr_array(
             (np.ones(nodes.size, bool), nodes.ravel(), np.arange(0, nodes.size + 1, corners)),
             (len(nodes), count),
@@ -94,6 +95,10 @@ class Continuous(CoarseSpace):
         return values
 
     def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
+        return self.distributed(self.local_matrix(operator, shifts, components), components)
+
+    def local_matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
+        """The part from this rank's simplices, by its own numbers of the nodes."""
         mesh, corners = self.space.mesh, len(self._hats)
         values = np.zeros((self._pattern.nnz, components, components))
         hats = np.kron(self._hats, np.eye(components))
@@ -115,10 +120,14 @@ class Continuous(CoarseSpace):
             own = masses[part] if len(masses) > 1 else masses
             add(part, shifts[part, None, None] * np.kron(own, np.eye(components)))
         pattern = self._pattern
-        shape = pattern.shape[0] * components, self.size * components
-        local = sparse.bsr_array(
-            (values, self.numbers[pattern.indices], pattern.indptr), shape
-        ).tocsr()
+        shape = (pattern.shape[0] * components,) * 2
+        return sparse.bsr_array((values, pattern.indices, pattern.indptr), shape).tocsr()
+
+    def distributed(self, local: Any, components: int) -> Any:
+        numbers = np.ravel(self.numbers[:, None] * components + np.arange(components))
+        numbers = numbers.astype(PETSc.IntType)
+        shape = local.shape[0], self.size * components
+        local = sparse.csr_array((local.data, numbers[local.indices], local.indptr), shape)
         return self.workspace.matrix(self._to_owners(local, components), block=components)
 
     def _to_owners(self, local: Any, components: int) -> Any:
@@ -147,9 +156,9 @@ class Projected(Continuous):
     """
 
     def __init__(
-        self, assembler: Assembler, space: Space, workspace: Workspace, degree: int = 1
+        self, assembler: Assembler, space: Space, workspace: Workspace, given: Nodes
     ) -> None:
-        super().__init__(assembler, space, workspace, degree)
+        super().__init__(assembler, space, workspace, given)
         mesh, corners = space.mesh, len(self._hats)
         assert space.inclusion is not None
         cells = mesh.cell_of[: mesh.simplex_count]

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
+from thm3d.linalg.faulted import Faulted
 from thm3d.linalg.jacobian import Fields, Jacobian, Masses
 from thm3d.linalg.nullspace import NullSpace
 from thm3d.linalg.twolevel import Cycle, Factorised
+
+Approximate = Cycle | Factorised | Faulted
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Schur:
 
 
 class FieldSplit:
-    def __init__(self, cycles: Mapping[str, Cycle | Factorised]) -> None:
+    def __init__(self, cycles: Mapping[str, Approximate]) -> None:
         """The fields are taken in the order of `cycles`."""
         self._cycles = cycles
 
@@ -47,17 +50,24 @@ class FieldSplit:
             jacobian.masses[schur.key, schur.key] = schur.complement
         self._jacobian, self._null_space = jacobian, null_space
         for key, cycle in self._cycles.items():
-            operator = jacobian.stencils[key, key].operator
-            cycle.update(operator, shifts[key] + jacobian.diagonal_mass(key))
+            if isinstance(cycle, Faulted):
+                cycle.update(
+                    jacobian, {k: shifts[k] + jacobian.diagonal_mass(k) for k in cycle.keys}
+                )
+            else:
+                operator = jacobian.stencils[key, key].operator
+                cycle.update(operator, shifts[key] + jacobian.diagonal_mass(key))
 
     def __call__(self, residual: Fields) -> Fields:
         schur, masses = self._schur, self._jacobian.masses
         change: Fields = {}
         for key, cycle in self._cycles.items():
-            right = residual[key].copy()
+            keys = cycle.keys if isinstance(cycle, Faulted) else (key,)
+            right = {own: residual[own].copy() for own in keys}
             if schur and key != schur.key and (key, schur.key) in masses:
                 factors = masses[key, schur.key] / schur.complement
-                add_scaled(right, factors, residual[schur.key], -1.0)
-            self._jacobian.multiply(change, {key: right}, -1.0)
-            change |= self._null_space.removed({key: cycle(right)})
+                add_scaled(right[key], factors, residual[schur.key], -1.0)
+            self._jacobian.multiply(change, right, -1.0)
+            found = cycle(right) if isinstance(cycle, Faulted) else {key: cycle(right[key])}
+            change |= self._null_space.removed(found)
         return change

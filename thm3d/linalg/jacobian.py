@@ -3,9 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+from scipy import sparse
+
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.operator import Operator
+from thm3d.fem.sparse import Matrix, Subset
 
 Fields = dict[str, Floats]
 Masses = Mapping[tuple[str, str], Floats]
@@ -35,7 +38,25 @@ class LowRank:
     lumped: Floats | float = 0.0
 
 
-Block = Mass | Stencil | LowRank
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    """A matrix from some cells of one field to the owned ones among some cells of another."""
+
+    matrix: Matrix
+    rows: Subset
+    columns: Subset
+    # On the rock's diagonal: what it adds to the coarse problem, with the blocks of a surface's field.
+    coarse: Matrix | None = None
+
+    def expanded(self, height: int, width: int) -> Matrix:
+        """With rows for all owned cells, and columns for all cells and ghosts."""
+        own, columns = self.matrix.tocoo(), self.columns
+        places = self.rows.unknowns(height)[own.row], columns.unknowns(width)[own.col]
+        shape = self.rows.count * height, (columns.count + columns.halo.count) * width
+        return sparse.coo_array((own.data, places), shape)
+
+
+Block = Mass | Stencil | LowRank | Sparse
 
 
 @dataclass
@@ -43,12 +64,15 @@ class Jacobian:
     masses: dict[tuple[str, str], Floats] = field(default_factory=dict)
     stencils: dict[tuple[str, str], Stencil] = field(default_factory=dict)
     low_rank: list[tuple[str, LowRank]] = field(default_factory=list)
+    sparse: dict[tuple[str, str], list[Sparse]] = field(default_factory=dict)
 
     def add(self, row: str, column: str, block: Block) -> None:
         key = row, column
         if isinstance(block, Mass):
             earlier = self.masses.get(key)
             self.masses[key] = block.factors if earlier is None else earlier + block.factors
+        elif isinstance(block, Sparse):
+            self.sparse.setdefault(key, []).append(block)
         elif isinstance(block, LowRank):
             assert row == column
             self.low_rank.append((row, block))
@@ -79,3 +103,9 @@ class Jacobian:
         for row, update in self.low_rank:
             if row in y and row in x:
                 update.add_product(scale * x[row], y[row])
+        self.multiply_sparse(x, y, scale)
+
+    def multiply_sparse(self, x: Fields, y: Fields, scale: float = 1.0) -> None:
+        for (row, column), blocks in self.sparse.items():
+            for own in blocks if row in y and column in x else ():
+                own.rows.add(y[row], scale * (own.matrix @ own.columns.take(x[column]).ravel()))

@@ -5,12 +5,14 @@ when a chosen penalty is too low.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.fem.assembler import Assembler
+from thm3d.fem.lagrange import Nodes, lagrange_nodes
 from thm3d.fem.matrix import Ordering, add_scaled
 from thm3d.fem.operator import Operator
 from thm3d.fem.space import Space
@@ -44,20 +46,65 @@ class Levels:
 
     @functools.cached_property
     def vertices(self) -> Continuous:
-        return self._kind(self.assembler, self.space, self.workspace)
+        return self.on(lagrange_nodes(self.space.mesh, 1))
 
-    def for_diffusion(self, k: Floats) -> list[CoarseSpace]:
+    def on(self, nodes: Nodes) -> Continuous:
+        return self._kind(self.assembler, self.space, self.workspace, nodes)
+
+    def if_rough(self, k: Floats) -> list[CoarseSpace]:
+        """The coarse space that this conductivity needs beside the vertices."""
         mesh = self.space.mesh
         pairs = mesh.halo.extend(np.einsum("caa->c", k))[mesh.links]
         jumps = total(mesh.comm, pairs.max(axis=1) > _JUMP * pairs.min(axis=1))
         if jumps > _ROUGH * total(mesh.comm, len(pairs)):
-            return [self.vertices, Constants(self.space, self.workspace)]
-        return [self.vertices]
+            return [Constants(self.space, self.workspace)]
+        return []
 
     def without_jumps(self, degree: int) -> Continuous:
         if degree == 1:
             return self.vertices
-        return self._kind(self.assembler, self.assembler.space, self.workspace, degree)
+        nodes = lagrange_nodes(self.space.mesh, degree)
+        return self._kind(self.assembler, self.assembler.space, self.workspace, nodes)
+
+    def invert(
+        self, assemble: Callable[[], Any], size: int, components: int, operator: Operator
+    ) -> Inverse:
+        """`assemble` gives the operator on `size` coarse nodes."""
+        workspace, small = self.workspace, size * components <= presets.SMALL_COARSE
+        if components > 1 and not small:
+            return invert_elasticity(workspace, assemble)
+        matrix = assemble() if operator.matrix.lower is None else upwinded(assemble(), workspace)
+        preset = (
+            presets.SMALL if small else presets.MASS if operator.only_jumps else presets.MULTIGRID
+        )
+        return invert(workspace, matrix, preset)
+
+
+class Staleness:
+    """Tells when a coarse level has to be set up again, and then takes it that it is."""
+
+    def __init__(self) -> None:
+        self._supports: object = self
+        self._shifts = self._diagonal = self._carried = np.zeros(0)
+
+    def __call__(self, operator: Operator, shifts: Floats, *, forced: bool = False) -> bool:
+        mesh, matrix = operator.matrix.mesh, operator.matrix
+        diagonal, carried = np.array(matrix.diagonal[:, 0, 0], float), matrix.carried()
+        stale = forced or operator.supports is not self._supports
+        if not stale:
+            # In smooth modes, shifts and advection matter long before they show on the diagonal.
+            across = mesh.global_cell_count ** (1 / mesh.dimension)
+            stale = differ(diagonal + shifts, self._diagonal + shifts, 0.0) or differ(
+                shifts, self._shifts, 1e-3 * np.abs(diagonal) / across**2
+            )
+            moved = total(mesh.comm, np.abs(carried - self._carried))
+            stale |= moved > total(mesh.comm, np.abs(carried)) * _STALE_FLOW + (
+                total(mesh.comm, np.abs(diagonal)) * 1e-3 / across
+            )
+        if stale := anywhere(mesh.comm, stale):
+            self._diagonal, self._shifts = diagonal, shifts
+            self._carried, self._supports = carried, operator.supports
+        return stale
 
 
 class Cycle:
@@ -69,9 +116,7 @@ class Cycle:
         self._levels, self._coarse, self._components = levels, coarse, components
         self._inverses: list[Inverse] = []
         self._operator: Operator | None = None
-        self._supports: object = None
-        self._shifts = self._coarse_shifts = self._coarse_diagonal = np.zeros(0)
-        self._coarse_carried: Floats | float = 0.0
+        self._shifts, self._stale = np.zeros(0), Staleness()
 
     def update(self, operator: Operator, shifts: Floats) -> None:
         """Do nothing if nothing changed, and keep the coarse level while little has."""
@@ -89,40 +134,13 @@ class Cycle:
             # A penalty on jumps that needs a coarse space would leave the pivots almost singular.
             eliminate = not (self._coarse and operator.only_jumps)
             self._pivots = operator.matrix.factorise(self._ordering, shifts, eliminate=eliminate)
-            if self._coarse and self._coarse_is_stale(operator, shifts):
+            if self._coarse and self._stale(operator, shifts, forced=not self._inverses):
                 self.close()
                 self._inverses = [self._invert(coarse, operator, shifts) for coarse in self._coarse]
 
-    def _coarse_is_stale(self, operator: Operator, shifts: Floats) -> bool:
-        mesh, matrix = self._levels.space.mesh, operator.matrix
-        diagonal, carried = np.array(matrix.diagonal[:, 0, 0], float), matrix.carried()
-        stale = not self._inverses or operator.supports is not self._supports
-        if not stale:
-            # In smooth modes, shifts and advection matter long before they show on the diagonal.
-            across = mesh.global_cell_count ** (1 / mesh.dimension)
-            stale = _differ(diagonal + shifts, self._coarse_diagonal + shifts, 0.0) or _differ(
-                shifts, self._coarse_shifts, 1e-3 * np.abs(diagonal) / across**2
-            )
-            moved = total(mesh.comm, np.abs(carried - self._coarse_carried))
-            stale |= moved > total(mesh.comm, np.abs(carried)) * _STALE_FLOW + (
-                total(mesh.comm, np.abs(diagonal)) * 1e-3 / across
-            )
-        if stale := anywhere(mesh.comm, stale):
-            self._coarse_diagonal, self._coarse_shifts = diagonal, shifts
-            self._coarse_carried, self._supports = carried, operator.supports
-        return stale
-
     def _invert(self, coarse: CoarseSpace, operator: Operator, shifts: Floats) -> Inverse:
-        workspace = self._levels.workspace
         assemble = functools.partial(coarse.matrix, operator, shifts, self._components)
-        small = coarse.size * self._components <= presets.SMALL_COARSE
-        if self._components > 1 and not small:
-            return invert_elasticity(workspace, assemble)
-        matrix = assemble() if operator.matrix.lower is None else upwinded(assemble(), workspace)
-        preset = (
-            presets.SMALL if small else presets.MASS if operator.only_jumps else presets.MULTIGRID
-        )
-        return invert(workspace, matrix, preset)
+        return self._levels.invert(assemble, coarse.size, self._components, operator)
 
     def close(self) -> None:
         while self._inverses:
@@ -135,7 +153,7 @@ class Cycle:
         solution = None
         for coarse, inverse in zip(self._coarse, self._inverses, strict=True):
             left = right if solution is None else self._residual(right, solution)
-            change = coarse.prolong(inverse(coarse.restrict(left)), right.shape)
+            change = coarse.prolong(coarse.solve(inverse, coarse.restrict(left)), right.shape)
             solution = change if solution is None else solution + change
             for _ in range(max(self._operator.smoothings, self._levels.smoothings)):
                 solution += self._smooth(self._residual(right, solution))
@@ -181,5 +199,5 @@ class Factorised:
         return self._inverse(right)
 
 
-def _differ(new: Floats, old: Floats, slack: Floats | float) -> bool:
+def differ(new: Floats, old: Floats, slack: Floats | float) -> bool:
     return bool(np.any(np.abs(new - old) > _STALE * np.maximum(np.abs(new), np.abs(old)) + slack))

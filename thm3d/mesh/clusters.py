@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from thm3d.arrays import Floats, Ints, offsets_of
+from thm3d.arrays import Bools, Floats, Ints, offsets_of
 
 
 def bisect(centres: Floats, cluster: Ints, wanted: Ints) -> Ints:
@@ -30,9 +30,10 @@ def connected(pairs: Ints, count: int) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1], np.int64)
 
 
-def agglomerate(centres: Floats, pairs: Ints, material: Ints, size: int) -> Ints:
-    """Label connected clusters of about `size` cells of one material. `pairs` are neighbours."""
-    pairs = pairs[material[pairs[:, 0]] == material[pairs[:, 1]]]
+def agglomerate(centres: Floats, pairs: Ints, material: Ints, size: int, apart: Bools) -> Ints:
+    """Label connected clusters of about `size` cells of one material. `pairs` are neighbours, and
+    those that are `apart` never share a cluster."""
+    kept, pairs = pairs[apart], pairs[(material[pairs[:, 0]] == material[pairs[:, 1]]) & ~apart]
     bodies = connected(pairs, len(centres))
     cluster = bisect(
         centres, bodies, np.maximum(1, np.round(np.bincount(bodies) / size).astype(int))
@@ -44,4 +45,8 @@ def agglomerate(centres: Floats, pairs: Ints, material: Ints, size: int) -> Ints
     crumb, host = touching.T
     touching = touching[(3 * counts[crumb] <= size) & (counts[host] > counts[crumb])]
     joins = touching[np.unique(touching[:, 0], return_index=True)[1]]
-    return connected(joins, len(counts))[cluster]
+    cluster = connected(joins, len(counts))[cluster]
+    # One that reaches round the end of a fault falls back to its cells.
+    wrapping = np.isin(cluster, cluster[kept[cluster[kept[:, 0]] == cluster[kept[:, 1]], 0]])
+    cluster[wrapping] = len(counts) + np.arange(wrapping.sum())
+    return np.unique(cluster, return_inverse=True)[1]

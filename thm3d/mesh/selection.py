@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, point_text
-from thm3d.case.schema import Selection
+from thm3d.case.entries import Selection
 from thm3d.case.values import Value
 from thm3d.case.yamlfile import Keys, Source
 from thm3d.errors import choices, shown

@@ -88,8 +88,8 @@ class Simplicial:
         moments = sum_by(self.cell_of, volumes[:, None] * corners.mean(axis=1), count)
         return moments / sum_by(self.cell_of, volumes, count)[:, None]
 
-    def neighbours(self) -> Ints:
-        """The pairs of simplices that share a facet."""
+    def neighbours(self) -> tuple[Ints, Ints]:
+        """The pairs of simplices that share a facet, and its number in the first."""
         d = self.points.shape[1]
         facets = np.sort(self.simplices)[:, facet_corners(d)].reshape(-1, d)
         labels = row_labels(facets)
@@ -99,7 +99,8 @@ class Simplicial:
             place = point_text(self.points[facets[crowded]].mean(axis=0))
             raise MeshError(f"more than two cells share the face at {place}; cells overlap there")
         shared = np.flatnonzero(ordered[1:] == ordered[:-1])
-        return np.column_stack([order[shared] // (d + 1), order[shared + 1] // (d + 1)])
+        first, local = np.divmod(order[shared], d + 1)
+        return np.column_stack([first, order[shared + 1] // (d + 1)]), local
 
 
 def simplicial(raw: RawMesh, unit: float) -> Simplicial:

@@ -1,10 +1,11 @@
 """Prepares a whole mesh on one rank: reads or generates it, joins cells, and picks their ranks."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from thm3d.arrays import Floats, Ints, point_text
+from thm3d.arrays import Bools, Floats, Ints, find_rows, point_text
 from thm3d.case import expressions
 from thm3d.case.schema import Settings
 from thm3d.case.values import Formula, Value
@@ -14,8 +15,9 @@ from thm3d.mesh import clusters, selection
 from thm3d.mesh.box import BoxGrid
 from thm3d.mesh.distribute import SIMPLEX, refuse_idle_ranks
 from thm3d.mesh.files import attach, blaming, read_mesh
+from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.raw import RawMesh
-from thm3d.mesh.simplicial import Simplicial, simplicial
+from thm3d.mesh.simplicial import Group, Simplicial, simplicial
 from thm3d.mesh.voronoi import voronoi
 from thm3d.mesh.xdmf_file import padded
 from thm3d.parallel import Comm
@@ -41,7 +43,8 @@ def prepare_whole(
     raw.point_fields = {n: v for n, v in raw.point_fields.items() if n.casefold() in wanted}
     mesh = simplicial(raw, unit)
     del raw
-    pairs, centres = mesh.cell_of[mesh.neighbours()], mesh.cell_centres()
+    simplices, local = mesh.neighbours()
+    pairs, centres = mesh.cell_of[simplices], mesh.cell_centres()
     whole = Whole(mesh, names, None, curved, [])
     bodies = clusters.connected(pairs, len(centres))
     if bodies.max():
@@ -55,7 +58,10 @@ def prepare_whole(
         whole.input_centres = centres[mesh.cell_of]
         material = np.empty(len(centres), int)
         material[mesh.cell_of] = _materials(mesh, whole.input_centres, case, source)
-        mesh.cell_of = clusters.agglomerate(centres, pairs, material, size)[mesh.cell_of]
+        apart = _on_faults(mesh, simplices[:, 0], local, case, source) & (
+            pairs[:, 0] != pairs[:, 1]
+        )
+        mesh.cell_of = clusters.agglomerate(centres, pairs, material, size, apart)[mesh.cell_of]
         centres = mesh.cell_centres()
     refuse_idle_ranks(len(centres), comm)
     ranks = clusters.bisect(centres, np.zeros(len(centres), int), np.array([comm.size]))
@@ -84,15 +90,31 @@ def _raw(case: Settings, source: Source, unit: float) -> RawMesh:
     return raw
 
 
+def _condition(whole: Simplicial, centres: Floats, value: Value) -> Floats:
+    if not isinstance(value, Formula):
+        raise InputError(f"{value.place}: with mesh.agglomerate, this must be an expression")
+    return expressions.evaluate(value.tree, whole.plane.in_space(centres), 0.0)
+
+
 def _materials(whole: Simplicial, centres: Floats, case: Settings, source: Source) -> Ints:
     """The material of each simplex, which agglomeration must respect."""
-
-    def condition(value: Value) -> Floats:
-        if not isinstance(value, Formula):
-            raise InputError(f"{value.place}: with mesh.agglomerate, this must be an expression")
-        return expressions.evaluate(value.tree, whole.plane.in_space(centres), 0.0)
-
+    condition = functools.partial(_condition, whole, centres)
     masks = selection.select(
         case.materials, "materials", whole.cell_groups, len(centres), condition, source, {}
     )
     return selection.one_each(masks, lambda: centres, source)
+
+
+def _on_faults(
+    whole: Simplicial, simplices: Ints, local: Ints, case: Settings, source: Source
+) -> Bools:
+    """Of these facets, those that agglomeration must keep."""
+    if not case.faults:
+        return np.zeros(len(local), bool)
+    corners = facet_corners(whole.points.shape[1])[local]
+    nodes = np.take_along_axis(np.sort(whole.simplices[simplices]), corners, 1)
+    found = ((g, find_rows(np.sort(g.members), nodes)) for g in whole.facet_groups)
+    groups = [Group(g.name, g.number, rows[rows >= 0]) for g, rows in found]
+    condition = functools.partial(_condition, whole, whole.points[nodes].mean(axis=1))
+    masks = selection.select(case.faults, "faults", groups, len(nodes), condition, source, {})
+    return np.asarray(np.any(list(masks.values()), axis=0))

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from thm3d.arrays import Floats
+from thm3d.fem.surface_space import SurfaceSpace
 from thm3d.linalg.fieldsplit import Schur
 from thm3d.linalg.jacobian import Jacobian
-from thm3d.linalg.nullspace import NullSpace
+from thm3d.linalg.nullspace import NullMode, NullSpace
 from thm3d.mesh.mesh import Mesh
 from thm3d.model.latest import latest
 from thm3d.model.physics import ACCOUNTS, Physics, Report, Sampler
@@ -41,7 +42,14 @@ class Model:
         self.fields = {field.key: field for each in physics for field in each.fields}
         self.owners = {field.key: each for each in physics for field in each.fields}
         self.unknowns = [key for key, field in self.fields.items() if not field.corrects]
-        self.budgets = [budget for each in physics for budget in each.budgets()]
+        self._budgets = [budget for each in physics for budget in each.budgets()]
+        self.budgets = list({budget.name: budget for budget in self._budgets}.values())
+        self.on_surfaces = {key: own for each in physics for key, own in each.on_surfaces.items()}
+        self.on_surfaces |= {
+            key: field.space
+            for key, field in self.fields.items()
+            if isinstance(field.space, SurfaceSpace)
+        }
         self.outputs = {name: kind for each in physics for name, kind in each.outputs.items()}
         self._terms = [
             (each, term) for each in physics for term in each.terms() if term.row in self.fields
@@ -50,8 +58,12 @@ class Model:
     @property
     def size(self) -> int:
         """The number of unknowns, over all ranks."""
-        widths = (np.prod(self.fields[key].shape[1:]) for key in self.unknowns)
-        return self.mesh.global_cell_count * int(sum(widths))
+        fields = (self.fields[key] for key in self.unknowns)
+        return int(sum(own.space.mesh.global_cell_count * np.prod(own.shape[1:]) for own in fields))
+
+    def family(self, key: str) -> list[str]:
+        """An unknown, and those that lie in it."""
+        return [key, *(own for own in self.unknowns if self.fields[own].lies_in == key)]
 
     def zeros(self, keys: Iterable[str]) -> Vector:
         return {key: self.fields[key].zeros() for key in keys}
@@ -64,7 +76,7 @@ class Model:
         return State(0.0, self.zeros(self.fields) | given)
 
     def at(
-        self, step: Step, past: Past, fields: Vector, lagged: Mapping[str, Any] | None = None
+        self, step: Step, past: Past, fields: Vector, lagged: Mapping[Any, Any] | None = None
     ) -> Point:
         fields = dict(fields)
         for each in self.physics:
@@ -91,13 +103,22 @@ class Model:
         return jacobian
 
     def null_space(self, at: Point) -> NullSpace:
-        return NullSpace(self.mesh, [m for each in self.physics for m in each.null_modes(at)])
+        modes = [self._widened(mode) for each in self.physics for mode in each.null_modes(at)]
+        return NullSpace(self.mesh, modes)
+
+    def _widened(self, mode: NullMode) -> NullMode:
+        """A level that is free is so on surfaces too."""
+        inner = {
+            key: self.on_surfaces[key].from_walls(mode.right[mode.key])
+            for key in self.family(mode.key)[1:]
+        }
+        return replace(mode, right=mode.right | inner, left=mode.left | inner)
 
     def schur(self, step: Step) -> Schur | None:
         return next(filter(None, (each.schur(step) for each in self.physics)), None)
 
-    def lagged(self, at: Point) -> dict[str, Any]:
-        return {each.name: each.lagged(at) for each in self.physics if each.lags}
+    def lagged(self, at: Point) -> dict[Physics, Any]:
+        return {each: each.lagged(at) for each in self.physics if each.lags}
 
     def regime(self, at: Point) -> list[str]:
         return [name for each in self.physics for name in each.regime(at)]
@@ -107,11 +128,14 @@ class Model:
             each.check(at, functools.partial(self._external, at, each))
 
     def _external(self, at: Point, owner: Physics, row: str) -> Floats:
-        loads = self.fields[row].zeros()
+        loads = self.zeros(self.family(row))
         for each, term in self._terms:
-            if term.row == row and each is not owner:
-                term.add_residual(at, loads)
-        return loads
+            if term.row in loads and each.name != owner.name:
+                term.add_residual(at, loads[term.row])
+        for key in self.family(row)[1:]:
+            surface = self.on_surfaces[key]
+            loads[row][:, 0] += surface.onto_cells(loads[key][:, 0]) * surface.bulk.constant
+        return loads[row]
 
     @latest
     def balance(self, at: Point) -> Vector:
@@ -119,37 +143,41 @@ class Model:
         result = {}
         for budget in self.budgets:
             parts: dict[str, list[Floats]] = {name: [np.zeros(0)] for name in TOTALS[:-1]}
+            shares = [own for own in self._budgets if own.name == budget.name]
+            rows = [own.row for own in shares]
             if at.step.rate:
-                parts["stored"].append(at.step.rate * budget.stored(at))
+                parts["stored"] += [at.step.rate * own.stored(at) for own in shares]
             for _, term in self._terms:
-                for account, rates in term.gains(at) if term.row == budget.row else ():
+                for account, rates in term.gains(at) if term.row in rows else ():
                     parts[account].append(rates)
             flat = [np.concatenate(each) for each in parts.values()]
             moved = sum(np.abs(each).sum() for each in flat) / 2
             result[budget.name] = rates = reduce(self.mesh.comm, [*map(np.sum, flat), moved])
-            rates[-1] = max(rates[-1], self._least_moved(at, budget.row))
+            rates[-1] = max(rates[-1], self._least_moved(at, rows))
         return result
 
-    def _least_moved(self, at: Point, row: str) -> float:
+    def _least_moved(self, at: Point, rows: Sequence[str]) -> float:
         """What a small, uniform change would drive into storage and through the boundary."""
-        field, mesh = self.fields[row], self.mesh
+        row, mesh = rows[0], self.mesh
+        field, spaces = self.fields[row], {key: self.fields[key].space for key in rows}
         size = field.space.norm(at.fields[row])
         size += 0 if field.initial is None else field.space.norm(field.initial)
         change = field.space.norm(at.fields[row] - at.past.states[0].fields[row])
-        response = self.zeros([row])
-        self.jacobian(at, [row]).multiply({row: field.space.uniform(mesh.volume**-0.5)}, response)
+        response = self.zeros(rows)
+        uniform = {key: space.uniform(mesh.volume**-0.5) for key, space in spaces.items()}
+        self.jacobian(at, rows).multiply(uniform, response)
         drive = _RESOLUTION * size + _CHANGE * change * bool(at.step.rate)
-        return drive * total(mesh.comm, np.abs(field.space.sums(response[row])))
+        sums = [np.abs(space.sums(response[key])).sum() for key, space in spaces.items()]
+        return drive * total(mesh.comm, sums)
 
     def unsolved(self, at: Point) -> float:
         """The largest imbalance that is the solver's doing, as a share of the amount moved."""
-        residual = self.residual(at, [budget.row for budget in self.budgets])
+        residual = self.residual(at, [budget.row for budget in self._budgets])
         rates = self.balance(at)
-        shares = (
-            abs(total(self.mesh.comm, budget.unsolved(at, residual)))
-            / (rates[budget.name][-1] or 1)
-            for budget in self.budgets
-        )
+        left = dict.fromkeys(rates, 0.0)
+        for budget in self._budgets:
+            left[budget.name] += total(self.mesh.comm, budget.unsolved(at, residual))
+        shares = (abs(own) / (rates[name][-1] or 1) for name, own in left.items())
         return max(shares, default=0.0)
 
     def commit(self, at: Point) -> State:
@@ -195,5 +223,7 @@ class Model:
                 found = each.report(at, whole) | (each.conclude(at, whole) if last else {})
                 for table, entries in found.items():
                     for name, values in entries.items():
-                        report.setdefault(table, {}).setdefault(name, {}).update(values)
+                        entry = report.setdefault(table, {}).setdefault(name, {})
+                        # What enters through a fault adds to what enters through the rock.
+                        entry |= {k: entry[k] + v if k in entry else v for k, v in values.items()}
         return Snapshot(state, whole, samplers, report)

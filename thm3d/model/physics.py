@@ -6,10 +6,10 @@ from typing import Any
 
 from thm3d.arrays import Floats
 from thm3d.fem.space import Sites
-from thm3d.linalg.fieldsplit import Schur
+from thm3d.fem.surface_space import SurfaceSpace
+from thm3d.linalg.fieldsplit import Approximate, Schur
 from thm3d.linalg.jacobian import Block
 from thm3d.linalg.nullspace import NullMode
-from thm3d.linalg.twolevel import Cycle, Factorised
 from thm3d.model.state import Field, Point, State, Step, Vector
 
 Blocks = Mapping[str, Block]  # by column
@@ -31,7 +31,10 @@ class Term:
 
 @dataclass(frozen=True)
 class Budget:
-    """What is stored comes from the contents, so that a wrong storage term shows as an imbalance."""
+    """What is stored comes from the contents, so that a wrong storage term shows as an imbalance.
+
+    Budgets of the same name add up.
+    """
 
     name: str
     quantity: str
@@ -54,6 +57,7 @@ class Physics:
     fields: Sequence[Field] = ()
     outputs: Mapping[str, Output] = {}
     lags: frozenset[str] = frozenset()  # the fields that its Jacobian treats as given
+    on_surfaces: Mapping[str, SurfaceSpace] = {}  # what it remembers by facet, and not by cell
 
     # The equations
 
@@ -91,6 +95,14 @@ class Physics:
         """Which branch of each of its laws holds, if a step must not extrapolate across a switch."""
         return ()
 
+    def softened(self, at: Point) -> float:
+        """How much strength it has lost in this step, in any measure. Its Jacobian leaves that out."""
+        return 0.0
+
+    def instability(self, at: Point) -> str | None:
+        """In words, when and where it softens most."""
+        return None
+
     def null_modes(self, at: Point) -> Sequence[NullMode]:
         return ()
 
@@ -99,13 +111,17 @@ class Physics:
 
     # Hints for the solvers
 
-    def cycle(self, key: str) -> Cycle | Factorised:
-        """The approximate inverse of a field's own block."""
+    def cycle(self, key: str) -> Approximate:
+        """The approximate inverse of a field's own block, and of those that lie in it."""
         raise NotImplementedError
 
     def shifts(self, at: Point, key: str) -> Floats | float:
         """A mass that only preconditioners add, where the block may be singular."""
         return 0.0
+
+    def yielding(self, at: Point) -> Vector:
+        """By field: about the mass that the mechanics adds, beyond that of the Schur complement."""
+        return {}
 
     def schur(self, step: Step) -> Schur | None:
         return None

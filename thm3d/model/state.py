@@ -9,6 +9,7 @@ import numpy as np
 from thm3d.arrays import Floats
 from thm3d.case.values import Table
 from thm3d.fem.space import Space
+from thm3d.fem.surface_space import SurfaceSpace
 
 Vector = dict[str, Floats]  # by the fields' keys; values are changes from the initial state
 
@@ -30,13 +31,14 @@ class Scale:
 class Field:
     key: str
     name: str
-    space: Space
+    space: Space | SurfaceSpace
     components: tuple[int, ...] = ()
     initial: Floats | None = None
     scale: Scale = Scale()
     order: int = 0  # the block preconditioner takes the lowest first
     leads: bool = True  # if not, it follows from the others, and acceleration does not judge by it
     corrects: str | None = None  # it has no equation, and is added to the field with this key
+    lies_in: str | None = None  # it is a surface's part of the field with this key
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -76,7 +78,7 @@ class State:
 
     time: float
     fields: Vector
-    memory: Vector = field(default_factory=dict)  # by cell: what the fields do not tell
+    memory: Vector = field(default_factory=dict)  # by cell or facet: what the fields do not tell
     totals: Vector = field(default_factory=dict)  # sums over time, alike on all ranks
 
 
@@ -103,5 +105,5 @@ class Point:
     step: Step
     past: Past
     fields: Vector
-    # If given, what the physics lag comes from here, by their names, and not from `fields`.
-    lagged: Mapping[str, Any] | None = None
+    # If given, what the physics lag comes from here, each under itself, and not from `fields`.
+    lagged: Mapping[Any, Any] | None = None

@@ -64,11 +64,6 @@ class Advection:
             [self._domain.boundary.cells[opened], *(f.fed for f in self._feeders)]
         )
 
-    def may_enter(self, step: Step) -> Bools:
-        """By boundary facet."""
-        flow = self.darcy.conditions(step)
-        return np.asarray(flow.held | (flow.exchange > 0) | (flow.inflow > 0).any(axis=1))
-
     def inlets(self, at: Point) -> list[Inlet]:
         return [inlet for feeder in self._feeders for inlet in feeder.inlets(at)]
 
@@ -83,8 +78,12 @@ class Advection:
             tuple((inlet.spots, inlet.rates) for inlet in inlets),
             (flow, heat.held) if self._domain.boundary.has_sheet else None,
         )
-        p = at.fields["p"] if pores.fluid.variable else None
-        return Transport(stream, self._entering(heat, flow, p), inlets)
+        return Transport(stream, self.entering(at, heat), inlets)
+
+    def entering(self, at: Point, heat: Conditions) -> Floats:
+        """The energy of fluid that enters, at the boundary's sites."""
+        p = at.fields["p"] if self._pores.fluid.variable else None
+        return self._entering(heat, self.darcy.conditions(at.step), p)
 
     @latest
     def _stream(

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from thm3d.arrays import Floats
 from thm3d.fem.assembler import Data
 from thm3d.linalg.petsc import Workspace
@@ -14,6 +12,13 @@ from thm3d.model.physics import Physics
 from thm3d.model.state import Point, Step
 from thm3d.physics.advection import Advection
 from thm3d.physics.darcy import Darcy
+from thm3d.physics.faults.bounds import FaultedBody
+from thm3d.physics.faults.conduit import Conduit
+from thm3d.physics.faults.contact import Contact
+from thm3d.physics.faults.filling import Filling
+from thm3d.physics.faults.flow import FaultFlow
+from thm3d.physics.faults.heat import FaultHeat
+from thm3d.physics.faults.tractions import Tractions
 from thm3d.physics.flow import Flow
 from thm3d.physics.heat import Heat
 from thm3d.physics.initial import Initial
@@ -47,26 +52,36 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
     pores = Pores(domain, materials, Initial(domain, materials, boundaries, levels))
     case, sources = domain.case, Sources(domain, pores)
     darcy = Darcy(domain, levels, boundaries, pores) if "flow" in case.physics else None
-    wells = Wells(domain, pores, darcy) if darcy and case.wells else None
     mechanics = (
         Mechanics(domain, levels, boundaries, pores) if "mechanics" in case.physics else None
     )
+    faults, contact, inside, fault_flow, fault_heat = domain.faults, None, None, None, None
+    if faults and mechanics:
+        contact = Contact(domain, Tractions(domain, pores, mechanics))
+    if faults and faults.wet:
+        inside = Conduit(domain), Filling(domain, pores, contact)
+        fault_flow = FaultFlow(domain, pores, darcy, *inside) if darcy else None
+    wells = Wells(domain, pores, darcy) if darcy and case.wells else None
     heating: list[Callable[[Step], Floats | None]] = [sources.heating]
     data: dict[str, Callable[[Point], Data]] = {}
     flow: Physics = Prescribed(domain, pores, "p", "pressure")
     heat: Physics = Prescribed(domain, pores, "T", "temperature")
     if darcy:
-        anchors = wells.anchors if wells else lambda _: np.zeros(0, int)
-        flow, data["p"] = Flow(domain, pores, darcy, mechanics, anchors), darcy.data
+        anchors = [each.anchors for each in (wells, fault_flow) if each]
+        flow, data["p"] = Flow(domain, pores, darcy, mechanics, anchors, fault_flow), darcy.data
     if "heat" in case.physics:
         feeders: list[Feeder] = [sources, wells] if wells else [sources]
         carries = case.physical or not pores.materials.all_zero("cf")
         advection = Advection(domain, pores, darcy, feeders) if darcy and carries else None
         heat = Heat(domain, levels, boundaries, pores, advection, heating)
         data["T"] = heat.data
+        if inside:
+            fault_heat = FaultHeat(domain, pores, heat, *inside, fault_flow)
+            heat.body = FaultedBody(domain, pores, heat.gains, fault_heat)
     if mechanics:
         data["u"] = mechanics.data
-    physics = [each for each in (flow, heat, mechanics, wells, sources) if each]
+    parts = flow, heat, mechanics, fault_flow, fault_heat, contact, wells, sources
+    physics = [each for each in parts if each]
     physics.append(Plausibility(domain, pores))
     if case.exact:
         from thm3d.physics.manufactured import Manufactured  # SymPy is slow to import

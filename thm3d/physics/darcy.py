@@ -25,7 +25,7 @@ class Darcy:
         self, domain: Domain, levels: Levels, boundaries: Boundaries, pores: Pores
     ) -> None:
         self._domain, self._boundaries, self._pores = domain, boundaries, pores
-        self.diffusion = Diffusion(domain, levels, domain.forms.flow)
+        self.diffusion = Diffusion(domain, levels, domain.forms.flow, "p")
         self._rim = pores.initial.at("pressure", domain.boundary.sites)
         self.datum = pores.initial.column.pressure_at(domain.boundary.sites)
 
@@ -82,17 +82,17 @@ class Darcy:
             return fluid.density * pores.rule.project(water.density_ratios) - self._column_density
         p, T = pores.wholes(p, T)
         squeezed = fluid.compressibility * (p - pores.initial.column_p)
-        return fluid.density * (squeezed - fluid.expansion * (T - self._column_T))
+        return fluid.density * (squeezed - fluid.expansion * (T - self.column_T))
 
     @functools.cached_property
-    def _column_T(self) -> Floats:
+    def column_T(self) -> Floats:
         return self._domain.space.project(self._pores.initial.column.temperature_at)
 
     @functools.cached_property
     def _column_density(self) -> Floats:
         pores, values = self._pores, self._pores.rule.values
         assert isinstance(pores.fluid, Water)
-        ratios = pores.fluid.density_ratio(values(pores.initial.column_p), values(self._column_T))
+        ratios = pores.fluid.density_ratio(values(pores.initial.column_p), values(self.column_T))
         return pores.fluid.reference.density * pores.rule.project(ratios)
 
     def velocity(self, at: Point, pressure: Floats) -> Sampler:

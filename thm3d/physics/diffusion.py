@@ -10,6 +10,7 @@ from thm3d.fem.assembler import Data, OnFacets
 from thm3d.fem.kernels import BOUNDARY
 from thm3d.fem.matrix import BlockMatrix
 from thm3d.fem.operator import Operator
+from thm3d.linalg.faulted import Faulted
 from thm3d.linalg.nullspace import NullMode
 from thm3d.linalg.twolevel import Cycle, Levels
 from thm3d.model.latest import latest
@@ -47,10 +48,14 @@ class Conductivity:
 
 
 class Diffusion:
-    def __init__(self, domain: Domain, levels: Levels, forms: DiffusionForms) -> None:
-        self._domain, self._levels, self._forms = domain, levels, forms
+    def __init__(
+        self, domain: Domain, levels: Levels, forms: DiffusionForms, key: str | None = None
+    ) -> None:
+        """If it is that of the field with this key, faults with a field of their own cut it."""
+        self._domain, self._levels, self._forms, self._key = domain, levels, forms, key
+        self._wet = domain.faults.wet if domain.faults and key else None
         self._matrix: BlockMatrix | None = None
-        self._cycle: Cycle | None = None
+        self._cycle: Cycle | Faulted | None = None
 
     @latest
     def _held(self, base: Floats, held: Bools) -> Data:
@@ -58,7 +63,7 @@ class Diffusion:
         return {
             "trace": domain.trace("diffusion", base, held),
             "held": OnFacets(held.astype(float)),
-            "cut": domain.boundary.cut(held),
+            "cut": domain.boundary.cut(held, self._wet.mesh.rows if self._wet else None),
         }
 
     @latest
@@ -115,9 +120,14 @@ class Diffusion:
         """The cells in which the conditions set the field's level."""
         return self._domain.boundary.cells[conditions.held | (conditions.exchange > 0)]
 
-    def cycle(self, k: Floats) -> Cycle:
+    def cycle(self, k: Floats) -> Cycle | Faulted:
         """One for the whole run, with the coarse spaces that the first conductivity needs."""
-        self._cycle = self._cycle or Cycle(self._levels, self._levels.for_diffusion(k))
+        levels, faults = self._levels, self._domain.faults
+        if not self._cycle and faults and self._wet and self._key:
+            coarse, keys = levels.on(faults.wet_nodes), (self._key, self._key + "f")
+            hats = faults.hats[: self._wet.zeros().size]
+            self._cycle = Faulted(levels, coarse, keys, hats=hats, further=levels.if_rough(k))
+        self._cycle = self._cycle or Cycle(levels, [levels.vertices, *levels.if_rough(k)])
         return self._cycle
 
     def shifts(

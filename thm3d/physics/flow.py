@@ -9,15 +9,16 @@ from thm3d.arrays import Bools, Floats, Ints, sum_by
 from thm3d.fem.matrix import add_scaled
 from thm3d.forms import storage
 from thm3d.laws.rock import Rock
+from thm3d.linalg.fieldsplit import Approximate
 from thm3d.linalg.jacobian import Mass, Stencil
 from thm3d.linalg.nullspace import NullMode
-from thm3d.linalg.twolevel import Cycle
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Output, Physics, Report, Sampler, Term
 from thm3d.model.state import Field, Point, Scale, Step, Vector
 from thm3d.parallel import largest, smallest, total
 from thm3d.physics import drainage, nullmodes
 from thm3d.physics.darcy import Darcy
+from thm3d.physics.faults.flow import FaultFlow
 from thm3d.physics.mechanics import Mechanics
 from thm3d.physics.pores import Pores, Slopes
 from thm3d.problem.domain import Domain
@@ -33,11 +34,12 @@ class Flow(Physics):
         pores: Pores,
         darcy: Darcy,
         mechanics: Mechanics | None,
-        anchors: Callable[[Step], Ints],
+        anchors: Sequence[Callable[[Step], Ints]],
+        faults: FaultFlow | None,
     ) -> None:
-        """`anchors` gives the cells in which other physics set the pressure's level."""
+        """`anchors` give the cells in which other physics set the pressure's level."""
         self._domain, self._pores, self._darcy = domain, pores, darcy
-        self._mechanics, self._anchors = mechanics, anchors
+        self._mechanics, self._anchors, self._faults = mechanics, anchors, faults
         drives = largest(domain.comm, np.abs(pores.rock(Step()).alpha)) if mechanics else 1.0
         scale = Scale(drives=drives, rests=1, follows=1)
         self.fields = (Field("p", "pressure", domain.space, (), pores.initial.p, scale, order=1),)
@@ -96,8 +98,9 @@ class Flow(Physics):
     @latest
     def _levels(self, step: Step) -> list[NullMode]:
         domain, darcy, rock = self._domain, self._darcy, self._pores.rock(step)
-        anchors = np.append(darcy.diffusion.anchors(darcy.conditions(step)), self._anchors(step))
-        free = ~nullmodes.in_bodies(domain, anchors)
+        anchors = [darcy.diffusion.anchors(darcy.conditions(step))]
+        anchors += [each(step) for each in self._anchors]
+        free = ~nullmodes.in_bodies(domain, np.concatenate(anchors))
         if free.any() and step.rate:
             free &= ~self._stores(step)
         modes = nullmodes.levels(domain, "p", "pressure", free)
@@ -149,7 +152,7 @@ class Flow(Physics):
 
     # Hints for the solvers
 
-    def cycle(self, key: str) -> Cycle:
+    def cycle(self, key: str) -> Approximate:
         return self._darcy.diffusion.cycle(self._pores.rock(Step()).K)
 
     def shifts(self, at: Point, key: str) -> Floats | float:
@@ -172,9 +175,11 @@ class Flow(Physics):
                 rows = np.flatnonzero(conditions.held)
                 held = conditions.given[rows] - domain.space.values(initial, facets.sites[rows])
                 mobility, capacity = self._pores.mobility(at).mean, np.add(*self._uniaxial(at))
-                p = drainage.calmed(
-                    domain, p, mobility, capacity, at.step.elapsed, facets.cells[rows], held
-                )
+                cells, held = facets.cells[rows], np.column_stack([held.min(1), held.max(1)])
+                if self._faults:
+                    pairs = zip((cells, held), self._faults.drains(at), strict=True)
+                    cells, held = map(np.concatenate, pairs)
+                p = drainage.calmed(domain, p, mobility, capacity, at.step.elapsed, cells, held)
         return {"pressure": initial + p}
 
     def samplers(self, at: Point, whole: Vector) -> Mapping[str, Sampler]:

@@ -14,7 +14,7 @@ from thm3d.physics.darcy import Darcy
 from thm3d.physics.pores import Pores, combined
 from thm3d.problem.domain import Domain
 
-_MARGIN = 2.0  # a source's mean over a step may be above its value at the end
+MARGIN = 2.0  # a source's mean over a step may be above its value at the end
 
 
 class Gains:
@@ -27,7 +27,7 @@ class Gains:
         step = at.step
         capacity = self._pores.slopes(at).a0[:, None] / step.length if step.rate else 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(powers > 0, _MARGIN * powers / capacity, 0)
+            return np.where(powers > 0, MARGIN * powers / capacity, 0)
 
     def of_load(self, load: Floats) -> Floats:
         """Powers per volume. A concentrated source swings both ways within its cell, but only one way is real."""

@@ -14,9 +14,10 @@ from thm3d.fem.assembler import Data
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.operator import Operator
 from thm3d.laws.rock import Rock
+from thm3d.linalg.fieldsplit import Approximate
 from thm3d.linalg.jacobian import Mass, Stencil
 from thm3d.linalg.nullspace import NullMode
-from thm3d.linalg.twolevel import Cycle, Levels
+from thm3d.linalg.twolevel import Levels
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Output, Physics, Report, Sampler, Term
 from thm3d.model.state import Field, Point, Scale, State, Step, Vector
@@ -26,7 +27,7 @@ from thm3d.physics.advection import Advection, Transport
 from thm3d.physics.diffusion import Conductivity, Diffusion
 from thm3d.physics.energy import Energy
 from thm3d.physics.gains import Gains
-from thm3d.physics.limiter import Limiter, Surroundings
+from thm3d.physics.limiter import Body, Limiter, Surroundings
 from thm3d.physics.pores import CORRECTION, Pores, Slopes
 from thm3d.problem.boundaries import Boundaries, Conditions
 from thm3d.problem.domain import Domain
@@ -47,13 +48,13 @@ class Heat(Physics):
     ) -> None:
         """`loads` give the heat that other physics supply, which widens the limiter's bounds."""
         self._domain, self._boundaries, self._pores = domain, boundaries, pores
-        self._advection, self._loads, self._energy = advection, loads, Energy(domain, pores)
-        self._conduction = Diffusion(domain, levels, domain.forms.conduction)
-        self._rim = pores.initial.at("temperature", domain.boundary.sites)
-        self._gains = Gains(domain, pores, advection.darcy if advection else None)
-        self._limiter = Limiter(domain, pores, self._gains) if pores.initial.limited else None
+        self.advection, self._loads, self._energy = advection, loads, Energy(domain, pores)
+        self._conduction = Diffusion(domain, levels, domain.forms.conduction, "T")
+        self.rim = pores.initial.at("temperature", domain.boundary.sites)
+        self.gains = Gains(domain, pores, advection.darcy if advection else None)
+        self.body = Body(domain, pores, self.gains)  # faults take its place with theirs
         self.fields = [Field("T", "temperature", domain.space, (), pores.initial.T, self._scale())]
-        if self._limiter:
+        if pores.initial.limited:
             self.fields.append(Field(CORRECTION, "temperature", domain.space, corrects="T"))
         self.outputs = {"temperature": Output(0, "temperature")}
         self.lags = frozenset({"p"} if advection else ())
@@ -92,10 +93,10 @@ class Heat(Physics):
 
     # Conduction and advection
 
-    def _conditions(self, step: Step) -> Conditions:
-        return self._boundaries.heat(step, self._rim)
+    def conditions(self, step: Step) -> Conditions:
+        return self._boundaries.heat(step, self.rim)
 
-    def _conductivity(self, step: Step) -> Conductivity:
+    def conductivity(self, step: Step) -> Conductivity:
         return self._as_conductivity(self._pores.rock(step).Theta)
 
     @latest
@@ -104,7 +105,7 @@ class Heat(Physics):
 
     def data(self, at: Point) -> Data:
         """For conduction's residual form, at zero."""
-        return self._data(self._conductivity(at.step), self._conditions(at.step))
+        return self._data(self.conductivity(at.step), self.conditions(at.step))
 
     @latest
     def _data(self, k: Conductivity, conditions: Conditions) -> Data:
@@ -112,29 +113,29 @@ class Heat(Physics):
 
     def lagged(self, at: Point) -> Transport | None:
         if at.lagged is not None:
-            return at.lagged.get(self.name)
-        return self._advection.transport(at, self._conditions(at.step)) if self._advection else None
+            return at.lagged.get(self)
+        return self.advection.transport(at, self.conditions(at.step)) if self.advection else None
 
     def _conducting(self, step: Step) -> Operator:
-        return self._conduction.operator(self._conductivity(step), self._conditions(step))
+        return self._conduction.operator(self.conductivity(step), self.conditions(step))
 
     def _operator(self, at: Point) -> Operator:
         conduction, transport = self._conducting(at.step), self.lagged(at)
-        if self._advection and transport:
-            return self._advection.operator(conduction, transport.stream)
+        if self.advection and transport:
+            return self.advection.operator(conduction, transport.stream)
         return conduction
 
-    def _warmth(self, at: Point) -> Floats:
+    def warmth(self, at: Point) -> Floats:
         pores = self._pores
         return (
             pores.initial.T - self._domain.space.uniform(pores.fluid.temperature) + at.fields["T"]
         )
 
     def _add_transport(self, at: Point, into: Floats) -> None:
-        values, transport = self._warmth(at), self.lagged(at)
+        values, transport = self.warmth(at), self.lagged(at)
         into += self._conduction.load(self.data(at))
-        if self._advection and transport:
-            self._advection.add_load(transport, into)
+        if self.advection and transport:
+            self.advection.add_load(transport, into)
             if (slope := transport.stream.slope) is not None:
                 # The one matrix carries slope × its argument, and conducts that argument too.
                 carried = self._pores.carried(at) / slope[:, None]
@@ -144,9 +145,9 @@ class Heat(Physics):
 
     @latest
     def _inflows(self, at: Point) -> Floats:
-        inflows = self._conduction.inflows(self.data(at), self._warmth(at))
-        if self._advection and (transport := self.lagged(at)):
-            inflows += self._advection.inflows(transport, self._pores.carried(at))
+        inflows = self._conduction.inflows(self.data(at), self.warmth(at))
+        if self.advection and (transport := self.lagged(at)):
+            inflows += self.advection.inflows(transport, self._pores.carried(at))
         return inflows
 
     # Storage
@@ -164,11 +165,17 @@ class Heat(Physics):
 
     # The limiter
 
+    @functools.cached_property
+    def _limiter(self) -> Limiter | None:
+        return (
+            Limiter(self.body, steady=self._domain.steady) if self._pores.initial.limited else None
+        )
+
     def corrections(self, at: Point) -> Vector:
         if not self._limiter:
             return {}
         with phase("limiter"):
-            return {CORRECTION: self._limiter.correction(at, self._surroundings(at))}
+            return self._limiter.corrections(at, self._surroundings(at))
 
     def remember(self, at: Point) -> Vector:
         if not self._limiter or not self._domain.transient:
@@ -179,13 +186,13 @@ class Heat(Physics):
     def _surroundings(self, at: Point) -> Surroundings:
         pores, conditions, cells = (
             self._pores,
-            self._conditions(at.step),
+            self.conditions(at.step),
             self._domain.boundary.cells,
         )
         entering, found = conditions.held, []
-        if self._advection:
-            entering = entering | self._advection.may_enter(at.step)
-            for inlet in self._advection.inlets(at):
+        if self.advection:
+            entering = entering | self.advection.darcy.conditions(at.step).admits
+            for inlet in self.advection.inlets(at):
                 assert inlet.carried is not None
                 spots, inward = inlet.spots, inlet.rates > 0
                 p = spots.values(pores.initial.p) + spots.values(at.fields["p"])
@@ -201,36 +208,36 @@ class Heat(Physics):
             (conditions.exchange > 0, conditions.ambient),
         ):
             found.append(
-                (np.repeat(cells[rows], T.shape[1]), T[rows].ravel(), self._rim[rows].ravel())
+                (np.repeat(cells[rows], T.shape[1]), T[rows].ravel(), self.rim[rows].ravel())
             )
         places, temperatures, initial = map(np.concatenate, zip(*found, strict=True))
         data = self.data(at)
         drift = (
             self._drift(data, self._conducting(at.step))
             if self._limiter and self._limiter.graded
-            else 0.0
+            else None
         )
         return Surroundings(places, temperatures, initial, self._supplied(at.step, data), drift)
 
     @latest
     def _supplied(self, step: Step, data: Data) -> Floats | float:
         """The powers of all heat that is given as a rate."""
-        domain, conditions = self._domain, self._conditions(step)
+        domain, conditions = self._domain, self.conditions(step)
         loads = [load for each in self._loads if (load := each(step)) is not None]
         if anywhere(domain.comm, conditions.inflow):
             inflow = domain.boundary.fit(conditions.inflow)
             loads.append(self._conduction.assemble_load({**data, "inflow": inflow, "held": None}))
-        return self._gains.of_load(np.asarray(sum(loads))) if loads else 0.0
+        return self.gains.of_load(np.asarray(sum(loads))) if loads else 0.0
 
     @latest
     def _drift(self, data: Data, conduction: Operator) -> Floats:
-        """The powers with which conduction moves the initial temperature, if boundaries hold that."""
+        """The load with which conduction moves the initial temperature, if boundaries hold that."""
         reference = self._pores.fluid.temperature
-        given = self._domain.boundary.fit(self._rim - reference)
+        given = self._domain.boundary.fit(self.rim - reference)
         load = self._conduction.assemble_load({**data, "given": given})
         warmth = self._pores.initial.T - self._domain.space.uniform(reference)
         conduction.matrix.multiply(warmth, load, -1.0)
-        return self._gains.of_load(load)
+        return load
 
     def migrate(self, state: State) -> State:
         """Format 1 counted from the initial temperature before it was limited."""
@@ -246,9 +253,9 @@ class Heat(Physics):
     @latest
     def _levels(self, step: Step) -> list[NullMode]:
         pores, rock = self._pores, self._pores.rock(step)
-        cells = [self._conduction.anchors(self._conditions(step))]
-        if self._advection:
-            cells.append(self._advection.anchors(step))
+        cells = [self._conduction.anchors(self.conditions(step))]
+        if self.advection:
+            cells.append(self.advection.anchors(step))
         if step.rate:
             slopes = self._energy.slopes(rock, pores.reference_slopes(step))
             cells.append(np.flatnonzero(sum(map(np.abs, slopes.values()))))
@@ -258,7 +265,7 @@ class Heat(Physics):
     def check(self, at: Point, external: Callable[[str], Floats]) -> None:
         domain, facets, count = self._domain, self._domain.boundary, self._domain.mesh.cell_count
         for mode in self.null_modes(at):
-            inflows = facets.means(self._conditions(at.step).inflow) * facets.areas
+            inflows = facets.means(self.conditions(at.step).inflow) * facets.areas
             sources = domain.space.sums(external("T"))
             net = sum_by(facets.cells, inflows, count) + sources
             sizes = sum_by(facets.cells, np.abs(inflows), count) + np.abs(sources)
@@ -269,11 +276,11 @@ class Heat(Physics):
 
     # Hints for the solvers
 
-    def cycle(self, key: str) -> Cycle:
+    def cycle(self, key: str) -> Approximate:
         return self._conduction.cycle(self._pores.rock(Step()).Theta)
 
     def shifts(self, at: Point, key: str) -> Floats | float:
-        k, conditions = self._conductivity(at.step), self._conditions(at.step)
+        k, conditions = self.conductivity(at.step), self.conditions(at.step)
         return self._conduction.shifts(k, conditions, self.null_modes(at))
 
     # Results

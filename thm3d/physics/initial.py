@@ -10,7 +10,7 @@ from thm3d.errors import InputError
 from thm3d.fem.space import Rule, Sites, lattice
 from thm3d.laws.fluids import Fluid, Properties, Water
 from thm3d.linalg.krylov import solve_field
-from thm3d.linalg.twolevel import Levels
+from thm3d.linalg.twolevel import Cycle, Levels
 from thm3d.model.state import Step
 from thm3d.parallel import anywhere, largest, smallest, together
 from thm3d.physics.column import Column
@@ -136,6 +136,7 @@ class Initial:
         domain, k = self._domain, Conductivity(self._materials.at(0.0).Theta)
         conduction = Diffusion(domain, self._levels, domain.forms.conduction)
         operator, cycle = conduction.operator(k, conditions), conduction.cycle(k.base)
+        assert isinstance(cycle, Cycle)
         load = self._given(domain.case.sources.heat) * domain.space.mass[:, None]
         load += conduction.load(conduction.data(k, conditions, 0.0))
         cycle.update(operator, shifts := np.zeros(len(load)))

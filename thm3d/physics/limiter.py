@@ -13,16 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from thm3d.arrays import Floats, Ints
+from thm3d.arrays import Bools, Floats, Ints
+from thm3d.fem.joint import JointSpace
 from thm3d.fem.reach import Neighbours, reached
+from thm3d.fem.space import Space
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, State, Vector
 from thm3d.parallel import anywhere, largest, reduce, smallest, total
 from thm3d.physics.gains import Gains
-from thm3d.physics.pores import Pores
+from thm3d.physics.pores import CORRECTION, Pores
 from thm3d.problem.domain import Domain
 
-_BOUNDS, _THROTTLED = "local_bounds", "throttled"
+BOUNDS, THROTTLED = "local_bounds", "throttled"
 _NEGLIGIBLE = 2e-7  # of the range of temperatures: below the default tolerance
 # Of that range too. A smooth extreme rises and falls by less as it passes the points that sample it.
 _SLACK = 2e-3
@@ -38,74 +40,121 @@ class Surroundings:
     entering: Floats  # a temperature that a boundary or an inlet brings to each of these cells
     initial: Floats  # at the same points
     supplied: Floats | float
-    drift: Floats | float  # what conduction does to the initial temperature
+    drift: Floats | None  # the load with which conduction moves the initial temperature
+
+
+class Body:
+    """The cells that the limiter sees, and the kelvin that they can gain but by transport."""
+
+    def __init__(self, domain: Domain, pores: Pores, gains: Gains) -> None:
+        self._domain, self._pores, self._gains = domain, pores, gains
+        self.space: Space | JointSpace = domain.space
+        self.initial = pores.initial.T
+
+    def read(self, values: Vector, key: str) -> Floats | None:
+        return values.get(key)
+
+    def written(self, key: str, values: Floats) -> Vector:
+        return {key: values}
+
+    def capacities(self, at: Point) -> Floats:
+        a0 = self._pores.slopes(at).a0
+        return (
+            np.maximum(a0, 1e-9 * largest(self._domain.comm, a0) or 1) * self._domain.mesh.volumes
+        )
+
+    def entering(self, at: Point, around: Surroundings) -> tuple[Ints, Floats, Floats]:
+        return around.cells, around.entering, around.initial
+
+    def heated(self, at: Point, around: Surroundings) -> Floats:
+        """In the columns of the bounds: the last two are there if the initial temperature drifts."""
+        powers = np.zeros((self._domain.mesh.cell_count, 2)) + around.supplied
+        powers += self._gains.of_compression(at)
+        if around.drift is not None:
+            powers = np.column_stack([powers, powers + self.drift(at, around.drift)])
+        return self._gains.kelvin(at, powers)
+
+    def drift(self, at: Point, load: Floats) -> Floats:
+        return self._drift(load)
+
+    @latest
+    def _drift(self, load: Floats) -> Floats:
+        return self._gains.of_load(load)
+
+    def flowing(self, at: Point, wanted: Bools, *, graded: bool) -> tuple[Floats, Floats] | None:
+        return self._gains.of_flow(at, wanted, graded=graded)
+
+    def throttled(self, at: Point) -> Floats | None:
+        return self._gains.of_throttling(at)
 
 
 class Limiter:
-    def __init__(self, domain: Domain, pores: Pores, gains: Gains) -> None:
-        self._domain, self._pores, self._gains = domain, pores, gains
-        self._neighbours = Neighbours(domain.mesh)
-        least, most = domain.space.extremes(pores.initial.T)
-        spread = largest(domain.comm, most) - smallest(domain.comm, least)
+    def __init__(self, body: Body, *, steady: bool) -> None:
+        self._body, self._space, self._comm = body, body.space, body.space.mesh.comm
+        self._neighbours = Neighbours(body.space.mesh)
+        least, most = body.space.extremes(body.initial)
+        spread = largest(self._comm, most) - smallest(self._comm, least)
         # In a steady state, nothing bounds the change.
-        self.graded = not domain.steady and spread > 1e-12 * largest(domain.comm, np.abs(most))
+        self.graded = not steady and spread > 1e-12 * largest(self._comm, np.abs(most))
+
+    def _change(self, fields: Vector) -> Floats:
+        change = self._body.read(fields, "T")
+        assert change is not None
+        return change
 
     def _extremes(self, change: Floats) -> Floats:
-        space = self._domain.space
-        fields = [self._pores.initial.T + change, change][: 1 + self.graded]
-        found = (space.extremes(field, space.degree) for field in fields)
+        fields = [self._body.initial + change, change][: 1 + self.graded]
+        found = (self._space.extremes(field, self._space.degree) for field in fields)
         return np.column_stack([own for least, most in found for own in (most, -least)])
 
     @latest
     def _earlier(self, state: State) -> Floats:
-        kept = state.memory.get(_BOUNDS)
-        return self._extremes(state.fields["T"]) if kept is None else kept
+        kept = self._body.read(state.memory, BOUNDS)
+        return self._extremes(self._change(state.fields)) if kept is None else kept
 
-    def _bounds(self, at: Point, around: Surroundings) -> tuple[Floats, Floats]:
-        """The bounds, and the extremes of the heat equation's own solution."""
-        mesh, gains, masks = self._domain.mesh, self._gains, self._extremes(at.fields["T"])
-        markers, change = self._earlier(at.past.states[0]).copy(), around.entering - around.initial
-        for column, values in zip(
-            markers.T, (around.entering, -around.entering, change, -change), strict=False
-        ):
-            np.maximum.at(column, around.cells, values)
-        powers = np.zeros((mesh.cell_count, 2)) + around.supplied + gains.of_compression(at)
-        markers[:, :2] += gains.kelvin(at, powers)
-        if self.graded:
-            markers[:, 2:] += gains.kelvin(at, powers + around.drift)
+    def _bounds(self, at: Point, around: Surroundings) -> tuple[Floats, Floats, Floats]:
+        """The bounds, the extremes of the heat equation's own solution, and the temperatures that enter."""
+        mesh, body, masks = self._space.mesh, self._body, self._extremes(self._change(at.fields))
+        cells, entering, initial = body.entering(at, around)
+        markers, change = self._earlier(at.past.states[0]).copy(), entering - initial
+        for column, values in zip(markers.T, (entering, -entering, change, -change), strict=False):
+            np.maximum.at(column, cells, values)
+        markers += body.heated(at, around)
         bounds = reached(mesh, markers, masks)
-        if flowing := gains.of_flow(at, (masks > bounds).any(axis=1), graded=self.graded):
+        if flowing := body.flowing(at, (masks > bounds).any(axis=1), graded=self.graded):
             adiabatic, lifted = flowing
             markers += np.column_stack([adiabatic, adiabatic + lifted][: 1 + self.graded])
             bounds = reached(mesh, np.maximum(markers, bounds), masks)
-        return bounds, masks
+        return bounds, masks, entering
 
     def _throttled(self, at: Point) -> Floats | None:
         """A slack that stays once it is earned, but does not add up."""
-        now = self._gains.of_throttling(at)
-        return now if now is None else np.maximum(now, at.past.states[0].memory.get(_THROTTLED, 0))
+        now, earned = self._body.throttled(at), self._body.read(at.past.states[0].memory, THROTTLED)
+        return now if now is None else np.maximum(now, 0 if earned is None else earned)
 
     def remember(self, at: Point, around: Surroundings) -> Vector:
         """The bounds leave out the slack, which would add up from step to step."""
-        memory, throttled = {_BOUNDS: np.minimum(*self._bounds(at, around))}, self._throttled(at)
-        return memory if throttled is None else memory | {_THROTTLED: throttled}
+        (bounds, masks, _), throttled = self._bounds(at, around), self._throttled(at)
+        memory = self._body.written(BOUNDS, np.minimum(bounds, masks))
+        return memory if throttled is None else memory | self._body.written(THROTTLED, throttled)
 
-    def correction(self, at: Point, around: Surroundings) -> Floats:
-        space, comm, initial = self._domain.space, self._domain.comm, self._pores.initial.T
-        bounds, masks = self._bounds(at, around)
+    def corrections(self, at: Point, around: Surroundings) -> Vector:
+        return self._body.written(CORRECTION, self._correction(at, around))
+
+    def _correction(self, at: Point, around: Surroundings) -> Floats:
+        space, comm, initial = self._space, self._comm, self._body.initial
+        bounds, masks, entering = self._bounds(at, around)
         # The slack never widens the range of the whole model.
-        widest = np.maximum(np.minimum(bounds, masks), self._earlier(at.past.states[0]))[:, :2].max(
-            axis=0
-        )
-        outside = np.max([around.entering, -around.entering], axis=1, initial=-np.inf)
-        widest = reduce(comm, np.maximum(widest, outside), MPI.MAX)
+        widest = np.maximum(np.minimum(bounds, masks), self._earlier(at.past.states[0]))
+        outside = np.max([entering, -entering], axis=1, initial=-np.inf)
+        widest = reduce(comm, np.maximum(widest[:, :2].max(axis=0), outside), MPI.MAX)
         bounds = bounds + _SLACK * widest.sum()
         bounds[:, :2] = np.minimum(bounds[:, :2], widest)
         if (throttled := self._throttled(at)) is not None:
             bounds += np.tile(throttled, 1 + self.graded)
         if not anywhere(comm, masks > bounds + _NEGLIGIBLE * widest.sum()):
             return space.zeros()
-        T = initial + at.fields["T"]
+        T = initial + self._change(at.fields)
         limited = T.copy()
         limited[:, 0] = self._bounded_means(at, bounds) / space.constant
         if self.graded:
@@ -113,21 +162,20 @@ class Limiter:
         return space.flattened(limited, -bounds[:, 1], bounds[:, 0]) - T
 
     def _bounded_means(self, at: Point, bounds: Floats) -> Floats:
-        space, a0 = self._domain.space, self._pores.slopes(at).a0
-        initial, change = space.means(self._pores.initial.T), space.means(at.fields["T"])
+        space, capacities = self._space, self._body.capacities(at)
+        initial, change = space.means(self._body.initial), space.means(self._change(at.fields))
         floor, ceiling = -bounds[:, 1], bounds[:, 0]
         if self.graded:
             floor, ceiling = np.clip(
                 [initial - bounds[:, 3], initial + bounds[:, 2]], floor, ceiling
             )
-        capacities = np.maximum(a0, 1e-9 * largest(self._domain.comm, a0) or 1) * space.mesh.volumes
-        activity = np.abs(change - space.means(at.past.states[0].fields["T"]))
+        activity = np.abs(change - space.means(self._change(at.past.states[0].fields)))
         means = self._spread(initial + change, capacities, ceiling, activity)
         return -self._spread(-means, capacities, -floor, activity)
 
     def _spread(self, means: Floats, capacity: Floats, ceiling: Floats, activity: Floats) -> Floats:
         """Pass the heat above the ceiling to neighbours with room for it, and the last of it to the front."""
-        mesh, comm = self._domain.mesh, self._domain.comm
+        mesh, comm = self._space.mesh, self._comm
         surplus = capacity * (means - ceiling)
         if not anywhere(comm, surplus > 0):
             return means

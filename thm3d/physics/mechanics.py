@@ -15,7 +15,8 @@ from thm3d.fem.assembler import Data
 from thm3d.fem.kernels import BOUNDARY, Integrals
 from thm3d.fem.matrix import add_rows, add_scaled
 from thm3d.laws.rock import Rock
-from thm3d.linalg.fieldsplit import Schur
+from thm3d.linalg.faulted import Faulted
+from thm3d.linalg.fieldsplit import Approximate, Schur
 from thm3d.linalg.jacobian import Mass, Stencil
 from thm3d.linalg.nullspace import NullMode
 from thm3d.linalg.twolevel import Cycle, Factorised, Levels
@@ -49,10 +50,10 @@ class Mechanics(Physics):
             pores,
         )
         mesh, facets, d = domain.mesh, domain.boundary, domain.mesh.dimension
-        self._prestress = Prestress(domain, levels, pores)
+        self.prestress = Prestress(domain, levels, pores)
         self._stiffness = Stiffness(domain, pores.materials)
         self._initial_traction = np.einsum(
-            "fqab,fb->fqa", self._prestress.at(facets.sites)[..., :d, :d], facets.normals
+            "fqab,fb->fqa", self.prestress.at(facets.sites)[..., :d, :d], facets.normals
         )
         stiffness = 1 / mesh.mean(1 / pores.rock(Step()).mu) / mesh.diameter
         phi_scale = Scale(drives=1, follows=1, auxiliary=True)
@@ -80,13 +81,13 @@ class Mechanics(Physics):
     def loading(self, step: Step) -> Loading:
         return self._boundaries.mechanics(step, self._initial_traction)
 
-    def _elastic(self, step: Step) -> Elastic:
+    def elastic(self, step: Step) -> Elastic:
         return self._stiffness.elastic(self._pores.rock(step), self.loading(step))
 
     # A_e(u, v) - B(φ, v) = loads
 
     def _add_momentum(self, at: Point, into: Floats) -> None:
-        elastic = self._elastic(at.step)
+        elastic = self.elastic(at.step)
         self._add_loads(at, self._domain.forms.momentum_residual, into)
         if not elastic.rounded:
             elastic.elasticity.matrix.multiply(at.fields["u"], into, -1.0)
@@ -97,7 +98,7 @@ class Mechanics(Physics):
             add_rows(into, spring.sites.cells, basis * (spring.weights @ given)[:, None])
 
     def _momentum_blocks(self, at: Point) -> Blocks:
-        elastic = self._elastic(at.step)
+        elastic = self.elastic(at.step)
         return {
             "u": Stencil(elastic.elasticity),
             "phi": Stencil(elastic.divergence, -1.0, transposed=True),
@@ -106,7 +107,7 @@ class Mechanics(Physics):
     # B(ψ, u) + D(φ, ψ) + (strain, ψ) = 0
 
     def _add_divergence(self, at: Point, into: Floats) -> None:
-        elastic = self._elastic(at.step)
+        elastic = self.elastic(at.step)
         self._add_loads(at, self._domain.forms.divergence_residual, into)
         if not elastic.rounded:
             elastic.divergence.matrix.multiply(at.fields["u"], into, -1.0)
@@ -115,7 +116,7 @@ class Mechanics(Physics):
 
     def _divergence_blocks(self, at: Point) -> Blocks:
         return {
-            "u": Stencil(self._elastic(at.step).divergence),
+            "u": Stencil(self.elastic(at.step).divergence),
             "phi": Stencil(self._stiffness.stabilisation(self._pores.rock(at.step))),
         }
 
@@ -135,7 +136,7 @@ class Mechanics(Physics):
 
     def _add_loads(self, at: Point, form: Integrals, into: Floats) -> None:
         """Rounded matrices only steer the solver; the whole residual then comes from the form."""
-        rounded = self._elastic(at.step).rounded
+        rounded = self.elastic(at.step).rounded
         data, kinds = self.data(at, solved=rounded), [] if rounded else [BOUNDARY]
         into -= self._domain.assembler.vector(form, data, np.zeros_like(into), kinds)
 
@@ -143,7 +144,7 @@ class Mechanics(Physics):
         """For the residual forms: at the point's fields if `solved`, or else at zero."""
         field = self._domain.assembler.field
         return {
-            **self._elastic(at.step).data,
+            **self.elastic(at.step).data,
             **self._fitted(self.loading(at.step)),
             **{key: field(at.fields[key]) if solved else None for key in ("u", "phi")},
         }
@@ -228,12 +229,15 @@ class Mechanics(Physics):
 
     # Hints for the solvers
 
-    def cycle(self, key: str) -> Cycle | Factorised:
+    def cycle(self, key: str) -> Approximate:
         return self._u_cycle if key == "u" else self._phi_cycle
 
     @functools.cached_property
-    def _u_cycle(self) -> Cycle:
-        return Cycle(self._levels, [self._levels.vertices], self._domain.mesh.dimension)
+    def _u_cycle(self) -> Cycle | Faulted:
+        levels, faults, d = self._levels, self._domain.faults, self._domain.mesh.dimension
+        if faults and faults.moving.any():
+            return Faulted(levels, levels.on(faults.moving_nodes), ("u",), d)
+        return Cycle(levels, [levels.vertices], d)
 
     @functools.cached_property
     def _phi_cycle(self) -> Cycle | Factorised:
@@ -269,13 +273,13 @@ class Mechanics(Physics):
     def samplers(self, at: Point, whole: Vector) -> Mapping[str, Sampler]:
         domain, values, initial = self._domain, self._domain.space.values, self._pores.initial
         rock, p = self._pores.rock(at.step), whole.get("pressure", initial.p)
-        stresses = Stresses(domain, self._prestress, rock, at.fields, p)
+        stresses = Stresses(domain, self.prestress, rock, at.fields, p)
         return {
             "displacement": lambda sites: domain.padded(values(whole["displacement"], sites)),
             "total_pressure": stresses.total_pressure,
             "stress": stresses.total,
             "effective_stress": stresses.effective,
-            "initial_stress": self._prestress.at,
+            "initial_stress": self.prestress.at,
             "pore_pressure": functools.partial(values, p),
             "initial_pressure": functools.partial(values, initial.p),
         }
@@ -290,7 +294,7 @@ class Mechanics(Physics):
         sums = {name: forces[mask].sum(axis=0) for name, mask in facets.masks.items()}
         sums |= {name: np.zeros(domain.mesh.dimension) for name in self._boundaries.pins}
         for pin, given in self.loading(at.step).pins.items():
-            spring = self._elastic(at.step).springs[pin]
+            spring = self.elastic(at.step).springs[pin]
             stretch = given - domain.space.values(at.fields["u"], spring.sites)[:, 0]
             sums[pin.name] = np.einsum("pab,pb->a", spring.weights, stretch)
         return {

@@ -99,6 +99,8 @@ class Stiffness:
             contrast = np.maximum(contrast, np.ptp(sides, axis=1) / size)
         materials = mesh.halo.extend(self._materials.of_cell)[cells]
         joined = (materials[:, 0] == materials[:, 1]) | (contrast < 1e-10)
+        if domain.faults:
+            joined[domain.faults.moving_rows] = False
         shares = (degree > 0) * joined * np.maximum(1 - contrast / _CONTRAST, 0) ** 2
         chosen = domain.case.discretization.penalty
         factor = (

@@ -36,6 +36,11 @@ class Conditions:
     inflow: Floats
     ambient: Floats
 
+    @property
+    def admits(self) -> Bools:
+        """Where something may enter."""
+        return np.asarray(self.held | (self.exchange > 0) | (self.inflow > 0).any(axis=1))
+
 
 @dataclass(frozen=True, eq=False)
 class Pin:

@@ -7,7 +7,8 @@ import numpy as np
 
 from thm3d.arrays import Bools, Floats
 from thm3d.case import checks, expressions
-from thm3d.case.schema import Selection, Settings
+from thm3d.case.entries import Selection
+from thm3d.case.schema import Settings
 from thm3d.case.settings import Penalty, Time
 from thm3d.case.values import Formula, Value
 from thm3d.case.yamlfile import Source
@@ -20,6 +21,7 @@ from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
 from thm3d.parallel import largest
 from thm3d.problem.facets import BoundaryFacets
+from thm3d.problem.faults import find_faults
 from thm3d.problem.library import Variant, library
 from thm3d.problem.sampler import Sampler
 from thm3d.resources import is_large
@@ -54,6 +56,9 @@ class Domain:
         self.space = Space(mesh, method.degree)
         self.phi_space = self.space if phi_degree == method.degree else Space(mesh, phi_degree)
         self.boundary = BoundaryFacets(case, source, self.space, self.sampler)
+        self.faults = None
+        if case.faults or (case.output.surfaces and "mechanics" in case.physics):
+            self.faults = find_faults(case, source, self.space, self.sampler, self.boundary)
         highest = self.phi_space if phi_degree > method.degree else self.space
         self.assembler = Assembler(highest, self.boundary.facets)
         self.forms = library(
@@ -65,7 +70,7 @@ class Domain:
                 method.velocity == "conservative",
                 self.buoyant,
                 self.profiled,
-                self.boundary.has_sheet,
+                self.boundary.has_sheet or bool(self.faults and self.faults.wet),
             )
         )
 
@@ -119,12 +124,12 @@ class Domain:
         return penalties.diameters(self.mesh)
 
     @functools.cached_property
-    def _safe(self) -> OnFacets:
+    def safe_trace(self) -> OnFacets:
         return self.boundary.of_mesh(penalties.safe(self.space))
 
     def trace(self, name: str, k: Floats, held: Bools) -> OnFacets:
         """The constants t for the "diffusion" or "elasticity" penalty, on coefficient k."""
-        safe, chosen = self._safe, self.case.discretization.penalty
+        safe, chosen = self.safe_trace, self.case.discretization.penalty
         assert safe.interior is not None
         if name == "elasticity":
             safe = OnFacets(2 * safe.boundary, 2 * safe.interior)

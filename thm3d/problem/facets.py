@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from thm3d.arrays import Bools, Floats, point_text
+from thm3d.arrays import Bools, Floats, Ints, point_text
 from thm3d.case.checks import FLOW_KEYS, HEAT_KEYS, given
 from thm3d.case.schema import Boundary, Settings
 from thm3d.case.yamlfile import Source
@@ -13,9 +13,15 @@ from thm3d.fem.assembler import OnFacets
 from thm3d.fem.space import Sites, Space
 from thm3d.mesh import selection
 from thm3d.mesh.geometry import facet_corners
-from thm3d.mesh.mesh import Facets
+from thm3d.mesh.mesh import Facets, Mesh
 from thm3d.parallel import anywhere
 from thm3d.problem.sampler import Sampler
+
+
+def facet_middles(mesh: Mesh, facets: Facets) -> Sites:
+    """In their first sides."""
+    middles = np.eye(mesh.dimension + 1)[facet_corners(mesh.dimension)].mean(axis=1)
+    return Sites(mesh, facets.simplices[:, 0], middles[facets.local[:, :1]])
 
 
 class BoundaryFacets:
@@ -60,12 +66,11 @@ class BoundaryFacets:
         return np.concatenate([on_boundary[self._outer], sides])
 
     def _select(self, entries: Mapping[str, Boundary], *, interior: bool) -> dict[str, Bools]:
-        mesh, d = self._mesh, self._mesh.dimension
+        mesh = self._mesh
         if not entries:
             return {}
         facets = mesh.interior if interior else mesh.boundary
-        middles = np.eye(d + 1)[facet_corners(d)].mean(axis=1)[facets.local[:, :1]]
-        centres = Sites(mesh, facets.simplices[:, 0], middles)
+        centres = facet_middles(mesh, facets)
         unsuitable = {
             group.name: "is a group of cells, not a boundary" for group in mesh.cell_groups
         }
@@ -123,12 +128,14 @@ class BoundaryFacets:
         assert data.interior is not None
         return OnFacets(self._gather(data.boundary, data.interior), data.interior)
 
-    def cut(self, held: Bools) -> OnFacets | None:
-        """1 on the interior facets whose sides are held, and which so join nothing."""
-        if not self.has_sheet:
+    def cut(self, held: Bools, faults: Ints | None) -> OnFacets | None:
+        """1 on the interior facets that join nothing: those whose sides are held, and these faults."""
+        if not self.has_sheet and faults is None:
             return None
         cut = np.zeros(len(self._mesh.interior))
         cut[self.sheet] = self.on_sheet(held)
+        if faults is not None:
+            cut[faults] = 1
         return OnFacets(np.zeros(0), cut)
 
     def on_sheet(self, values: np.ndarray) -> np.ndarray:

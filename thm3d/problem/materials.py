@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, point_text
-from thm3d.case.schema import Selection
+from thm3d.case.entries import Selection
 from thm3d.errors import InputError
 from thm3d.laws.rock import Rock, from_coefficients, from_properties
 from thm3d.mesh.selection import is_default, one_each

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from thm3d.arrays import chunks, take
+from thm3d.arrays import Ints, chunks, take
 from thm3d.case.schema import PHYSICS
 from thm3d.errors import InputError
 from thm3d.model.model import Model
@@ -34,8 +34,12 @@ def _discretisation(domain: Domain) -> list[int]:
     ]
 
 
+def _keys(states: Sequence[State]) -> set[str]:
+    return {key for state in states for key in state.fields | state.memory}
+
+
 def write_checkpoint(
-    path: Path, domain: Domain, states: Sequence[State], progress: Progress
+    path: Path, domain: Domain, model: Model, states: Sequence[State], progress: Progress
 ) -> None:
     totals = [{name: own.tolist() for name, own in state.totals.items()} for state in states]
     described = {
@@ -51,6 +55,8 @@ def write_checkpoint(
         for name, values in own.items()
     }
     arrays |= {"cell": domain.mesh.cell_ids, "centre": domain.mesh.centres}
+    surfaces = {key: own for key, own in model.on_surfaces.items() if key in _keys(states)}
+    arrays |= {f"facet/{key}": own.mesh.cell_ids for key, own in surfaces.items()}
     described["checksums"] = gather_checksums(domain.comm, arrays)
     text = json.dumps(described | progress).encode()
     arrays["progress"] = np.frombuffer(text if domain.comm.rank == 0 else b"", np.uint8)
@@ -67,7 +73,7 @@ def read_checkpoint(path: Path, domain: Domain, model: Model) -> tuple[list[Stat
     with _opened(path, domain.comm) as file:
         progress = _verified(file, path, domain.comm)
     with _opened(path, domain.comm) as file:
-        states, old = _read(file, path, domain, progress), file.attrs["format"] == 1
+        states, old = _read(file, path, domain, model, progress), file.attrs["format"] == 1
     return [model.adopt(model.migrate(state) if old else state) for state in states], progress
 
 
@@ -100,7 +106,7 @@ def _verified(file: Any, path: Path, comm: Comm) -> Progress:
     return progress
 
 
-def _read(file: Any, path: Path, domain: Domain, progress: Progress) -> list[State]:
+def _read(file: Any, path: Path, domain: Domain, model: Model, progress: Progress) -> list[State]:
     mesh = domain.mesh
     if (solved := progress.get("physics", sorted(PHYSICS))) != sorted(set(domain.case.physics)):
         raise InputError(
@@ -111,18 +117,24 @@ def _read(file: Any, path: Path, domain: Domain, progress: Progress) -> list[Sta
     )
     if progress["discretisation"] != _discretisation(domain):
         raise other
-    order, rows = np.argsort(mesh.cell_ids), np.zeros(mesh.cell_count, int)
-    for piece in chunks(len(file["cell"]), 1 << 20):
-        ids = file["cell"][piece]
-        mine = np.flatnonzero(np.isin(ids, mesh.cell_ids))
-        rows[order[np.searchsorted(mesh.cell_ids, ids[mine], sorter=order)]] = piece.start + mine
-    if not np.allclose(
+    rows, facets = _rows(file["cell"], mesh.cell_ids), dict(file.get("facet", {}))
+    if np.any(rows < 0) or not np.allclose(
         take(file["centre"], rows), mesh.centres, rtol=1e-12, atol=1e-9 * mesh.diameter
     ):
         raise other
 
+    places: dict[str, Ints] = {}
+    for key in facets.keys() | (model.on_surfaces.keys() & set(model.unknowns)):
+        surface = model.on_surfaces[key].mesh if key in model.on_surfaces else None
+        if surface and len(facets.get(key, ())) == surface.global_cell_count:
+            places[key] = _rows(facets[key], surface.cell_ids)
+        if key not in places or np.any(places[key] < 0):
+            raise InputError(
+                f"{path}: its run had other faults; a restart cannot move a fault, or add or remove its aperture"
+            )
+
     def arrays(name: str) -> Vector:
-        return {key: take(stored, rows) for key, stored in file.get(name, {}).items()}
+        return {key: take(own, places.get(key, rows)) for key, own in file.get(name, {}).items()}
 
     states = []
     for age, time in enumerate(progress["position"]["times"][: progress["states"]]):
@@ -132,6 +144,16 @@ def _read(file: Any, path: Path, domain: Domain, progress: Progress) -> list[Sta
             totals = {name: np.array(own) for name, own in progress["totals"][age].items()}
             states.append(State(time, arrays(f"{age}/fields"), arrays(f"{age}/memory"), totals))
     return states
+
+
+def _rows(stored: Any, wanted: Ints) -> Ints:
+    """The row of each wanted number among the stored ones, or -1."""
+    order, rows = np.argsort(wanted), np.full(len(wanted), -1)
+    for piece in chunks(len(stored), 1 << 20):
+        ids = stored[piece]
+        mine = np.flatnonzero(np.isin(ids, wanted))
+        rows[order[np.searchsorted(wanted, ids[mine], sorter=order)]] = piece.start + mine
+    return rows
 
 
 def _from_format_1(time: float, fields: Vector, age: int, progress: Progress) -> State:

@@ -15,14 +15,15 @@ from thm3d.errors import InputError, Interrupted
 
 FORMAT = 1
 STEPS = "solution_steps"
-TABLES = ("probes", "wells", "balance", "boundaries", "iterations", "lines", "surfaces")
+TABLES = ("probes", "wells", "balance", "boundaries", "iterations", "lines", "surfaces", "faults")
 _ALWAYS = ("summary.json", "case.yaml", "solution.xdmf", "solution.h5", STEPS, "checkpoint.h5")
-_FILES = {*_ALWAYS, "report.html", *(f"{name}.csv" for name in TABLES)}
+_MAPS = ("faults.xdmf", "faults.h5")
+_FILES = {*_ALWAYS, *_MAPS, "report.html", *(f"{name}.csv" for name in TABLES)}
 _MARK = ".thm3d"  # the list of the files that are ours
 _LOCK = ".thm3d.lock"  # never written: on an SMB share, a lock bars even its holder's writes
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP)
 _lasting = ContextVar("lasting", default=True)
-_STEP_FILE = re.compile(r"[0-9]{7}(\.grid)?\.h5(\.part)?")
+_STEP_FILE = re.compile(r"[0-9]{7}(\.faults)?(\.grid)?\.h5(\.part)?")
 
 
 @contextlib.contextmanager
@@ -146,8 +147,10 @@ class Folder:
             "lines": not case.output.lines,
             "wells": not case.wells,
             "boundaries": not case.boundaries,
+            "faults": not case.faults,
         }
         self._names = [*_ALWAYS, *(f"{name}.csv" for name in TABLES if not unused.get(name))]
+        self._names += _MAPS if case.faults or case.output.surfaces else ()
         self._lock: IO[str] | None = None
         self._untouched = False  # new, and holding nothing but the lock
         if restart and not (path / "checkpoint.h5").is_file():
@@ -197,11 +200,16 @@ class Folder:
             if _STEP_FILE.fullmatch(file.name):
                 file.unlink()
         (self.path / _MARK).write_text(f"{STEPS}\n")
+        self.own_files()
+
+    def own_files(self) -> None:
+        """Also for a restart: the run before it may have written fewer kinds."""
         own(self.path, self._names)
 
     def release(self) -> None:
         with contextlib.suppress(OSError):
-            spare(self.path / "solution.xdmf").unlink(missing_ok=True)
+            for name in ("solution.xdmf", "faults.xdmf"):
+                spare(self.path / name).unlink(missing_ok=True)
         if self._untouched:  # a refused case leaves nothing behind
             with contextlib.suppress(OSError):
                 (self.path / _LOCK).unlink()

@@ -6,11 +6,13 @@ import numpy as np
 
 from thm3d.arrays import Floats, point_text
 from thm3d.fem.points import Located
+from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.model.state import Vector
 from thm3d.problem.domain import Domain
 from thm3d.results.tables import Row
 
 NAMES = ("displacement", "pressure", "temperature")
+_Places = tuple[Located, SurfaceSpots | None]
 
 
 class Probes:
@@ -20,27 +22,36 @@ class Probes:
         points = np.array([domain.point(point) for point in output.probes.values()]).reshape(
             -1, mesh.dimension
         )
-        self._probes = domain.locator.locate(points)
+        self._probes = self._locate(points)
         outside = f"is outside the mesh, which spans {mesh.extent}"
         mistakes = [
             (("output", "probes", name), f"the point {point_text(point)} {outside}")
-            for name, point, found in zip(output.probes, points, self._probes.found, strict=True)
+            for name, point, found in zip(output.probes, points, self._probes[0].found, strict=True)
             if not found
         ]
-        self._lines: dict[str, tuple[Floats, Located]] = {}
+        self._lines: dict[str, tuple[Floats, _Places]] = {}
         for name, line in output.lines.items():
             points = np.linspace(domain.point(line.start), domain.point(line.end), line.points)
-            self._lines[name] = points, domain.locator.locate(points)
-            if not self._lines[name][1].found.any():
+            self._lines[name] = points, self._locate(points)
+            if not self._lines[name][1][0].found.any():
                 mistakes.append((("output", "lines", name), f"the line {outside}"))
         domain.source.refuse(mistakes)
 
-    def _sample(self, located: Located, whole: Vector) -> list[dict[str, Any]]:
-        space = self._domain.space
-        found = {
-            name: located.sample(space, whole[name]).tolist() for name in NAMES if name in whole
-        }
-        return [{name: own[i] for name, own in found.items()} for i in range(len(located.found))]
+    def _locate(self, points: Floats) -> _Places:
+        wet = self._domain.faults and self._domain.faults.wet
+        return self._domain.locator.locate(points), SurfaceSpots.at(wet, points) if wet else None
+
+    def _sample(self, places: _Places, whole: Vector) -> list[dict[str, Any]]:
+        """A point on a fault reads the fault's own fields."""
+        space, (located, spots) = self._domain.space, places
+        found = {name: located.sample(space, whole[name]) for name in NAMES if name in whole}
+        for name, values in found.items():
+            if spots and f"wet.{name}" in whole:
+                values[spots.found] = spots.sample(whole[f"wet.{name}"])[spots.found]
+        return [
+            {name: own[i].tolist() for name, own in found.items()}
+            for i in range(len(located.found))
+        ]
 
     def _cells(self, sample: dict[str, Any]) -> dict[str, tuple[float, str]]:
         cells: dict[str, tuple[float, str]] = {}
@@ -71,7 +82,7 @@ class Probes:
         rows: list[Row] = []
         for name, (points, located) in self._lines.items():
             for point, sample, found in zip(
-                points, self._sample(located, whole), located.found, strict=True
+                points, self._sample(located, whole), located[0].found, strict=True
             ):
                 place = {
                     axis: (float(value), "length")

@@ -6,14 +6,16 @@ from thm3d.model.model import TOTALS, Snapshot
 from thm3d.model.state import Point
 from thm3d.parallel import on_root
 from thm3d.physics.compose import Problem
+from thm3d.results.faults import FaultMaps
 from thm3d.results.folder import replace_text
 from thm3d.results.probes import Probes
 from thm3d.results.restart import Restart
+from thm3d.results.series import Series
 from thm3d.results.summary import Summary, imbalance
 from thm3d.results.surfaces import Surfaces
 from thm3d.results.tables import Row, Tables
 from thm3d.results.units import OutputUnits
-from thm3d.results.xdmf import Series
+from thm3d.results.xdmf import Solution
 from thm3d.solvers.coupling import Iteration
 from thm3d.solvers.stepping import Stepper
 from thm3d.timing import Stopwatch, phase
@@ -29,7 +31,12 @@ class Recorder:
         self.units = OutputUnits(domain.case)
         self._probes, self._surfaces = Probes(domain), Surfaces(domain)
         materials, outputs = problem.pores.materials.of_simplex, problem.model.outputs
-        self._series = Series(folder, domain, materials, outputs, self.units)
+        self._faults = FaultMaps(folder, domain, self.units) if domain.faults else None
+        self._series: dict[str, Series] = {}  # by their keys in a checkpoint
+        if domain.case.output.fields:
+            self._series["series"] = Solution(folder, domain, materials, outputs, self.units)
+        if domain.case.output.fields and self._faults:
+            self._series["fault series"] = self._faults
         self._tables, self.summary = Tables(folder, self.units), Summary(problem, stepper)
         self.restart = Restart(folder, problem, stepper, self.summary, self._series, self._tables)
 
@@ -70,10 +77,14 @@ class Recorder:
                     self._add(table, self._report_row(snapshot, table))
             self._add("probes", self._probes.row(probes := self._probes.summary(snapshot.fields)))
             self._add("surfaces", surfaces := self._surfaces.row(snapshot))
-            self.summary.describe(snapshot, probes, surfaces)
+            faults = self._faults.summary(snapshot) if self._faults else {}
+            if self._faults:
+                self._add("faults", self._faults.row(faults, self._probes.axes))
+            self.summary.describe(snapshot, probes, surfaces, faults)
             if due:
                 self._add("lines", *self._probes.line_rows(snapshot.fields))
-                self._series.write(clock.position.steps, clock.position.now, snapshot)
+                for series in self._series.values():
+                    series.write(clock.position.steps, clock.position.now, snapshot)
             on_root(self._comm, self._tables.flush)
             if self.restart.is_due(due):
                 self.restart.save()

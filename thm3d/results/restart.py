@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from thm3d.parallel import on_root
 from thm3d.physics.compose import Problem
 from thm3d.results.checkpoint import read_checkpoint, write_checkpoint
+from thm3d.results.series import Series
 from thm3d.results.summary import Summary
 from thm3d.results.tables import Tables
-from thm3d.results.xdmf import Series
 from thm3d.solvers.clock import Position, next_multiple, reached
 from thm3d.solvers.schedule import fingerprint
 from thm3d.solvers.stepping import Stepper
@@ -28,7 +29,7 @@ class Restart:
         problem: Problem,
         stepper: Stepper,
         summary: Summary,
-        series: Series,
+        series: Mapping[str, Series],
         tables: Tables,
     ) -> None:
         self._path, self._problem, self._stepper = folder / "checkpoint.h5", problem, stepper
@@ -61,11 +62,11 @@ class Restart:
             "range": self._summary.range,
             "latest": self._summary.latest,
             "warnings": self._domain.notes.warnings,
-            "series": self._series.entries,
+            **{key: series.entries for key, series in self._series.items()},
             "tables": self._tables.sizes,
             "output": self._output_form(),
         }
-        write_checkpoint(self._path, self._domain, stepper.states, progress)
+        write_checkpoint(self._path, self._domain, self._problem.model, stepper.states, progress)
         self._last_checkpoint = time.monotonic()
 
     def _initial_norms(self) -> list[float]:
@@ -78,6 +79,7 @@ class Restart:
         named: dict[str, dict[str, Any]] = {
             "output.probes": case.output.probes,
             "wells": case.wells,
+            "faults": case.faults,
             "boundaries": case.boundaries,
             "output.surfaces": case.output.surfaces or {},
         }
@@ -88,9 +90,8 @@ class Restart:
     def resume(self) -> None:
         stepper, coupling = self._stepper, self._stepper.coupling
         stepper.states, progress = read_checkpoint(self._path, self._domain, self._problem.model)
-        changed = [
-            key for key, value in self._output_form().items() if progress["output"][key] != value
-        ]
+        before = {"faults": []} | progress["output"]
+        changed = [key for key, value in self._output_form().items() if before[key] != value]
         self._domain.source.refuse(
             (
                 tuple(key.split(".")),
@@ -122,6 +123,7 @@ class Restart:
         for warning in progress["warnings"]:
             if warning not in self._domain.notes.warnings:
                 self._domain.notes.warnings.append(warning)
-        self._series.entries = [tuple(entry) for entry in progress["series"]]
-        self._series.write_index()
+        for key, series in self._series.items():
+            series.entries = [tuple(entry) for entry in progress.get(key, ())]
+            series.write_index()
         on_root(self._comm, lambda: self._tables.rewind(progress["tables"]))

@@ -21,26 +21,16 @@ if TYPE_CHECKING:
 _TEXT_COLUMNS = ("subproblem", "line")
 
 
-class Results:
-    """The results in a folder. Fields and tables are in the case's `output.units`."""
+class Maps:
+    """Fields on one grid, over time."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(os.path.expanduser(path))
+    def __init__(self, path: Path, index: str) -> None:
+        self.path = path
         try:
-            self.summary: dict[str, Any] = json.loads(
-                (self.path / "summary.json").read_text(encoding="utf-8")
-            )
-            newer = self.summary["format"] > FORMAT
-            index = self.path / "solution.xdmf"
-            self._grids = xml.parse(index).findall("Domain/Grid/Grid") if index.exists() else []
-        except (OSError, ValueError, KeyError, TypeError, xml.ParseError):
-            raise InputError(
-                f"{self.path}: it holds no whole results; give the folder that `thm3d run` wrote"
-            ) from None
-        if newer:
-            raise InputError(
-                f"{self.path}: a newer thm3d wrote it (format {self.summary['format']}); upgrade to open it"
-            )
+            file = path / index
+            self._grids = xml.parse(file).findall("Domain/Grid/Grid") if file.exists() else []
+        except (OSError, xml.ParseError):
+            raise _not_whole(path) from None
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -53,16 +43,6 @@ class Results:
             item.attrib["Name"] for grid in self._grids[:1] for item in grid.findall("Attribute")
         ]
 
-    @property
-    def tables(self) -> list[str]:
-        ours = owned_files(self.path)  # a copy of the folder may lack this list
-        files = {name: self.path / f"{name}.csv" for name in TABLES}
-        return [
-            name
-            for name, file in files.items()
-            if file.exists() and (file.name in ours or not ours)
-        ]
-
     def points(self, index: int = -1) -> NDArray[np.float64]:
         """(point, 3). Each cell has points of its own, so that jumps are kept."""
         return self._array(index, "Geometry")
@@ -70,7 +50,7 @@ class Results:
     def field(self, name: str, index: int = -1) -> NDArray[Any]:
         """At `times[index]`: for each point a number, a 3-vector or a 3 × 3 tensor.
 
-        "material" and "cell" have a number for each of the grid's cells instead.
+        "material", "cell" and the maps of faults have one for each of the grid's cells instead.
         """
         if name not in self.fields:
             raise InputError(
@@ -84,13 +64,66 @@ class Results:
         import pyvista
 
         cells = self._array(index, "Topology")
-        shape = pyvista.CellType.TETRA if cells.shape[1] == 4 else pyvista.CellType.TRIANGLE
+        shape = pyvista.CellType[("LINE", "TRIANGLE", "TETRA")[cells.shape[1] - 2]]
         grid = pyvista.UnstructuredGrid({shape: cells}, self.points(index))
         for name in self.fields:
             values = self.field(name, index)
-            data = grid.cell_data if name in ("material", "cell") else grid.point_data
+            data = grid.point_data if len(values) == grid.n_points else grid.cell_data
             data[name] = values.reshape(-1, 9) if values.ndim == 3 else values
         return grid
+
+    def _array(self, index: int, holder: str) -> NDArray[Any]:
+        if not isinstance(index, int | np.integer):
+            raise InputError(f"{shown(index)} is no index; give a position in `times`, not a time")
+        if not -len(self._grids) <= index < len(self._grids):
+            raise InputError(
+                f"{self.path}: there is no time {index}; fields were written at {len(self._grids)} times"
+            )
+        file, _, dataset = (self._grids[index].findtext(f"{holder}/DataItem") or "").rpartition(":")
+        try:
+            with h5py.File(self.path / file, "r", locking=False) as stored:
+                return np.asarray(stored[dataset])
+        except (OSError, KeyError):
+            raise InputError(f"{self.path / file}: it is missing or damaged") from None
+
+
+def _not_whole(path: Path) -> InputError:
+    return InputError(f"{path}: it holds no whole results; give the folder that `thm3d run` wrote")
+
+
+class Results(Maps):
+    """The results in a folder. Fields and tables are in the case's `output.units`."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        super().__init__(Path(os.path.expanduser(path)), "solution.xdmf")
+        try:
+            self.summary: dict[str, Any] = json.loads(
+                (self.path / "summary.json").read_text(encoding="utf-8")
+            )
+            newer = self.summary["format"] > FORMAT
+        except (OSError, ValueError, KeyError, TypeError):
+            raise _not_whole(self.path) from None
+        if newer:
+            raise InputError(
+                f"{self.path}: a newer thm3d wrote it (format {self.summary['format']}); upgrade to open it"
+            )
+
+    @property
+    def faults(self) -> Maps:
+        """The maps of the faults. Their field "fault" is a position in the summary's "fault_names"."""
+        if not self.summary.get("fault_names"):
+            raise InputError(f"{self.path}: its case has no faults")
+        return Maps(self.path, "faults.xdmf")
+
+    @property
+    def tables(self) -> list[str]:
+        ours = owned_files(self.path)  # a copy of the folder may lack this list
+        files = {name: self.path / f"{name}.csv" for name in TABLES}
+        return [
+            name
+            for name, file in files.items()
+            if file.exists() and (file.name in ours or not ours)
+        ]
 
     def table(self, name: str) -> dict[str, NDArray[Any]]:
         """The columns of a CSV table, by their headings without the units."""
@@ -120,17 +153,3 @@ class Results:
         return [(m[1], m[2] or "") for m in matches if m], [
             row for row in rows if len(row) == len(header)
         ]
-
-    def _array(self, index: int, holder: str) -> NDArray[Any]:
-        if not isinstance(index, int | np.integer):
-            raise InputError(f"{shown(index)} is no index; give a position in `times`, not a time")
-        if not -len(self._grids) <= index < len(self._grids):
-            raise InputError(
-                f"{self.path}: there is no time {index}; fields were written at {len(self._grids)} times"
-            )
-        file, _, dataset = (self._grids[index].findtext(f"{holder}/DataItem") or "").rpartition(":")
-        try:
-            with h5py.File(self.path / file, "r", locking=False) as stored:
-                return np.asarray(stored[dataset])
-        except (OSError, KeyError):
-            raise InputError(f"{self.path / file}: it is missing or damaged") from None

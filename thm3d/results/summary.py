@@ -39,7 +39,9 @@ class Summary:
         self.regions: dict[str, dict[str, list[float]]] = {}
         self.latest: dict[str, Any] = {}  # the entries that describe the newest state
 
-    def describe(self, snapshot: Snapshot, probes: dict[str, Any], surfaces: Row) -> None:
+    def describe(
+        self, snapshot: Snapshot, probes: dict[str, Any], surfaces: Row, faults: dict[str, Any]
+    ) -> None:
         space, mesh = self._domain.space, self._domain.mesh
         whole = {name: snapshot.fields[name] for name in NAMES if name in snapshot.fields}
         scalars = {name: field for name, field in whole.items() if field.ndim == 2}
@@ -76,6 +78,7 @@ class Summary:
             "boundaries": {},
             "wells": {},
             "surfaces": by_surface,
+            "faults": faults,
             "balance": {
                 own.name: imbalance(totals[own.name]) for own in budgets if own.name in totals
             },
@@ -127,6 +130,7 @@ class Summary:
             "rank_memory_bytes": int(largest(self._comm, peak)),
             **(self.latest if stepper.clock.position.steps else {}),
             "materials": self._problem.pores.materials.names,
+            "fault_names": list(domain.faults.entries) if domain.faults else [],
             "field_units": {
                 name: units.name(own.quantity) for name, own in self._problem.model.outputs.items()
             }

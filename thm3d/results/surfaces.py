@@ -1,4 +1,4 @@
-"""Stresses on interior surfaces, such as faults. The surfaces do not slip; these say if they would."""
+"""Stresses on interior surfaces, that are no faults. They do not slip; these say if they would."""
 
 import math
 
@@ -12,7 +12,7 @@ from thm3d.mesh import selection
 from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.mesh import Facets
 from thm3d.model.model import Snapshot
-from thm3d.parallel import largest, reduce
+from thm3d.parallel import anywhere, largest, reduce
 from thm3d.problem.domain import Domain
 from thm3d.results.tables import Row
 
@@ -35,7 +35,9 @@ class Surfaces:
         if "mechanics" not in domain.case.physics:
             entries = {}
         elif entries is None:
-            entries = {group.name: Surface() for group in groups}
+            taken = domain.faults.all.mesh.rows if domain.faults else np.zeros(0)
+            free = (g for g in groups if not anywhere(domain.comm, np.isin(g.members, taken)))
+            entries = {group.name: Surface() for group in free}
         self._surfaces = {}
         for name, entry in entries.items():
             for region in (

@@ -13,6 +13,7 @@ class Accuracy:
     def __init__(self, model: Model) -> None:
         fields = [model.fields[key] for key in model.unknowns]
         self._scales = {field.key: field.scale for field in fields}
+        self._parents = {field.key: field.lies_in or field.key for field in fields}
         self._initial = {
             field.key: 0.0 if field.initial is None else field.space.norm(field.initial)
             for field in fields
@@ -26,7 +27,8 @@ class Accuracy:
         floor = max(_FLOOR * tolerance, _ROUNDING)
         return {
             key: max(
-                tolerance * (change if scale.auxiliary else sizes[key]),
+                tolerance
+                * (change if scale.auxiliary else max(sizes[key], sizes[self._parents[key]])),
                 floor * max(initial[key], scale.follows * common),
             )
             or 1.0

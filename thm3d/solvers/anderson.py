@@ -21,8 +21,12 @@ class Anderson:
     """Keeps differences between sweeps, in single precision, as shares of the allowed errors."""
 
     def __init__(self, model: Model, depth: int) -> None:
-        self._comm, masses = model.mesh.comm, model.mesh.masses
-        self._roots = np.sqrt(masses / largest(self._comm, masses), dtype=np.float32)
+        self._comm = model.mesh.comm
+        most = largest(self._comm, model.mesh.masses)
+        self._roots = {
+            key: np.sqrt(model.fields[key].space.weights / most, dtype=np.float32)
+            for key in model.unknowns
+        }
         leading = [key for key in model.unknowns if model.fields[key].leads]
         self._judged = leading or model.unknowns
         self._units: Mapping[str, float] = {}
@@ -36,7 +40,7 @@ class Anderson:
         step = {
             key: (values / self._units[key]).astype(np.float32) for key, values in increment.items()
         }
-        judged = {key: (step[key].T * self._roots).T for key in self._judged if key in step}
+        judged = {key: (step[key].T * self._roots[key]).T for key in self._judged if key in step}
         if self._last is not None:
             self._history.append((_sum(judged, self._last, -1), _sum(step, self._mixed)))
         self._last, self._mixed = judged, {}

@@ -62,7 +62,7 @@ class Coupling:
         self.scheme = self.settings.scheme
         self.sweeps = self.linear_iterations = 0
         self._subproblems: dict[str, list[Subproblem]] = {}
-        self._lagged: Mapping[str, Any] = {}  # from the last solve, if it converged
+        self._lagged: Mapping[Any, Any] = {}  # from the last solve, if it converged
 
     def solve(self, step: Step, past: Past, fields: Vector) -> Point:
         """Iterate from these fields, which it replaces as it goes, until they solve the step."""
@@ -82,7 +82,7 @@ class Coupling:
         self._lagged = model.lagged(solved)
         return solved
 
-    def _run(self, step: Step, past: Past, fields: Vector, lagged: Mapping[str, Any]) -> Point:
+    def _run(self, step: Step, past: Past, fields: Vector, lagged: Mapping[Any, Any]) -> Point:
         if self.scheme not in self._subproblems:
             groups, schur = schemes.groups(self.model, self.scheme), self.model.schur(step)
             apart = [g for g in groups if schur and schur.key in g.keys and len(g.names) == 1]
@@ -124,10 +124,10 @@ class _Loop:
         self._switches = 0  # of regime
         self._noise = dict.fromkeys(self._model.unknowns, 0.0)
 
-    def _point(self, lagged: Mapping[str, Any] | None = None) -> Point:
+    def _point(self, lagged: Mapping[Any, Any] | None = None) -> Point:
         return self._model.at(self._step, self._past, self._fields, lagged)
 
-    def run(self, lagged: Mapping[str, Any], *, linear: bool) -> Point:
+    def run(self, lagged: Mapping[Any, Any], *, linear: bool) -> Point:
         """If `linear`, what the physics lag stays as `lagged` has it throughout."""
         model = self._model
         turn = {key: i for i, each in enumerate(self._subproblems) for key in each.group.keys}
@@ -178,7 +178,7 @@ class _Loop:
         subproblem: Subproblem,
         increment: Vector,
         number: int,
-        stale: Mapping[str, Any] | None,
+        stale: Mapping[Any, Any] | None,
     ) -> float:
         """Solve for one group, unless it is good enough. Returns its relative error before that."""
         before, keys = self._errors[subproblem], subproblem.group.keys

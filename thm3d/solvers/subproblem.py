@@ -13,6 +13,7 @@ from thm3d.fem.matrix import add_scaled
 from thm3d.linalg import presets
 from thm3d.linalg.assembled import Assembled
 from thm3d.linalg.fieldsplit import FieldSplit
+from thm3d.linalg.jacobian import Mass
 from thm3d.linalg.krylov import Outcome, krylov
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
@@ -37,6 +38,7 @@ class Subproblem:
         as in the fixed-stress splitting."""
         self._model, self._workspace, self.group, self._predicts = model, workspace, group, predicts
         self._shapes = {key: model.fields[key].shape for key in group.keys}
+        self._meshes = {key: model.fields[key].space.mesh for key in group.keys}
         self._ends = np.cumsum([0, *map(math.prod, self._shapes.values())])
         self._chosen_ksp = any(name.startswith("ksp_") for name in workspace.options)
         # On the largest problems, GMRES's basis would take more memory than the matrices.
@@ -45,10 +47,11 @@ class Subproblem:
         self._assembled = self._cycles = None
         if linear != "fieldsplit":
             preset = presets.DIRECT if linear == "direct" else presets.ILU
-            self._assembled = Assembled(workspace, model.mesh, self._shapes, preset)
+            self._assembled = Assembled(workspace, self._meshes, self._shapes, preset)
         # ILU, or what the user chose, may hide smooth errors, so the two-level cycles judge its result.
         if linear != "direct" or "pc_type" in workspace.options:
-            order = sorted(group.keys, key=lambda key: model.fields[key].order)
+            outer = (key for key in group.keys if not model.fields[key].lies_in)
+            order = sorted(outer, key=lambda key: model.fields[key].order)
             self._cycles = FieldSplit({key: model.owners[key].cycle(key) for key in order})
 
     def linearise(self, at: Point) -> None:
@@ -59,10 +62,19 @@ class Subproblem:
                 self._schur.update(self.jacobian, self._schur.splitting)
             )
         self._null_space = model.null_space(at)
-        zeros = np.zeros(model.mesh.cell_count)
-        self._shifts = {key: zeros + model.owners[key].shifts(at, key) for key in keys}
+        self._shifts = {
+            key: np.zeros(shape[0]) + model.owners[key].shifts(at, key)
+            for key, shape in self._shapes.items()
+        }
+        shifts = dict(self._shifts)
+        for owner in dict.fromkeys(model.owners[key] for key in keys):
+            for key, mass in owner.yielding(at).items():
+                if self._schur and self._schur.key in keys:
+                    shifts[key] = shifts[key] + mass
+                else:  # without it, a splitting diverges
+                    self.jacobian.add(key, key, Mass(mass))
         if self._cycles:
-            self._cycles.update(self.jacobian, self._shifts, self._schur, self._null_space)
+            self._cycles.update(self.jacobian, shifts, self._schur, self._null_space)
         elif self._assembled:
             self._assembled.update(self.jacobian, self._shifts)
 
@@ -89,8 +101,8 @@ class Subproblem:
         # The KSP starts by preconditioning the residual, which `estimate` has already done.
         if (self._assembled and self._cycles) or self._chosen_ksp:
             estimate.clear()
-        roots = np.sqrt(self._model.mesh.masses)
-        weights = {key: roots / allowed[key] for key in self._shapes}
+        fields = self._model.fields
+        weights = {key: np.sqrt(fields[key].space.weights) / allowed[key] for key in self._shapes}
         unweights = {key: 1 / weight for key, weight in weights.items()}
 
         def multiply(weighted: Floats, product: Floats) -> None:
@@ -131,8 +143,8 @@ class Subproblem:
 
     def _distrust(self) -> bool:
         """Weak cycles hide errors from the estimate too. Returns whether a factorisation takes over."""
-        model, workspace, mesh = self._model, self._workspace, self._model.mesh
-        width = sum(math.prod(shape[1:]) for shape in self._shapes.values())
+        workspace, mesh = self._workspace, self._model.mesh
+        width = sum(math.prod(s[1:]) for k, s in self._shapes.items() if self._meshes[k] is mesh)
         cause = f"the iterations for {self.group} converge slowly, as on cells like needles"
         if not can_factorise(
             mesh.dimension,
@@ -147,7 +159,7 @@ class Subproblem:
             return False
         workspace.notes.remark(f"{cause}, so a factorisation takes over")
         self._assembled, self._cycles = (
-            Assembled(workspace, model.mesh, self._shapes, presets.DIRECT),
+            Assembled(workspace, self._meshes, self._shapes, presets.DIRECT),
             None,
         )
         self._restart, self._limit = _KRYLOV["direct"]

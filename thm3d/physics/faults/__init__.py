@@ -1,0 +1,1 @@
+"""Faults and fractures: flow and heat inside them, and contact between their walls."""
