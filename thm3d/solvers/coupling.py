@@ -28,6 +28,7 @@ _BUDGET, _TIGHTEST = (
     5,
     1e-3,
 )  # times the tolerance: the imbalance allowed, and the most asked for it
+_POLISH = 1e-5  # of a solve at the level of rounding, whose noise hides errors that others feel
 _DEPTH = 10  # of Anderson's history
 _BISECTIONS = 20  # they find a regime that takes up a millionth of a step
 _PATIENCE = 15  # sweeps without progress: more than that history can bridge
@@ -122,7 +123,7 @@ class _Loop:
         self._published = self._settings.stop == "increment"
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
         self._switches = 0  # of regime
-        self._noise = dict.fromkeys(self._model.unknowns, 0.0)
+        self._noise: dict[str, float] = {}  # of the fields that rounding limits
 
     def _point(self, lagged: Mapping[str, Any] | None = None) -> Point:
         return self._model.at(self._step, self._past, self._fields, lagged)
@@ -136,7 +137,7 @@ class _Loop:
         anderson, worst = self._anderson(), list[float]()
         for number in itertools.count(1):
             increment: Vector = {}
-            switches = self._switches
+            course = self._switches, len(self._noise)
             stale = lagged if linear or (number == 1 and early) else None
             errors = {
                 each: self._visit(each, increment, number, stale) for each in self._subproblems
@@ -159,7 +160,7 @@ class _Loop:
                 )
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
             # The first sweep moves the fields too far to say anything about the later ones.
-            if self._switches > switches:
+            if (self._switches, len(self._noise)) != course:
                 anderson = self._anderson()
             elif self._settings.acceleration == "anderson" and number > 1 and solved:
                 anderson.mix(self._fields, increment, self._allowed)
@@ -186,12 +187,13 @@ class _Loop:
         residual = self._model.residual(self._point(stale), keys)
         estimate = subproblem.estimate(residual)
         errors = self._relative(subproblem, estimate)
-        error, iterations = math.hypot(*errors.values()), 0
+        error, iterations, noisy = math.hypot(*errors.values()), 0, len(self._noise)
         if len(before) > 1 and max(self._tolerance, before[-1] / 2) < error < 1e-4:
-            self._measure_noise(subproblem)
+            self._measure_noise(subproblem, estimate)
             errors = self._relative(subproblem, estimate)
             error = math.hypot(*errors.values())
-        if error > self._tolerance * (_EXACT if self._published else 1):
+        polish = len(self._noise) > noisy
+        if polish or error > self._tolerance * (_EXACT if self._published else 1):
             self._check_patience(subproblem, number, error)
             reduction = (
                 min(_LOOSEST_REDUCTION, 0.1 * error / before[-1]) if before else _FIRST_REDUCTION
@@ -202,7 +204,12 @@ class _Loop:
                 else max(reduction, _AIM * self._tolerance / error)
             )
             before.append(error)
+            reduction = _POLISH if polish else reduction
             change, outcome = subproblem.solve(residual, estimate, self._allowed, reduction)
+            # A change within the noise only draws new noise, which the fields that lag it would chase.
+            for key in () if polish else self._noise.keys() & errors.keys():
+                if errors[key] < self._tolerance / 2:
+                    del change[key]
             iterations = outcome.iterations
             self._coupling.linear_iterations += iterations
             if outcome.failure and not outcome.reduction < 0.5:
@@ -266,7 +273,7 @@ class _Loop:
                 raise self._failure(subproblem, cause)
         sizes |= {key: max(sizes[key], error) for key, error in errors.items()}
         allowed = self._coupling.accuracy.allowed(sizes, self._tolerance)
-        allowed = {key: max(own, self._noise[key]) for key, own in allowed.items()}
+        allowed = {key: max(own, self._noise.get(key, 0)) for key, own in allowed.items()}
         self._allowed = {key: allowed[field.corrects or key] for key, field in model.fields.items()}
         return {key: error / allowed[key] * self._tolerance for key, error in errors.items()}
 
@@ -291,7 +298,7 @@ class _Loop:
             )
         return False
 
-    def _measure_noise(self, subproblem: Subproblem) -> None:
+    def _measure_noise(self, subproblem: Subproblem, estimate: Vector) -> None:
         """When progress stalls: the error that rounding in the residual alone would suggest."""
         model, random = self._model, np.random.default_rng(self._model.mesh.comm.rank)
         shaken, terms = {}, model.zeros(subproblem.group.keys)
@@ -302,17 +309,16 @@ class _Loop:
         subproblem.jacobian.multiply(shaken, terms)
         # Alike cells round alike, so their errors add up.
         rounding = {key: np.abs(values) * 4e-16 for key, values in terms.items()}
-        noise = model.norms(subproblem.estimate(rounding))
-        for key in (
-            key for key, own in noise.items() if own > max(self._allowed[key], self._noise[key])
-        ):
+        worst, seen = model.norms(subproblem.estimate(rounding)), model.norms(estimate)
+        noise = {key: min(own, 10 * seen[key]) for key, own in worst.items()}
+        for key in (key for key, own in noise.items() if own > self._allowed[key]):
+            self._noise[key] = noise[key]
             name, share = model.fields[key].name, noise[key] / self._allowed[key] * self._tolerance
             if share > self._settings.tolerance:
                 self._coupling.workspace.notes.remark(
                     f"rounding limits the accuracy of the {name} to about {share:.0e} of its change",
                     f"noise {name}",
                 )
-        self._noise |= noise
 
     def _increments_are_small(self, increment: Vector) -> bool:
         """The published test."""
