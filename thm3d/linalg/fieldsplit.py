@@ -1,6 +1,6 @@
 """The block-triangular preconditioner: an approximate inverse for each field, one after the other."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from thm3d.arrays import Floats
@@ -18,6 +18,7 @@ class Schur:
     row: Mapping[str, Floats]  # the masses of its own equation, by column
     complement: Floats  # for preconditioners
     splitting: Floats  # for a splitting that solves it apart from the fields before it
+    level: Callable[[Floats], Floats] | None = None  # the part of the inverse that no mass gives
 
     def update(self, jacobian: Jacobian, complement: Floats) -> Masses:
         """What eliminating it takes off the masses of the fields before it."""
@@ -59,5 +60,8 @@ class FieldSplit:
                 factors = masses[key, schur.key] / schur.complement
                 add_scaled(right, factors, residual[schur.key], -1.0)
             self._jacobian.multiply(change, {key: right}, -1.0)
-            change |= self._null_space.removed({key: cycle(right)})
+            own = cycle(right)
+            if schur and schur.level and key == schur.key:
+                own += schur.level(right)
+            change |= self._null_space.removed({key: own})
         return change

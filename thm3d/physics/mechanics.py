@@ -23,7 +23,7 @@ from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Output, Physics, Report, Sampler, Term
 from thm3d.model.state import Field, Point, Scale, State, Step, Vector
 from thm3d.parallel import largest, reduce
-from thm3d.physics import nullmodes
+from thm3d.physics import confinement, nullmodes
 from thm3d.physics.pores import Pores, combined
 from thm3d.physics.prestress import Prestress
 from thm3d.physics.stiffness import Elastic, Stiffness
@@ -252,14 +252,16 @@ class Mechanics(Physics):
         return nullmodes.SINGULAR_SHIFT * mu * mesh.masses / mesh.diameter**2
 
     def schur(self, step: Step) -> Schur:
-        return self._schur(self._pores.rock(step))
+        return self._schur(self._pores.rock(step), step)
 
     @latest
-    def _schur(self, rock: Rock) -> Schur:
+    def _schur(self, rock: Rock, step: Step) -> Schur:
         """B A⁻¹ Bᵀ is about 1/2μ under uniaxial strain, and d times that if the rock swells freely."""
         mesh, row = self._domain.mesh, self._strain_masses(rock)
         compliance = mesh.masses / (2 * rock.mu + rock.elastic_lam)
-        return Schur("phi", row, row["phi"] + compliance, row["phi"] + mesh.dimension * compliance)
+        own = row["phi"]
+        level = confinement.level(self._domain, self.unconfined(step), own, compliance)
+        return Schur("phi", row, own + compliance, own + mesh.dimension * compliance, level)
 
     # Results
 
