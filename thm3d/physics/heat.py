@@ -63,7 +63,9 @@ class Heat(Physics):
         mesh, pores, physics = self._domain.mesh, self._pores, self._domain.case.physics
         rock, slopes = pores.rock(Step()), pores.reference_slopes(Step())
         if "mechanics" in physics:
-            modulus, stress = rock.mu, np.abs(rock.beta)
+            # Rock that is almost incompressible gives way in shear long before it bears β.
+            modulus = rock.mu
+            stress = np.abs(rock.beta) * np.minimum(1, 10 * rock.mu / rock.carried_lam)
         else:
             modulus = ("flow" in physics) / np.where(slopes.c0 > 0, slopes.c0, np.inf)
             stress = np.zeros(len(modulus))
