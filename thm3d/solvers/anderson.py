@@ -8,9 +8,10 @@ import numpy as np
 
 from thm3d.model.model import Model
 from thm3d.model.state import Vector
-from thm3d.parallel import largest, reduce
+from thm3d.parallel import largest, reduce, total
 
 _Short = dict[str, Any]  # fields in single precision; one that is left out is zero
+_SURGE = 100  # an increment this many times the last starts the history anew
 
 
 def _sum(first: _Short, second: _Short, sign: int = 1) -> _Short:
@@ -27,6 +28,7 @@ class Anderson:
         self._judged = leading or model.unknowns
         self._units: Mapping[str, float] = {}
         self._last: _Short | None = None  # the last sweep's increment, as it is judged
+        self._size = 0.0  # its squared norm
         self._mixed: _Short = {}  # how far mixing then moved the fields
         self._history: deque[tuple[_Short, _Short]] = deque(maxlen=depth)
 
@@ -37,6 +39,12 @@ class Anderson:
             key: (values / self._units[key]).astype(np.float32) for key, values in increment.items()
         }
         judged = {key: (step[key].T * self._roots).T for key in self._judged if key in step}
+        size = total(self._comm, [np.sum(np.square(own, dtype=float)) for own in judged.values()])
+        # After a sweep that moved little only by chance, every mix would return to its fields.
+        if size > _SURGE**2 * self._size:
+            self._last = None
+            self._history.clear()
+        self._size = size
         if self._last is not None:
             self._history.append((_sum(judged, self._last, -1), _sum(step, self._mixed)))
         self._last, self._mixed = judged, {}
