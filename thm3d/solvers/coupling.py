@@ -188,7 +188,9 @@ class _Loop:
         estimate = subproblem.estimate(residual)
         errors = self._relative(subproblem, estimate)
         error, iterations, noisy = math.hypot(*errors.values()), 0, len(self._noise)
-        if len(before) > 1 and max(self._tolerance, before[-1] / 2) < error < 1e-4:
+        # A large error has to stall for longer before rounding is blamed.
+        stalled = len(before) > 1 and max(self._tolerance, before[-1] / 2) < error < 1e-2
+        if stalled and (error < 1e-4 or (len(before) > 5 and error > before[-5] / 2)):
             self._measure_noise(subproblem, estimate)
             errors = self._relative(subproblem, estimate)
             error = math.hypot(*errors.values())
@@ -314,11 +316,12 @@ class _Loop:
         for key in (key for key, own in noise.items() if own > self._allowed[key]):
             self._noise[key] = noise[key]
             name, share = model.fields[key].name, noise[key] / self._allowed[key] * self._tolerance
-            if share > self._settings.tolerance:
-                self._coupling.workspace.notes.remark(
-                    f"rounding limits the accuracy of the {name} to about {share:.0e} of its change",
-                    f"noise {name}",
-                )
+            text = f"rounding limits the accuracy of the {name} to about {share:.0e} of its change"
+            if share > 1e-3:
+                remedy = "shorten the cells of thin, conducting layers, or lessen the contrasts"
+                self._coupling.workspace.notes.warn(f"{text}; {remedy}", f"loud {name}")
+            elif share > self._settings.tolerance:
+                self._coupling.workspace.notes.remark(text, f"noise {name}")
 
     def _increments_are_small(self, increment: Vector) -> bool:
         """The published test."""
