@@ -60,7 +60,7 @@ class Coupling:
         self.transient, self.has_budgets = isinstance(case.time, Time), case.time is not None
         chosen = self.settings.linear
         self.linear = schemes.choose_linear(model, workspace) if chosen == "auto" else chosen
-        self.scheme = self.settings.scheme
+        self.scheme, self._films = self.settings.scheme, schemes.has_films(model.mesh)
         self.sweeps = self.linear_iterations = 0
         self._subproblems: dict[str, list[Subproblem]] = {}
         self._lagged: Mapping[str, Any] = {}  # from the last solve, if it converged
@@ -71,7 +71,9 @@ class Coupling:
         lagged, self._lagged = self._lagged, {}
         model.check(model.at(step, past, fields))
         if automatic:
-            self.scheme = schemes.choose_scheme(model, model.at(step, past, fields), self.linear)
+            self.scheme = schemes.choose_scheme(
+                model, model.at(step, past, fields), self.linear, films=self._films
+            )
         try:
             solved = self._run(step, past, fields, lagged)
         except ConvergenceError:

@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from thm3d.arrays import chunks
 from thm3d.linalg.petsc import Workspace
+from thm3d.mesh.mesh import Mesh
 from thm3d.model.model import Model
 from thm3d.model.state import Point
+from thm3d.parallel import anywhere
 
 SCHEMES: dict[str, list[tuple[str, ...]]] = {
     "FHM": [("flow", "heat", "mechanics")],
@@ -14,6 +19,7 @@ SCHEMES: dict[str, list[tuple[str, ...]]] = {
 # A splitting's error falls by about the coupling strength in each sweep. Below this it needs no more
 # sweeps than the advection does.
 _WEAK_COUPLING = 0.15
+_FILM = 1000  # about a cell's width over its thickness
 # The most unknowns that `auto` factorises, by dimension: about where the cycles overtake MUMPS.
 _DIRECT_UNKNOWNS = {2: 10_000, 3: 3_000}
 
@@ -40,12 +46,23 @@ def groups(model: Model, scheme: str) -> list[Group]:
     ]
 
 
-def choose_scheme(model: Model, at: Point, linear: str) -> str:
+def has_films(mesh: Mesh) -> bool:
+    """Whether some cells are far wider than thick."""
+    found, power = False, mesh.dimension / (mesh.dimension - 1)
+    for part in chunks(len(mesh.interior.simplices), 1 << 16):
+        facets = mesh.interior[np.arange(part.start, part.stop)]
+        cells = mesh.cell_of[facets.simplices[:, 0]]
+        found |= np.any(mesh.facet_normals(facets)[1] ** power > _FILM * mesh.volumes[cells])
+    return anywhere(mesh.comm, found)
+
+
+def choose_scheme(model: Model, at: Point, linear: str, *, films: bool) -> str:
     """Weakly coupled physics are cheapest on their own. Otherwise splitting only adds sweeps, but
-    it lets a factorisation outlast the changes in advection."""
+    it lets a factorisation outlast the changes in advection. Across `films`, the least error in the
+    pressure is a torrent, so heat must wait for a flow that has been solved on its own."""
     if max(each.coupling_strength(at) for each in model.physics) < _WEAK_COUPLING:
         return "F-H-M"
-    return "FHM" if linear == "fieldsplit" else "FM-H"
+    return "FHM" if linear == "fieldsplit" and not films else "FM-H"
 
 
 def choose_linear(model: Model, workspace: Workspace) -> str:
