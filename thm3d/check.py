@@ -16,6 +16,7 @@ from thm3d.physics.compose import Problem
 from thm3d.prepare import make_mesh, make_problem, size_of, try_first_step
 from thm3d.results.probes import Probes
 from thm3d.results.surfaces import Surfaces
+from thm3d.solvers.clock import Clock
 
 
 def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
@@ -27,7 +28,7 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     with make_problem(case, mesh, notes) as problem:
         Probes(problem.domain)
         Surfaces(problem.domain)
-        try_first_step(problem)
+        try_first_step(problem, Clock(problem.domain.case, mesh, notes))
         for line in _entry_lines(problem):
             say(line)
         needed = resources.memory_needed(problem.domain.case, size_of(mesh), comm.size)

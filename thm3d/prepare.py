@@ -58,8 +58,8 @@ def make_problem(case: Case, mesh: Mesh, notes: Notes) -> Iterator[Problem]:
         workspace.close()
 
 
-def try_first_step(problem: Problem) -> None:
+def try_first_step(problem: Problem, clock: Clock) -> None:
     """Refuse now what the first step would refuse before it solves."""
-    domain, model = problem.domain, problem.model
-    end, start = Clock(domain.case, domain.mesh, domain.notes).next_step(), model.start()
+    model = problem.model
+    end, start = clock.next_step(), model.start()
     model.check(model.at(Step(end, end, end and 1 / end), Past((start,)), start.fields))

@@ -58,7 +58,7 @@ class Run:
                 if restart:
                     self._recorder.restart.resume()
                 else:
-                    try_first_step(problem)
+                    try_first_step(problem, self._stepper.clock)
             # Only now that the case has proved good do earlier results go.
             with together(self._comm), writing(self._path):
                 if folder and not restart:

@@ -117,7 +117,6 @@ def test_expressions(text):
         assert type(error) in (ValueError, expressions.NotAnExpression)
     else:
         assert expressions.evaluate(tree, np.ones((2, 3)), 0.5).shape == (2,)
-        assert all(map(math.isfinite, expressions.switch_times(tree)))
 
 
 @given(

@@ -90,7 +90,6 @@ def test_expressions():
     )
     points = np.array([[3.0, 4, 2], [6, 4, 2]])
     assert expressions.evaluate(tree, points, 1.0) == pytest.approx([-9 + 4 + np.pi, -36 + np.pi])
-    assert sorted(expressions.switch_times(tree)) == [0, 2]
 
 
 PLAIN = "time [day],rate [l/s]\n0,1.5\n10,2.25\n20.5,0\n"

@@ -217,17 +217,3 @@ def walk(node: Node) -> Iterator[Node]:
 
 def variables(node: Node) -> set[str]:
     return {part for part in walk(node) if isinstance(part, str) and part != "pi"}
-
-
-def switch_times(node: Node) -> list[float]:
-    """The times at which a comparison that is linear in t, such as t < 100, changes."""
-    times = []
-    for part in walk(node):
-        if isinstance(part, Operation) and part.name[0] in "<>" and variables(part) == {"t"}:
-            gap = Operation("-", part.operands)
-            first, second = (float(evaluate(gap, np.zeros(3), t)) for t in (0.0, 2.0**30))
-            if first != second:
-                root = 2.0**30 * first / (first - second)
-                if abs(float(evaluate(gap, np.zeros(3), root))) <= 1e-9 * abs(first):
-                    times.append(root)
-    return times

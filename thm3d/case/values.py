@@ -61,7 +61,7 @@ class Value:
 
     @property
     def changes(self) -> list[float]:
-        """The times at which the value jumps or bends."""
+        """The times at which a table jumps or bends. Those of a formula have to be searched for."""
         return []
 
     @property
@@ -77,10 +77,6 @@ class Formula(Value):
     @property
     def varies_in_time(self) -> bool:
         return "t" in expressions.variables(self.tree)
-
-    @property
-    def changes(self) -> list[float]:
-        return expressions.switch_times(self.tree)
 
     @property
     def span(self) -> tuple[float, float] | None:

@@ -11,23 +11,22 @@ from thm3d.case.schema import Settings
 from thm3d.case.settings import Time
 from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
-from thm3d.solvers.schedule import Schedule
+from thm3d.solvers.schedule import CLOSE, Schedule
 
-_CLOSE = 1e-9  # times that differ by less than this share of themselves are the same
 _STABLE_GROWTH = 2.2  # BDF2 is stable up to 1 + √2
 _GROWTH, _OPENING_GROWTH = 2.0, 4.0  # the most from step to step, and from one change to the next
 
 
 def reached(t: float, target: float) -> bool:
-    return t >= target * (1 - _CLOSE)
+    return t >= target * (1 - CLOSE)
 
 
 def next_multiple(t: float, interval: float) -> float:
-    return (math.floor(t * (1 + _CLOSE) / interval) + 1) * interval
+    return (math.floor(t * (1 + CLOSE) / interval) + 1) * interval
 
 
 def _next_of(t: float, times: list[float]) -> float:
-    index = bisect.bisect_right(times, t * (1 + _CLOSE))
+    index = bisect.bisect_right(times, t * (1 + CLOSE))
     return times[index] if index < len(times) else math.inf
 
 

@@ -16,8 +16,10 @@ from thm3d.case.values import Formula, Table, Value
 _SAMPLES = 20_000  # even ones, over the run
 _ZOOM = np.geomspace(1e-10, 1e-3, 57)  # shares of the run, to either side of a turning point
 _MOST_TURNS = 400  # beyond this a value is periodic, and the even samples show it
-_KINKS = ("<", "<=", ">", ">=", "min", "max")
-_CLOSE = 1e-9  # times that differ by less than this share of themselves are the same
+_COMPARISONS = ("<", "<=", ">", ">=")
+_KINKS = (*_COMPARISONS, "min", "max")
+CLOSE = 1e-9  # times that differ by less than this share of themselves are the same
+_AT_ONCE = 1e-20  # of the run: a switch before this is one at the start
 # A step may leave this share of a value's range between its chord and the value. That only has to
 # show error control that something happens.
 _SEEN = 0.05
@@ -42,7 +44,7 @@ def _roots(node: Node, times: Floats) -> Floats:
     signs = positive(times)
     crossed = np.flatnonzero(signs[1:] != signs[:-1])
     low, high = times[crossed], times[crossed + 1]
-    for _ in range(60):
+    for _ in range(100):
         middle = (low + high) / 2
         before = positive(middle) == signs[crossed]
         low, high = np.where(before, middle, low), np.where(before, high, middle)
@@ -56,9 +58,11 @@ class _Curve:
     """
 
     def __init__(self, tree: Node, points: Floats, end: float) -> None:
-        times = np.linspace(0, end, _SAMPLES + 1)
+        # A switch at the very end counts too, for a restart that goes on from there.
+        times = np.append(np.linspace(0, end, _SAMPLES + 1), end * (1 + CLOSE))
         inner = [part for part in expressions.walk(tree) if isinstance(part, Operation)]
         self.kinks: list[float] = []
+        self.switches: list[float] = []  # of comparisons that change only once, such as t < 100
         for part in reversed([part for part in inner if _in_time(part)]):
             tests = [part]
             if part.name in _KINKS:
@@ -68,6 +72,8 @@ class _Curve:
             turns = np.concatenate([_roots(test, times) for test in tests])
             if part.name in (*_KINKS, "abs"):
                 self.kinks += turns.tolist()
+            if part.name in _COMPARISONS and len(turns) == 1 and turns[0] > _AT_ONCE * end:
+                self.switches += turns.tolist()
             if len(turns) <= _MOST_TURNS:
                 near = turns[:, None] + end * np.concatenate([-_ZOOM, [0], _ZOOM])
                 times = np.union1d(times, np.clip(near, 0, end))
@@ -78,7 +84,7 @@ class _Curve:
 
     def missed(self, start: float, end: float) -> tuple[float, float]:
         """As shares of its range: how far it strays from a step's chord, and beyond both its ends."""
-        ends = np.array([start * (1 + _CLOSE) + end * _CLOSE, end * (1 - _CLOSE)])
+        ends = np.array([start * (1 + CLOSE) + end * CLOSE, end * (1 - CLOSE)])
         inside = slice(*np.searchsorted(self._times, ends))
         if inside.start >= inside.stop or not self._range:
             return 0.0, 0.0
@@ -109,9 +115,9 @@ class Schedule:
             for tree in dict.fromkeys([item.tree, *_factors(item.tree)])
         ]
         changes = {t for item in items for t in item.changes}
-        changes |= {
-            t for _, curve in self._curves for t in curve.kinks if controlled and t > _CLOSE * end
-        }
+        for _, curve in self._curves:
+            changes.update(curve.switches)
+            changes.update(t for t in curve.kinks if controlled and t > CLOSE * end)
         self.changes = sorted(changes)
 
     def longest(self, start: float, end: float) -> float:
