@@ -98,6 +98,7 @@ class Run:
 
     def _march(self, problem: Problem, restart: bool, callback: Callback | None) -> None:
         stepper, recorder, clock = self._stepper, self._recorder, self._stepper.clock
+        problem.workspace.watch = self._watch
         if problem.domain.transient and not restart:
             times = problem.domain.case.output.times
             recorder.record(None, due=times is None or 0 in times)
@@ -152,6 +153,13 @@ class Run:
         number, error = self._stepper.clock.position.steps + 1, max(iteration.errors.values())
         self._progress.update(
             f"step {number}{self._when(iteration.step)}, iteration {iteration.number}: {iteration.subproblem}, error {error:.1e}"
+        )
+        self._check_stop()
+
+    def _watch(self, iterations: int, left: float) -> None:
+        number = self._stepper.clock.position.steps + 1
+        self._progress.update(
+            f"step {number}: {iterations:,} linear iterations have left {left:.1e} of the error"
         )
         self._check_stop()
 

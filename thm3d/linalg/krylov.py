@@ -16,6 +16,30 @@ Map = Callable[[Floats, Floats], None]  # writes the image of the first array in
 _REASONS = {
     value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
 }
+_GLANCE = 50  # iterations between two words of progress
+_PATIENCE = 10  # glances in which a solve must halve its error
+
+
+class _Monitor:
+    """Passes on the progress of a long solve, and ends one that has stalled or is interrupted."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._watch, self._norms = workspace.watch, dict[int, float]()
+        self.stalled = False
+        self.error: Exception | None = None
+
+    def __call__(self, solver: Any, iteration: int, norm: float) -> None:
+        if iteration % _GLANCE or iteration in self._norms:
+            return
+        self._norms[iteration] = norm
+        self.stalled = norm > self._norms.get(iteration - _PATIENCE * _GLANCE, np.inf) / 2
+        try:
+            if iteration:
+                self._watch(iteration, norm / self._norms[0])
+        except Exception as error:  # it must not unwind through PETSc
+            self.error = error
+        if self.stalled or self.error:
+            solver.setTolerances(max_it=iteration)
 
 
 class _Shell:
@@ -72,13 +96,15 @@ def krylov(
     vectors = [
         workspace.keep(PETSc.Vec().createWithArray(a, comm=comm)) for a in (right.ravel(), solution)
     ]
+    solver.setMonitor(monitor := _Monitor(workspace))
     solver.solve(*vectors)
     reason, history = solver.getConvergedReason(), solver.getConvergenceHistory()
     reached = float(history[-1] / history[0]) if len(history) and history[0] else 0.0
-    outcome = Outcome(
-        solver.getIterationNumber(), reached, _REASONS[reason] if reason < 0 else None
-    )
+    failure = "a stalled error" if monitor.stalled else _REASONS[reason]
+    outcome = Outcome(solver.getIterationNumber(), reached, failure if reason < 0 else None)
     workspace.release(solver, inner, matrix, *vectors)
+    if monitor.error:
+        raise monitor.error
     return solution, outcome
 
 

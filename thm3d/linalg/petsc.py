@@ -1,6 +1,6 @@
 """PETSc objects, each with options of its own, and their release."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class Workspace:
         """A `large` run gives up some time to save memory."""
         self.comm, self.place, self.notes, self.large = comm, place, notes, large
         self.options = {name.lstrip("-"): value for name, value in options.items()}
+        # Told of a long solve's iterations and the share of its error that is left. It may raise.
+        self.watch: Callable[[int, float], None] = lambda *_: None
         self._read: set[str] = set()
         self._objects: dict[int, Any] = {}
 
