@@ -2,13 +2,14 @@
 
 import csv
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.case import limits
+from thm3d.case.bulk import plain_rows
 from thm3d.case.headings import UnclearUnit, unit_in
 from thm3d.case.kinds import LENGTH, TIME, Kind
 from thm3d.case.separators import LEADING_NUMBER, plain_numbers
@@ -35,6 +36,7 @@ _COMMENT = re.compile(
 _DELIMITERS = ";\t,|"
 _QUOTED = re.compile(r'(?<![^\n;\t,| ])"[^"]*+(?:""[^"]*+)*+"(?= *(?:[\n;\t,|]|$))')
 _ROW = re.compile(r" *[-+.0-9][-+.,:/0-9eE]* *[;\t,| ] *[-+]?[.,]?[0-9]")
+_HEAD = 1000  # lines that are read one by one; the later half must be plain for the rest not to be
 _NO_DATES = "dates are not read; give the time since the start, in a column such as time [day]"
 
 
@@ -46,8 +48,9 @@ class Sheet:
     headings: list[str]
     units: list[str]
     lines: list[int]
-    rows: list[list[str]]
+    rows: list[list[str]]  # but for those in `bulk`
     dated: bool  # a column of dates was left out
+    bulk: Floats | None = None  # the last rows, if they are many and plain
     _numbers: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     def index(self, heading: str) -> int:
@@ -86,7 +89,9 @@ class Sheet:
         if index not in self._numbers:
             cells = (row[index] for row in self.rows)
             numbers = [float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in cells]
-            self._numbers[index] = np.array(numbers)
+            self._numbers[index] = np.append(
+                numbers, () if self.bulk is None else self.bulk[:, index]
+            )
         return self._numbers[index]
 
     def column(self, index: int, kind: Kind, unit: str | None = None) -> tuple[Floats, bool]:
@@ -125,12 +130,33 @@ def _cell(text: str, kind: Kind, default: Unit) -> tuple[float, Unit]:
     return value, unit
 
 
-def read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path, *, bulk: bool = False) -> Sheet:
+    """With `bulk`, a long file may keep only its first rows as text."""
     try:
-        return parse_sheet(read_text(path, limits.TABLE_BYTES), path.name)
+        text = read_text(path, limits.TABLE_BYTES)
+        return (bulk and _long_sheet(text, path.name)) or parse_sheet(text, path.name)
     except ValueError as error:
         named = str(error).startswith(path.name + ":")
         raise ValueError(str(error) if named else f"{path}: {error}") from None
+
+
+def _long_sheet(text: str, name: str) -> Sheet | None:
+    """If the quick way agrees with the careful one on the lines that both read."""
+    *head, rest = text.rstrip("\n").split("\n", _HEAD)
+    shared = head[_HEAD // 2 :]
+    known = "\n".join(shared)
+    if len(head) < _HEAD or (rows := plain_rows(f"{known}\n{rest}", len(known))) is None:
+        return None
+    try:
+        sheet = parse_sheet("\n".join(head), name)
+    except ValueError:
+        return None
+    width, count = len(sheet.headings), len(shared)
+    careful = np.column_stack([sheet.bare_numbers(i)[-count:] for i in range(width)])
+    if not np.array_equal(careful, rows[:count, -width:]):
+        return None
+    lines = [*sheet.lines, *range(_HEAD + 1, _HEAD + 1 + len(rows) - count)]
+    return replace(sheet, lines=lines, bulk=rows[count:, -width:])
 
 
 def parse_sheet(text: str, name: str) -> Sheet:

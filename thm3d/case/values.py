@@ -102,7 +102,7 @@ class Table(Value):
     def changes(self) -> list[float]:
         slopes = np.diff(self.values) / np.diff(self.times)
         change = np.diff([0, *slopes, 0]) if self.linear else np.append(0, slopes)
-        return list(map(float, self.times[change != 0]))
+        return list(self.times[change != 0].tolist())
 
     @property
     def span(self) -> tuple[float, float]:
@@ -249,7 +249,7 @@ def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
     unit, time_unit = _optional_text(raw, "unit"), _optional_text(raw, "time_unit")
     if isinstance(rows, str):
         path = context.path(rows)
-        sheet, raw = read_sheet(path), raw | {"table": str(path)}
+        sheet, raw = read_sheet(path, bulk=True), raw | {"table": str(path)}
         if "column" not in raw and len(sheet.headings) > 2:
             raise ValueError(f"{sheet.name} has several columns of values; name one with column:")
         clock = sheet.clock()
@@ -264,11 +264,11 @@ def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
                 )
         times = sheet.column(clock, TIME, time_unit)[0]
         values, by_mass = sheet.column(column, kind, unit)
-        places = [f"{sheet.name}:{line}" for line in sheet.lines]
+        label, lines = f"{sheet.name}:", sheet.lines
         for written in map(sheet.bare_numbers, (column, clock)):
             for row in np.flatnonzero(marked(written)):
                 cause = about_marker(written[row])
-                raise ValueError(f"{places[row]}: a value is missing: {cause}; remove the row")
+                raise ValueError(f"{label}{lines[row]}: a value is missing: {cause}; remove the row")
     else:
         paired = isinstance(rows, list) and all(isinstance(r, list) and len(r) == 2 for r in rows)
         if not paired or not rows:
@@ -279,9 +279,9 @@ def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
         masses = {parse_value(entries[i], kind, context).by_mass for i in np.flatnonzero(values)}
         if len(masses) > 1:
             raise ValueError("the table mixes volume rates and mass rates; use one of them")
-        by_mass, places = True in masses, [f"row {i + 1}" for i in range(len(rows))]
+        by_mass, label, lines = True in masses, "row ", list(range(1, len(rows) + 1))
     for row in np.flatnonzero(np.diff(times) <= 0):
-        raise ValueError(f"{places[row + 1]}: the times of a table must rise from row to row")
+        raise ValueError(f"{label}{lines[row + 1]}: the times of a table must rise from row to row")
     linear = _is_linear(raw, "step")
     return Table(
         source=raw,

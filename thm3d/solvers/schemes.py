@@ -49,10 +49,10 @@ def groups(model: Model, scheme: str) -> list[Group]:
 def has_films(mesh: Mesh) -> bool:
     """Whether some cells are far wider than thick."""
     found, power = False, mesh.dimension / (mesh.dimension - 1)
-    for part in chunks(len(mesh.interior.simplices), 1 << 16):
-        facets = mesh.interior[np.arange(part.start, part.stop)]
+    for part in chunks(len(mesh.interior), 1 << 16):
+        facets = mesh.interior[part]
         cells = mesh.cell_of[facets.simplices[:, 0]]
-        found |= np.any(mesh.facet_normals(facets)[1] ** power > _FILM * mesh.volumes[cells])
+        found |= bool(np.any(mesh.facet_normals(facets)[1] ** power > _FILM * mesh.volumes[cells]))
     return anywhere(mesh.comm, found)
 
 
