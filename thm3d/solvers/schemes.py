@@ -48,11 +48,12 @@ def groups(model: Model, scheme: str) -> list[Group]:
 
 def has_films(mesh: Mesh) -> bool:
     """Whether some cells are far wider than thick."""
-    found, power = False, mesh.dimension / (mesh.dimension - 1)
+    found = False
     for part in chunks(len(mesh.interior), 1 << 16):
         facets = mesh.interior[part]
-        cells = mesh.cell_of[facets.simplices[:, 0]]
-        found |= bool(np.any(mesh.facet_normals(facets)[1] ** power > _FILM * mesh.volumes[cells]))
+        widths = np.ptp(mesh.facet_corners(facets), axis=1).max(axis=1)
+        depths = mesh.volumes[mesh.cell_of[facets.simplices[:, 0]]] / mesh.facet_normals(facets)[1]
+        found |= bool(np.any(widths > _FILM * depths))
     return anywhere(mesh.comm, found)
 
 
