@@ -14,6 +14,7 @@ from thm3d.failures import meeting
 from thm3d.model.state import Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, anywhere, on_root, together
+from thm3d.physics import convection
 from thm3d.physics.compose import Problem
 from thm3d.prepare import make_mesh, make_problem, try_first_step
 from thm3d.progress import Progress
@@ -111,7 +112,11 @@ class Run:
                 if problem.domain.transient:
                     recorder.restart.save()
                 raise
+            except ConvergenceError as error:
+                raise ConvergenceError(f"{error}{convection.advice(problem.domain)}") from None
             recorder.record(at, due=due)
+            with phase("coupling"):
+                convection.review(problem, stepper.coupling.linear, at)
             self._progress.step(
                 f"step {clock.position.steps}{self._when(at.step)}: {stepper.coupling.scheme}, "
                 f"{stepper.coupling.sweeps - sweeps} iterations, {stepper.coupling.linear_iterations - linear} linear"

@@ -268,7 +268,9 @@ def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
         for written in map(sheet.bare_numbers, (column, clock)):
             for row in np.flatnonzero(marked(written)):
                 cause = about_marker(written[row])
-                raise ValueError(f"{label}{lines[row]}: a value is missing: {cause}; remove the row")
+                raise ValueError(
+                    f"{label}{lines[row]}: a value is missing: {cause}; remove the row"
+                )
     else:
         paired = isinstance(rows, list) and all(isinstance(r, list) and len(r) == 2 for r in rows)
         if not paired or not rows:

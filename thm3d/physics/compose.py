@@ -67,7 +67,7 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
     if mechanics:
         data["u"] = mechanics.data
     physics = [each for each in (flow, heat, mechanics, wells, sources) if each]
-    physics.append(Plausibility(domain, pores))
+    physics.append(Plausibility(domain, pores, darcy, heat if isinstance(heat, Heat) else None))
     if case.exact:
         from thm3d.physics.manufactured import Manufactured  # SymPy is slow to import
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from thm3d.arrays import Floats, Ints
 from thm3d.mesh.mesh import Mesh
-from thm3d.parallel import anywhere
+from thm3d.parallel import anywhere, largest
 from thm3d.problem.domain import Domain
 
 # The layer counts as resolved from a tenth of a cell's drainage time, when it is a third of the cell
@@ -12,6 +12,26 @@ from thm3d.problem.domain import Domain
 _RESOLVED, _UNRESOLVED = 1 / 10, 1 / 30
 _DRAINS = 100  # a neighbour that is this many times as permeable acts as a drain
 _REACH = 2  # in neighbours: all the simplices of a square or a cube
+_THIN = 1 / 10  # of a cell: no polynomial of degree 1 resembles such a layer
+_MATTERS = 0.25  # of the greatest change in pressure: the least drop across a layer that is named
+
+
+def thin_layers(domain: Domain, p: Floats, spread: Floats, rows: Ints, held: Floats) -> Floats:
+    """By cell, the thickness of a drainage layer that it cannot show, or else zero.
+
+    The boundary's facets `rows` hold the changes `held`. By now, a change has diffused as far as `spread`.
+    """
+    mesh, facets, means = domain.mesh, domain.boundary, domain.space.means(p)
+    cells = facets.cells[rows]
+    depths = np.minimum(
+        mesh.dimension * mesh.volumes[cells] / facets.areas[rows], domain.diameters[cells]
+    )
+    greatest = largest(domain.comm, np.abs(np.append(means, held)))
+    matters = np.abs(held - means[cells, None]).max(axis=1) > _MATTERS * greatest
+    thin = cells[matters & (spread[cells] * domain.space.degree < _THIN * depths)]
+    found = np.zeros(mesh.cell_count)
+    found[thin] = spread[thin]
+    return found
 
 
 def calmed(

@@ -170,15 +170,15 @@ class Heat(Physics):
         if not self._limiter:
             return {}
         with phase("limiter"):
-            return {CORRECTION: self._limiter.correction(at, self._surroundings(at))}
+            return {CORRECTION: self._limiter.correction(at, self.surroundings(at))}
 
     def remember(self, at: Point) -> Vector:
         if not self._limiter or not self._domain.transient:
             return {}
         with phase("limiter"):
-            return self._limiter.remember(at, self._surroundings(at))
+            return self._limiter.remember(at, self.surroundings(at))
 
-    def _surroundings(self, at: Point) -> Surroundings:
+    def surroundings(self, at: Point) -> Surroundings:
         pores, conditions, cells = (
             self._pores,
             self._conditions(at.step),

@@ -1,11 +1,16 @@
 """A last line of defence: warnings of results that no engineer should sign."""
 
 import numpy as np
+from mpi4py import MPI
 
-from thm3d.arrays import Bools, point_text
+from thm3d.arrays import Bools, Floats, point_text
 from thm3d.model.physics import Physics, Report
 from thm3d.model.state import Point, Vector
-from thm3d.parallel import largest
+from thm3d.parallel import largest, reduce
+from thm3d.physics.darcy import Darcy
+from thm3d.physics.drainage import thin_layers
+from thm3d.physics.gains import Gains
+from thm3d.physics.heat import Heat
 from thm3d.physics.pores import CORRECTION, Pores
 from thm3d.problem.domain import Domain
 
@@ -13,13 +18,22 @@ _STRAIN = 0.05  # the theory is that of small strains
 # Corrections of this share of the change in temperature mean that a front is much thinner than its cells.
 _UNRESOLVED = 0.25
 _HOTTEST_START = 900.0  # in kelvin: rock melts not far above
+_STRAY, _STRAY_KELVIN = (
+    0.02,
+    0.5,
+)  # beyond both this share of the range and this, it is an overshoot
+_NOISE = 1e-6  # of the initial pressure: a smaller change makes no layer
 
 
 class Plausibility(Physics):
     name = "plausibility"
 
-    def __init__(self, domain: Domain, pores: Pores) -> None:
+    def __init__(
+        self, domain: Domain, pores: Pores, darcy: Darcy | None, heat: Heat | None
+    ) -> None:
         self._domain, self._pores, case = domain, pores, domain.case
+        self._darcy, self._heat, self._gains = darcy, heat, Gains(domain, pores, darcy)
+        self._reach: Floats | None = None  # the greatest T and -T that the run so far explains
         if case.physical and case.initial.temperature == "steady":
             T = domain.space.means(pores.initial.T)
             cause = f"the steady state reaches {largest(domain.comm, T):.0f} K"
@@ -46,6 +60,8 @@ class Plausibility(Physics):
                 cause,
                 "check the heat that is taken out",
             )
+        if case.physical and self._heat and not case.exact:
+            self._review_range(at, self._heat, whole["temperature"], when)
         # Only under gravity, or in water, is a pressure known to be absolute. Water has its own warning.
         if (
             "flow" in case.physics
@@ -69,8 +85,61 @@ class Plausibility(Physics):
             )
             self._warn(strain > _STRAIN, ("materials",), cause, "check the moduli and the loads")
 
+    def _review_range(self, at: Point, heat: Heat, T: Floats, when: str) -> None:
+        domain, pores, gains, around = self._domain, self._pores, self._gains, heat.surroundings(at)
+
+        def extremes(field: Floats) -> Floats:
+            least, most = domain.space.extremes(field)
+            return np.column_stack([most, -least])
+
+        def greatest(pairs: Floats) -> Floats:
+            return reduce(domain.comm, pairs.max(axis=0, initial=-np.inf), MPI.MAX)
+
+        if self._reach is None:  # after a restart, the earlier state stands for the earlier steps
+            earlier = pores.whole("T", pores.changes(at.past.states[0].fields))
+            self._reach = greatest(np.vstack([extremes(pores.initial.T), extremes(earlier)]))
+        entering = greatest(np.column_stack([around.entering, -around.entering]))
+        powers = np.zeros((domain.mesh.cell_count, 2)) + around.supplied + gains.of_compression(at)
+        self._reach = reach = np.maximum(self._reach, entering) + greatest(gains.kelvin(at, powers))
+        if (throttled := gains.of_throttling(at)) is not None:
+            column = pores.initial.column
+            lifted = column.gravity * (column.top - column.bottom)
+            reach = reach + greatest(throttled) + lifted / pores.fluid.reference.specific_heat
+        found = greatest(own := extremes(T))
+        slack = max(_STRAY_KELVIN, _STRAY * found.sum())
+        for side in np.flatnonzero(found > reach + slack):
+            cause = (
+                f"{when}the temperature is {found[side] - reach[side]:.3g} K {('above', 'below')[side]} "
+                "all that was there or entered, and no source explains that"
+            )
+            remedy = "refine the mesh there, and keep discretization.limiter on"
+            self._warn(own[:, side] == found[side], ("discretization",), cause, remedy)
+
+    def _review_drainage(self, at: Point, darcy: Darcy) -> None:
+        domain, pores, conditions = self._domain, self._pores, darcy.conditions(at.step)
+        rows, rock = np.flatnonzero(conditions.held), pores.rock(at.step)
+        held = conditions.given[rows] - domain.space.values(
+            pores.initial.p, domain.boundary.sites[rows]
+        )
+        solid = "mechanics" in domain.case.physics
+        compliance = 1 / (rock.lam + 2 * rock.mu) if solid else rock.uniaxial_compliance
+        storage = np.maximum(pores.slopes(at).c0 + rock.alpha**2 * compliance, 1e-200)
+        spread = 2 * np.sqrt(pores.mobility(at).mean * at.step.end / storage)
+        layers = thin_layers(domain, at.fields["p"], spread, rows, held)
+        changed = domain.space.norm(at.fields["p"]) > _NOISE * domain.space.norm(pores.initial.p)
+        if (thickness := largest(domain.comm, layers)) > 0 and changed:
+            cause = (
+                f"at the end, the layer that has drained to the boundary is about {thickness:.2g}"
+                f"{' m' * domain.case.physical} thick, far thinner than its cells, so the pressures "
+                "near it and the fluid that crosses it are rough"
+            )
+            remedy = "grade the cells down to that thickness there"
+            self._warn(layers == thickness, ("mesh",), cause, remedy)
+
     def conclude(self, at: Point, whole: Vector) -> Report:
-        """Early fronts are always thin, so only the last one counts."""
+        """Early fronts and layers are always thin, so only the last ones count."""
+        if self._darcy and self._domain.transient:
+            self._review_drainage(at, self._darcy)
         if CORRECTION in at.fields:
             space = self._domain.space
             change, correction = (space.norm(at.fields[key]) for key in ("T", CORRECTION))
