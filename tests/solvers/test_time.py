@@ -39,7 +39,9 @@ def test_the_limiter_does_not_throw_error_control_off(case, changes):
             "discretization.limiter": limiter,
             "output": {"fields": []},
         }
-        return np.sum(solve(case, changes | chosen).table("iterations")["iteration"] == 1)
+        results = solve(case, changes | chosen)
+        assert results.summary["cut_steps"] < results.summary["steps"] / 10
+        return np.sum(results.table("iterations")["iteration"] == 1)
 
     assert attempts(True) < 1.5 * attempts(False)
 
@@ -282,3 +284,28 @@ def test_a_front_within_a_gradient_stays_within_its_own_bounds(tmp_path, ranks, 
     assert summary["regions"]["sand"]["temperature"][0] > 319.5
     assert max(own["temperature_change"][1] for own in summary["regions"].values()) < 1
     assert abs(summary["balance"]["heat"]) < 1e-5
+
+
+def test_the_step_after_a_shut_in_is_checked():
+    """A tank leaks with a time constant of 50 s, and its supply stops after a long, steady time."""
+    leak = {"coefficient": 0.002, "ambient": 0}
+    changes = {
+        "materials.default.K": 300,
+        "boundaries.default.leakage": leak,
+        "sources.fluid": {"table": [[0, 0.024], [5e5, 0]]},
+        "time.tolerance": 1e-3,
+        "output.probes": {"middle": [0.4, 0.6]},
+    }
+    table = solve(TANK, changes).table("probes")
+    after = table["time"] > 5e5
+    expected = 3 * np.exp(-(table["time"][after] - 5e5) / 50)
+    assert expected[0] > 1
+    assert table["middle.pressure"][after] == pytest.approx(expected, abs=0.03)
+
+
+def test_a_switch_at_the_end_of_a_run_counts_after_a_restart(tmp_path):
+    case = TANK | {"sources": {"fluid": "2*(t < 3)"}}
+    time = {"end": 3, "step": 1, "method": "bdf2"}
+    solve(case, {"time": time}, output=tmp_path)
+    longer = solve(case, {"time": time | {"end": 6}}, output=tmp_path, restart=True)
+    assert longer.summary["means"]["pressure"] == pytest.approx(6 / 0.4)
