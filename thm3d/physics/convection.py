@@ -13,7 +13,9 @@ from thm3d.solvers.subproblem import Subproblem
 
 # Layers convect from a Rayleigh number of 4π², and with the most lenient boundaries from 3.
 _LEAST_RAYLEIGH = 3.0
-_DISTURBANCE = 1e-4  # of the range of temperatures
+# A disturbance drives a flow of this Péclet number, so that its response is linear, but is at least
+# this share of the range of temperatures, so that it stands above rounding.
+_PECLET, _LEAST_SHARE = 1e-2, 1e-8
 _REMEDY = "step in time, with `time: {end: ..., tolerance: 1e-3, method: bdf2}`"
 
 
@@ -49,13 +51,13 @@ def review(problem: Problem, linear: str, at: Point) -> None:
         return
     T = domain.space.means(problem.pores.whole("T", at.fields))
     span = largest(domain.comm, T) - smallest(domain.comm, T)
-    if _rayleigh(problem, at, span) < _LEAST_RAYLEIGH:
+    if (rayleigh := _rayleigh(problem, at, span)) < _LEAST_RAYLEIGH:
         return
     subproblems = [
         Subproblem(model, problem.workspace, group, linear, predicts=False)
         for group in schemes.groups(model, "F-H-M")[:2]
     ]
-    size = _DISTURBANCE * span * domain.mesh.volume**0.5
+    size = max(_PECLET / rayleigh, _LEAST_SHARE) * span * domain.mesh.volume**0.5
     if found := growth(model, subproblems, at, "T", size):
         sizes = np.abs(domain.space.means(found[1]))
         worst = domain.mesh.centres[sizes == largest(domain.comm, sizes)]

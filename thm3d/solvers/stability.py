@@ -50,7 +50,11 @@ def growth(
         best = np.argmax(values.real)
         factor, doubt = float(values[best].real), column[count] * abs(shapes[-1, best])
         if doubt < min(factor - 1, _SETTLED * factor):
-            return factor, np.tensordot(shapes[:, best].real, basis, 1)
+            shape = np.tensordot(shapes[:, best].real, basis, 1)
+            shape /= space.norm(shape)
+            # Rounding, or a response that is not linear, would not give the same with the other sign.
+            again = (rest - swept(-shape)) / factor
+            return (factor, shape) if space.norm(again - shape) < 0.5 else None
         if not column[count]:
             break
         basis.append(vector / column[count])
