@@ -14,6 +14,7 @@ from thm3d.failures import meeting
 from thm3d.model.state import Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, anywhere, on_root, together
+from thm3d.physics import convection
 from thm3d.physics.compose import Problem
 from thm3d.prepare import make_mesh, make_problem, try_first_step
 from thm3d.progress import Progress
@@ -58,7 +59,7 @@ class Run:
                 if restart:
                     self._recorder.restart.resume()
                 else:
-                    try_first_step(problem)
+                    try_first_step(problem, self._stepper.clock)
             # Only now that the case has proved good do earlier results go.
             with together(self._comm), writing(self._path):
                 if folder and not restart:
@@ -100,6 +101,7 @@ class Run:
 
     def _march(self, problem: Problem, restart: bool, callback: Callback | None) -> None:
         stepper, recorder, clock = self._stepper, self._recorder, self._stepper.clock
+        problem.workspace.watch = self._watch
         if problem.domain.transient and not restart:
             times = problem.domain.case.output.times
             recorder.record(None, due=times is None or 0 in times)
@@ -112,7 +114,11 @@ class Run:
                 if problem.domain.transient:
                     recorder.restart.save()
                 raise
+            except ConvergenceError as error:
+                raise ConvergenceError(f"{error}{convection.advice(problem.domain)}") from None
             recorder.record(at, due=due)
+            with phase("coupling"):
+                convection.review(problem, stepper.coupling.linear, at)
             self._progress.step(
                 f"step {clock.position.steps}{self._when(at.step)}: {stepper.coupling.scheme}, "
                 f"{stepper.coupling.sweeps - sweeps} iterations, {stepper.coupling.linear_iterations - linear} linear"
@@ -154,6 +160,13 @@ class Run:
         number, error = self._stepper.clock.position.steps + 1, max(iteration.errors.values())
         self._progress.update(
             f"step {number}{self._when(iteration.step)}, iteration {iteration.number}: {iteration.subproblem}, error {error:.1e}"
+        )
+        self._check_stop()
+
+    def _watch(self, iterations: int, left: float) -> None:
+        number = self._stepper.clock.position.steps + 1
+        self._progress.update(
+            f"step {number}: {iterations:,} linear iterations have left {left:.1e} of the error"
         )
         self._check_stop()
 

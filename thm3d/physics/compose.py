@@ -82,7 +82,7 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
         data["u"] = mechanics.data
     parts = flow, heat, mechanics, fault_flow, fault_heat, contact, wells, sources
     physics = [each for each in parts if each]
-    physics.append(Plausibility(domain, pores))
+    physics.append(Plausibility(domain, pores, darcy, heat if isinstance(heat, Heat) else None))
     if case.exact:
         from thm3d.physics.manufactured import Manufactured  # SymPy is slow to import
 

@@ -64,7 +64,9 @@ class Heat(Physics):
         mesh, pores, physics = self._domain.mesh, self._pores, self._domain.case.physics
         rock, slopes = pores.rock(Step()), pores.reference_slopes(Step())
         if "mechanics" in physics:
-            modulus, stress = rock.mu, np.abs(rock.beta)
+            # Rock that is almost incompressible gives way in shear long before it bears β.
+            modulus = rock.mu
+            stress = np.abs(rock.beta) * np.minimum(1, 10 * rock.mu / rock.carried_lam)
         else:
             modulus = ("flow" in physics) / np.where(slopes.c0 > 0, slopes.c0, np.inf)
             stress = np.zeros(len(modulus))
@@ -175,15 +177,15 @@ class Heat(Physics):
         if not self._limiter:
             return {}
         with phase("limiter"):
-            return self._limiter.corrections(at, self._surroundings(at))
+            return self._limiter.corrections(at, self.surroundings(at))
 
     def remember(self, at: Point) -> Vector:
         if not self._limiter or not self._domain.transient:
             return {}
         with phase("limiter"):
-            return self._limiter.remember(at, self._surroundings(at))
+            return self._limiter.remember(at, self.surroundings(at))
 
-    def _surroundings(self, at: Point) -> Surroundings:
+    def surroundings(self, at: Point) -> Surroundings:
         pores, conditions, cells = (
             self._pores,
             self.conditions(at.step),
