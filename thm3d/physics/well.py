@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thm3d.arrays import Floats, sum_by
+from thm3d.arrays import Bools, Floats, sum_by
 from thm3d.case import schema
 from thm3d.case.values import Value
 from thm3d.laws.fluids import Water
@@ -56,7 +56,13 @@ class Hydraulics:
 
 class Well:
     def __init__(
-        self, name: str, given: schema.Well, domain: Domain, pores: Pores, k: Conductivity
+        self,
+        name: str,
+        given: schema.Well,
+        domain: Domain,
+        pores: Pores,
+        k: Conductivity,
+        held: Bools,
     ) -> None:
         self.name, self.given, self._domain, self._fluid = name, given, domain, pores.fluid
         path, keys = (
@@ -68,7 +74,7 @@ class Well:
                 [(keys, "in an axisymmetric model, a well lies on the axis, x = 0")]
             )
         K = k.base if k.level is None else k.base * k.level[:, None, None]
-        found = perforate(domain, path, given.radius, given.skin, K)
+        found = perforate(domain, path, given.radius, given.skin, K, held)
         if found is None:
             cause = f"the well lies outside the mesh, which spans {domain.mesh.extent}"
             domain.source.refuse([(keys, cause)])

@@ -42,7 +42,8 @@ class Wells(Physics):
         k = pores.mobility(Point(Step(), Past((State(0.0, {}),)), {}))
         # Producers come first, so that a well that reinjects knows what they yield.
         entries = sorted(domain.case.wells.items(), key=lambda entry: entry[1].reinject is not None)
-        self.wells = [Well(name, given, domain, pores, k) for name, given in entries]
+        held = darcy.conditions(Step()).held
+        self.wells = [Well(name, given, domain, pores, k, held) for name, given in entries]
         self.fed: Ints = np.concatenate([well.spots.cells for well in self.wells])
         # A well that holds a pressure sets its level, and one that joins two bodies ties theirs.
         self._anchoring = [

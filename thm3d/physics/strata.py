@@ -1,0 +1,114 @@
+"""The pressure round a line in rock that is layered along each of its axes.
+
+The steady response to a source is the integral over time of a pulse that diffuses. In such rock the
+pulse is a product of one pulse for each axis, and those are cheap to find at every scale. To spread
+a source over a disc is to give the pulse a head start. "Times" here are squares of lengths.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from thm3d.arrays import Floats
+from thm3d.physics.walls import Walls
+
+_GROWTH, _STEP = 0.2, 0.6  # of the logarithms of distance and of time
+_FACING, _STRONG = 0.7, 0.5  # the cosine below which a wall is no layer; a contrast of 3
+_CONTRASTS = 1e-12, 1e6  # more would change nothing, and cost the modes their accuracy
+_erf = np.vectorize(math.erf, otypes=[float])
+
+
+class Strata:
+    """The rock along one axis through `start`, where the conductivity is the identity.
+
+    Finite volumes grow from the width `fine` there, out to the distance `far`.
+    """
+
+    def __init__(self, walls: Walls, start: Floats, axis: int, fine: float, far: float) -> None:
+        (below, lower, low), (above, upper, high) = (
+            _side(walls, start, sign * np.eye(len(start))[axis], fine, far) for sign in (-1, 1)
+        )
+        self.edges = np.concatenate([-below[::-1], above])
+        K, home = np.concatenate([lower[:0:-1], upper]), len(below) - 1
+        self._K, self._widths = K, np.diff(self.edges)
+        along = K[:, axis, axis]
+        across = (np.einsum("caa->c", K) - along) / (len(start) - 1)
+        halves = self._widths / 2 / np.clip(along, *_CONTRASTS)
+        # Each end is a cell of no width, which is either cut off or too large to fill.
+        masses = np.pad(self._widths * np.clip(across, *_CONTRASTS), 1)
+        masses[[0, -1]] = 1e4 * masses.sum()
+        links = 1 / (np.append(0, halves) + np.append(halves, 0))
+        links[[0, -1]] *= [low, high]
+        roots = np.sqrt(masses)
+        diagonal = (np.append(0, links) + np.append(links, 0)) / masses
+        rates, modes = eigh_tridiagonal(diagonal, -links / roots[:-1] / roots[1:])
+        self._rates = np.maximum(rates, 0)
+        self._modes = (modes * modes[home + 1] * (roots / roots[home + 1])[:, None]).T
+
+    def _shares(self, times: Floats) -> Floats:
+        """Of the pulse, in each cell and at both ends."""
+        return np.asarray(np.exp(-np.minimum(np.outer(times, self._rates), 60)) @ self._modes)
+
+    def densities(self, times: Floats, places: Floats) -> Floats:
+        """(time, place)."""
+        inside = np.pad(self._shares(times)[:, 1:-1] / self._widths, ((0, 0), (1, 1)))
+        return inside[:, np.searchsorted(self.edges, places)]
+
+    def tensors(self, places: Floats) -> Floats:
+        return self._K[np.searchsorted(self.edges[1:-1], places)]
+
+    def moved(self, offsets: Floats) -> Floats:
+        """Where diffusion takes points that it would have spread to `offsets` in uniform rock."""
+        variance = float(np.mean(offsets**2))
+        if variance < self._widths.min() ** 2:
+            return np.clip(offsets, 0.99 * self.edges[0], 0.99 * self.edges[-1])
+        ranks = (1 + _erf(offsets / math.sqrt(2 * variance))) / 2
+        before = np.cumsum(np.maximum(self._shares(np.array([variance / 2]))[0], 0))
+        return np.asarray(0.9999 * np.interp(ranks, before[:-1], self.edges))
+
+
+def _side(
+    walls: Walls, start: Floats, direction: Floats, fine: float, far: float
+) -> tuple[Floats, Floats, bool]:
+    """The cells' far edges and conductivities, and whether the last edge holds a pressure."""
+    _, wall, shares, beyond = walls.cast(start, far * direction[None])
+    met = walls[wall]
+    facing = np.abs(met.normals @ direction) > _FACING
+    # A ray that grazes out of its layer tells nothing of what lies further on.
+    last = np.append(np.flatnonzero(met.ends | (~facing & (met.strengths > _STRONG))), len(met))[0]
+    stops = last < len(met) and facing[last]
+    end, kept = far * (shares[last] if stops else 1), np.flatnonzero(facing[:last])
+    faces = np.append(far * shares[kept], end)
+    count = np.arcsinh(_GROWTH * end / fine) / _GROWTH
+    edges = fine / _GROWTH * np.sinh(_GROWTH * np.arange(0.5, count))
+    gaps = np.abs(edges[:, None] - faces).min(axis=1) / np.hypot(fine, _GROWTH * edges)
+    edges = np.sort(np.append(edges[gaps > 0.3], faces))
+    K = np.concatenate([np.eye(len(start))[None], beyond[kept]])
+    return edges, K[np.searchsorted(faces, edges)], bool(stops and met.held[last])
+
+
+def pressures(
+    axes: Sequence[Strata], starts: Floats, pieces: Floats, head_starts: Floats, last: float
+) -> Floats:
+    """At the origin, for each row of `head_starts`, from each piece: (row, piece).
+
+    A piece gives a unit of flow, times the conductivity that the strata have where it lies.
+    """
+    cuts = [np.arange(len(pieces) + 1.0)]
+    for strata, start, step in zip(axes, starts.T, pieces.T, strict=True):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = (strata.edges[:, None] - start) / step
+        cuts.append((shares + np.arange(len(pieces)))[(shares > 0) & (shares < 1)])
+    marks = np.unique(np.concatenate(cuts))
+    piece = marks[:-1].astype(int)
+    places = starts[piece] + ((marks[1:] + marks[:-1]) / 2 - piece)[:, None] * pieces[piece]
+    first = 1e-3 * np.sort(head_starts[0])[-2]
+    times = first * np.exp(np.arange(0, np.log(last / first), _STEP))
+    found = []
+    for row in head_starts:
+        pulses = [own.densities(times + row[a], places[:, a]) for a, own in enumerate(axes)]
+        parts = _STEP * times @ np.prod(pulses, axis=0) * np.diff(marks)
+        found.append(np.bincount(piece, parts, len(pieces)))
+    return np.array(found)
