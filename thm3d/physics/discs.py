@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thm3d.arrays import Floats
+from thm3d.arrays import Bools, Floats
 from thm3d.physics.strata import Strata, pressures
 from thm3d.physics.walls import Walls
 
@@ -23,7 +23,7 @@ _SIGHT, _FAR = (
 )  # in radii of the disc: how far walls matter, and how far the pulse is followed
 _RINGS, _ANGLES, _WEDGE_ANGLES = 6, 16, 480  # the last puts six points in a wedge of 5°
 _SEAL = 10  # a path that resists this many times as much as the piece's rock begins to shield
-_LEAST_LOG = 0.2  # a well that touches a held boundary would have no resistance at all
+LEAST_LOG = 0.2  # a well that touches a held boundary would have no resistance at all
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Disc:
     points: Floats
     weights: Floats
     expected: Floats  # the trace of the conductivity that the strata have at each point
+    drained: Bools  # the points on a held boundary
     conductance: float  # 2π k, for the part of the wall that has rock
     log: float
 
@@ -110,12 +111,12 @@ def disc_of(bore: Bore, piece: Piece, walls: Walls) -> Disc:
         np.sqrt((np.arange(_RINGS) + 0.5) / _RINGS), _WEDGE_ANGLES if wedged else _ANGLES
     )
     offsets = rings @ _power(section, 0.5) @ lying
-    fine, far = _mean_axis(wall.T @ wall) / 4, _FAR * np.sqrt(np.trace(blurred))
+    fine, far = _mean_axis(wall.T @ wall) / 8, _FAR * np.sqrt(np.trace(blurred))
     layers = walls[~touching] if wedged else walls
     starts = (bore.middles - bore.vectors / 2 - piece.middle) @ to_local.T
     vectors, from_local = bore.vectors @ to_local.T, np.linalg.inv(to_local)
     lengths = np.linalg.norm(bore.vectors, axis=1) if d == 3 else np.ones(1)
-    points, weights, expected, drops = [], [], [], []
+    points, weights, expected, drained, drops = [], [], [], [], []
     for station in np.outer([-1, 1] if d == 3 else [0], vector) / 12**0.5:
         start = station + nudge
         axes = [Strata(layers, start, axis, fine, far) for axis in range(d)]
@@ -124,6 +125,7 @@ def disc_of(bore: Bore, piece: Piece, walls: Walls) -> Disc:
         moved = np.column_stack([own.moved(x) for own, x in zip(axes, offsets.T, strict=True)])
         points.append(piece.middle + (start + moved) @ from_local.T)
         weights.append(_passing(walls, start, moved))
+        drained.append(np.any([own.drains(x) for own, x in zip(axes, moved.T, strict=True)], 0))
         traces = [
             np.einsum("ab,pbc,ac->p", from_local, own.tensors(x), from_local)
             for own, x in zip(axes, moved.T, strict=True)
@@ -131,8 +133,15 @@ def disc_of(bore: Bore, piece: Piece, walls: Walls) -> Disc:
         expected.append(np.trace(piece.K) * np.prod(traces / np.trace(piece.K), axis=0))
     k = np.sqrt(np.linalg.det(piece.across @ piece.K @ piece.across.T))
     log = 2 * np.pi * k * np.mean(drops) / np.sqrt(np.linalg.det(piece.K))
-    log = max(log * (1 if wedged else share) + bore.skin, _LEAST_LOG)
-    return Disc(*map(np.concatenate, (points, weights, expected)), 2 * np.pi * k * share, log)
+    log = max(log * (1 if wedged else share) + bore.skin, LEAST_LOG)
+    return Disc(
+        np.concatenate(points),
+        np.concatenate(weights),
+        np.concatenate(expected),
+        np.concatenate(drained),
+        2 * np.pi * k * share,
+        log,
+    )
 
 
 def _frame(walls: Walls, vector: Floats, reach: Floats) -> Floats:

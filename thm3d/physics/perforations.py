@@ -14,7 +14,7 @@ from thm3d.arrays import Bools, Floats, Ints, sum_by
 from thm3d.fem.points import Located
 from thm3d.fem.space import covariances
 from thm3d.mesh.mesh import Mesh
-from thm3d.parallel import reduce, together
+from thm3d.parallel import reduce, share, together
 from thm3d.physics.discs import LOG_RADIUS, Bore, Disc, Piece, disc_of
 from thm3d.physics.walls import Walls
 from thm3d.problem.domain import Domain
@@ -34,6 +34,7 @@ class Perforations:
     located: Located
     piece: Ints
     weights: Floats
+    drained: Bools  # the hits on a boundary that holds a pressure
     outside: float  # the share of the path that misses the mesh
 
     @property
@@ -63,10 +64,7 @@ def perforate(
         near |= np.all(np.abs(mesh.centres - each.middle) < extents + bore.sight(each), axis=1)
     walls = Walls.round(domain, near, K, held)
     with together(comm):
-        own = [
-            disc_of(bore, pieces[i], walls)
-            for i in np.array_split(range(len(pieces)), comm.size)[comm.rank]
-        ]
+        own = [disc_of(bore, each, walls) for each in pieces[share(comm, len(pieces))]]
     discs: list[Disc] = list(itertools.chain(*comm.allgather(own)))
 
     located = domain.locator.locate(np.concatenate([disc.points for disc in discs]))
@@ -81,7 +79,10 @@ def perforate(
         np.array([disc.log for disc in discs]),
         weights / np.maximum(totals, 1e-300)[piece],
     )
-    return Perforations(middles, lengths, conductances, logs, located, piece, weights, outside)
+    drained = np.concatenate([disc.drained for disc in discs])[located.point]
+    return Perforations(
+        middles, lengths, conductances, logs, located, piece, weights, drained, outside
+    )
 
 
 def _pieces(domain: Domain, bore: Bore, K: Floats, spreads: Floats) -> list[Piece]:
@@ -121,8 +122,9 @@ def _on_axis(domain: Domain, path: Floats, radius: float, K: Floats) -> Perforat
     weights = located.shares * np.minimum(1, K[located.sites.cells, 0, 0] / conductance[piece])
     totals = reduce(domain.comm, sum_by(piece, weights, len(middles)))
     conductances, logs = 2 * np.pi * conductance * lengths, np.log(reach / radius) + LOG_RADIUS
+    weights, drained = weights / totals[piece], np.zeros(len(piece), bool)
     return Perforations(
-        middles, lengths, conductances, logs, located, piece, weights / totals[piece], outside
+        middles, lengths, conductances, logs, located, piece, weights, drained, outside
     )
 
 

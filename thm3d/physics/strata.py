@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from thm3d.arrays import Floats
+from thm3d.arrays import Bools, Floats
 from thm3d.physics.walls import Walls
 
-_GROWTH, _STEP = 0.2, 0.6  # of the logarithms of distance and of time
+_GROWTH, _STEP = 0.15, 0.6  # of the logarithms of distance and of time
 _FACING, _STRONG = 0.7, 0.5  # the cosine below which a wall is no layer; a contrast of 3
 _CONTRASTS = 1e-12, 1e6  # more would change nothing, and cost the modes their accuracy
 _erf = np.vectorize(math.erf, otypes=[float])
@@ -32,7 +32,7 @@ class Strata:
         )
         self.edges = np.concatenate([-below[::-1], above])
         K, home = np.concatenate([lower[:0:-1], upper]), len(below) - 1
-        self._K, self._widths = K, np.diff(self.edges)
+        self._K, self._widths, self._held = K, np.diff(self.edges), (low, high)
         along = K[:, axis, axis]
         across = (np.einsum("caa->c", K) - along) / (len(start) - 1)
         halves = self._widths / 2 / np.clip(along, *_CONTRASTS)
@@ -58,6 +58,10 @@ class Strata:
 
     def tensors(self, places: Floats) -> Floats:
         return self._K[np.searchsorted(self.edges[1:-1], places)]
+
+    def drains(self, places: Floats) -> Bools:
+        """Which lie on a held boundary."""
+        return np.asarray(np.any(self._held & (places[:, None] / self.edges[[0, -1]] > 0.999), 1))
 
     def moved(self, offsets: Floats) -> Floats:
         """Where diffusion takes points that it would have spread to `offsets` in uniform rock."""

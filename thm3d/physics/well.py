@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thm3d.arrays import Bools, Floats, sum_by
+from thm3d.arrays import Floats, sum_by
 from thm3d.case import schema
 from thm3d.case.values import Value
 from thm3d.laws.fluids import Water
-from thm3d.model.state import Step
+from thm3d.model.state import Past, Point, State, Step
 from thm3d.parallel import reduce
+from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.inlets import Spots
 from thm3d.physics.perforations import perforate
 from thm3d.physics.pores import Pores
+from thm3d.physics.slip import without_slip
 from thm3d.problem.domain import Domain
 
 # The water's density depends on the well's state, and that on the density. Each round gains about
@@ -56,13 +58,7 @@ class Hydraulics:
 
 class Well:
     def __init__(
-        self,
-        name: str,
-        given: schema.Well,
-        domain: Domain,
-        pores: Pores,
-        k: Conductivity,
-        held: Bools,
+        self, name: str, given: schema.Well, domain: Domain, pores: Pores, darcy: Darcy
     ) -> None:
         self.name, self.given, self._domain, self._fluid = name, given, domain, pores.fluid
         path, keys = (
@@ -73,6 +69,8 @@ class Well:
             domain.source.refuse(
                 [(keys, "in an axisymmetric model, a well lies on the axis, x = 0")]
             )
+        start = Point(Step(), Past((State(0.0, {}),)), {})
+        k, held = pores.mobility(start), darcy.conditions(start.step).held
         K = k.base if k.level is None else k.base * k.level[:, None, None]
         found = perforate(domain, path, given.radius, given.skin, K, held)
         if found is None:
@@ -83,6 +81,7 @@ class Well:
             domain.notes.warn(
                 f"{domain.source.place(keys)}: {found.outside:.1%} of it lies outside the mesh, and is closed"
             )
+        found = without_slip(found, domain.space, lambda: darcy.operator(start).matrix)
         self._head, self._pieces = path[0], found
         self.spots, self.first_indices = Spots(domain.space, found.located.sites), found.indices
         self._first_mobility = self._mobility(k)

@@ -9,7 +9,7 @@ from thm3d.arrays import Floats, Ints, sum_by
 from thm3d.linalg.jacobian import LowRank
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Gains, Physics, Report, Term
-from thm3d.model.state import Past, Point, State, Step, Vector
+from thm3d.model.state import Point, State, Step, Vector
 from thm3d.parallel import total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
@@ -39,11 +39,9 @@ class Wells(Physics):
 
     def __init__(self, domain: Domain, pores: Pores, darcy: Darcy) -> None:
         self._domain, self._pores, self._darcy = domain, pores, darcy
-        k = pores.mobility(Point(Step(), Past((State(0.0, {}),)), {}))
         # Producers come first, so that a well that reinjects knows what they yield.
         entries = sorted(domain.case.wells.items(), key=lambda entry: entry[1].reinject is not None)
-        held = darcy.conditions(Step()).held
-        self.wells = [Well(name, given, domain, pores, k, held) for name, given in entries]
+        self.wells = [Well(name, given, domain, pores, darcy) for name, given in entries]
         self.fed: Ints = np.concatenate([well.spots.cells for well in self.wells])
         # A well that holds a pressure sets its level, and one that joins two bodies ties theirs.
         self._anchoring = [
@@ -141,42 +139,31 @@ class Wells(Physics):
         carried, cf = self._pores.carried(at), self._pores.cf(self._pores.rock(at.step))
         return [("wells", inlet.heat(carried, cf)) for inlet in self.inlets(at)]
 
-    def _temperatures(self, at: Point) -> list[float]:
+    def _mixtures(self, at: Point) -> list[float]:
+        """The energy in each well's fluid, from the limited temperature that all outputs describe."""
         pores = self._pores
         carried = pores.carried_at(at.fields["p"], pores.changes(at.fields).get("T"))
         return [
-            each.well.temperature(
-                each.state, each.well.mix(at.step, each.state, each.well.read(carried))
-            )
+            each.well.mix(at.step, each.state, each.well.read(carried))
             for each in self._flowing(at)
         ]
 
     def report(self, at: Point, whole: Vector) -> Report:
         """The rate is a volume at the well's own state. The power leaves out the work of pressure."""
-        domain, fluid, entries = self._domain, self._pores.fluid, {}
-        heated = "heat" in domain.case.physics
-        rows = zip(
-            self._flowing(at), self._temperatures(at), self.inlets(at), self._heat(at), strict=True
-        )
-        for each, temperature, inlet, (_, heat) in rows:
+        domain, pores, fluid, entries = self._domain, self._pores, self._pores.fluid, {}
+        for each, carried in zip(self._flowing(at), self._mixtures(at), strict=True):
             state, thickness = each.state, domain.mesh.thickness
-            ratio = float(fluid.density_ratio(np.array(state.pressure), np.array(temperature)))
+            T = np.array(each.well.temperature(state, carried))
+            ratio = float(fluid.density_ratio(np.array(state.pressure), T))
             entries[each.well.name] = own = {
                 "rate": state.net * thickness / ratio,
                 "pressure": state.pressure,
             }
-            if heated:
-                power = total(domain.comm, heat)
-                if fluid.variable:
-                    assert inlet.carried is not None
-                    T = np.array(each.well.temperature(state, float(inlet.carried)))
-                    work = float(inlet.carried - fluid.carried(np.array(fluid.pressure), T))
-                    power -= (
-                        state.net
-                        * work
-                        * float(fluid.reference.density * fluid.reference.specific_heat)
-                    )
-                own |= {"temperature": temperature, "power": power * thickness}
+            if "heat" in domain.case.physics:
+                cf = pores.cf(pores.rock(at.step))[each.well.spots.cells]
+                thermal = float(fluid.carried(np.array(fluid.pressure), T))
+                power = total(domain.comm, cf * each.rates) * thermal
+                own |= {"temperature": float(T), "power": power * thickness}
         return {"wells": entries}
 
     def review(self, at: Point, whole: Vector) -> None:
@@ -191,6 +178,7 @@ class Wells(Physics):
                     place + " pressure",
                 )
         if pores.fluid.variable:
-            for each, T in zip(self._flowing(at), self._temperatures(at), strict=True):
+            for each, carried in zip(self._flowing(at), self._mixtures(at), strict=True):
+                T = each.well.temperature(each.state, carried)
                 if found := pores.fluid.objection(np.array([each.state.pressure]), np.array([T])):
                     pores.warn_of(at.step, f"{found[1]}, in the well {each.well.name}")
