@@ -69,6 +69,9 @@ class Strata:
         if variance < self._widths.min() ** 2:
             return np.clip(offsets, 0.99 * self.edges[0], 0.99 * self.edges[-1])
         ranks = (1 + _erf(offsets / math.sqrt(2 * variance))) / 2
+        if any(self._held):  # the share that drains must be exact, so rank as a disc does
+            angles = np.arcsin(np.clip(offsets / math.sqrt(4 * variance), -1, 1))
+            ranks = 0.5 + (angles + np.sin(2 * angles) / 2) / np.pi
         before = np.cumsum(np.maximum(self._shares(np.array([variance / 2]))[0], 0))
         return np.asarray(0.9999 * np.interp(ranks, before[:-1], self.edges))
 
