@@ -3,6 +3,7 @@
 Each kind of well is drawn COUNT times, with another angle, thickness, place, mesh and degree.
 """
 
+import functools
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -41,6 +42,17 @@ def joshi_log(h: float, length: float, height: float = 0.5, stretch: float = 1) 
     """Joshi's sum of the flow in plan and in section. The second is that of a line between two planes."""
     section = stretch * h / (np.pi * RADIUS * (1 + stretch) * np.sin(np.pi * height))
     return np.log(4 * SQUARE / length) + stretch * h / length * np.log(max(section, 1))
+
+
+def line_log(h: float, length: float, height: float, stretch: float) -> float:
+    """What Joshi approximates: sources along the well, with their images, that make one pressure."""
+    h, count = stretch * h, int(5 * length / h) + 20
+    ends = length / 2 * np.cos(np.linspace(np.pi, 0, 31))
+    levels = 2 * h * (np.arange(-count, count + 1)[:, None] + [0, height]).ravel()
+    gaps = np.hypot(levels, RADIUS * (1 + stretch) / 2)
+    offsets = ends - (ends[1:, None] + ends[:-1, None]) / 2
+    logs = h / 2 * np.diff(np.arcsinh(offsets[..., None] / gaps).sum(axis=2)) / np.diff(ends)
+    return 1 / np.linalg.solve(logs, np.ones(30)).sum() + np.log(SQUARE / (4 * count + 2) / h)
 
 
 def strip_log(well: Any, source: Any) -> float:
@@ -154,15 +166,17 @@ def across_fracture(rng: Random) -> float:
     return crossing(rng, between(rng, 1e-3, 0.02), rng.uniform(0, 88))
 
 
-def along(rng: Random, h: float, stretch: float = 1) -> float:
+def along(
+    rng: Random, h: float, stretch: float = 1, log: Callable[..., float] = joshi_log
+) -> float:
     length, height = rng.uniform(max(100, 2 * stretch * h), 400), rng.uniform(0.2, 0.8)
     middle, half = centre(rng, height * h), heading(rng) * length / 2
     case = layer(rng, h, [middle + half, middle - half], stretch)
-    return error(case, joshi_log(h, length, height, stretch), h)
+    return error(case, log(h, length, height, stretch), h)
 
 
-def along_layer(rng: Random) -> float:
-    return along(rng, between(rng, 1, 50), rng.choice([1, 3]))
+def along_layer(rng: Random, log: Callable[..., float] = joshi_log) -> float:
+    return along(rng, between(rng, 1, 50), rng.choice([1, 3]), log)
 
 
 def along_fracture(rng: Random) -> float:
@@ -214,33 +228,45 @@ def shares(rng: Random) -> float:
     return found * (1 + slant_log(thin, angle) / slant_log(thick, angle) / ratio) - 1
 
 
-def two_zones(rng: Random) -> float:
-    cold, hot, rate = rng.uniform(285, 320), rng.uniform(350, 420), 0.2
-    front, well = between(rng, 2, 60), centre(rng, 0)[:2]
-    seconds = np.pi * front**2 * (0.2 * 4.1e6 + 0.8 * 2650 * 800) / (rate * 4150)
-    rock = {
-        "porosity": 0.2,
-        "permeability": 1e-13,
-        "grain_density": 2650,
-        "grain_specific_heat": 800,
-    }
-    rock |= {"thermal_conductivity": 2.5, "pore_compressibility": 0}
-    case = flow(sheet(rng), {"default": rock}, [well]) | {
+def cold_error(
+    rng: Random, case: Case, rate: float, volume: float, inner: float, outer: float
+) -> float:
+    """Once `volume` is cold. `inner` and `outer` are k p / (μ q) behind its front and before it."""
+    cold, hot = rng.uniform(285, 320), rng.uniform(350, 420)
+    seconds = volume * (0.2 * 4.1e6 + 0.8 * 2650 * 800) / (rate * 4150)
+    rock = {"porosity": 0.2, "permeability": 1e-13, "pore_compressibility": 0}
+    rock |= {"grain_density": 2650, "grain_specific_heat": 800, "thermal_conductivity": 2.5}
+    case["boundaries"]["far"]["pressure"] = "initial"
+    case["wells"]["w"] |= {"inject": f"{rate} kg/s", "temperature": cold}
+    case |= {
         "physics": ["flow", "heat"],
         "fluid": "water",
+        "materials": {"default": rock},
         "initial": {"pressure": 2e7, "temperature": hot},
-        "boundaries": {"default": {"pressure": "initial"}},
         "time": {"end": seconds, "step": seconds / 6},
     }
-    case["wells"]["w"] |= {"inject": f"{rate} kg/s", "temperature": cold}
-    inner, outer = (
+    viscosities = [
         PropsSI("V", "T", T, "P", 2e7, "Water") / PropsSI("D", "T", T, "P", 2e7, "Water")
         for T in (cold, hot)
-    )
-    rise = (
-        rate * (inner * np.log(front / RADIUS) + outer * np.log(SQUARE / front)) / (2e-13 * np.pi)
-    )
-    return (thm3d.run(thm3d.Case(case)).summary["wells"]["w"]["pressure"] - 2e7) / rise - 1
+    ]
+    found = thm3d.run(thm3d.Case(case)).summary["wells"]["w"]["pressure"] - 2e7
+    return found / (rate * np.dot([inner, outer], viscosities) / 1e-13) - 1
+
+
+def two_zones(rng: Random) -> float:
+    front, case = between(rng, 2, 60), flow(sheet(rng), {}, [centre(rng, 0)[:2]])
+    logs = np.log([front / RADIUS, SQUARE / front]) / (2 * np.pi)
+    return cold_error(rng, case, 0.2, np.pi * front**2, *logs)
+
+
+def two_zones_along(rng: Random) -> float:
+    """A section across a long well in a layer. Beyond the layer's thickness, flow is linear."""
+    h = between(rng, 1, 10)
+    front, cells = between(rng, h, 60), [int(rng.integers(6, 16)), 1]
+    mesh = {"box": {"size": [WIDTH, h], "cells": cells}}
+    case = flow(mesh, {}, [[WIDTH / 2, h / 2]], held=SIDES[:2])
+    inner = np.log(h / (2 * np.pi * RADIUS)) / (2 * np.pi) + front / (2 * h)
+    return cold_error(rng, case, 0.003 * h, 2 * front * h, inner, (WIDTH / 2 - front) / (2 * h))
 
 
 KINDS: dict[str, Callable[[Random], float]] = {
@@ -249,11 +275,15 @@ KINDS: dict[str, Callable[[Random], float]] = {
     "at 60° to 89°, through 1 to 60 m (Besson)": shallow,
     "at 0° to 88°, through 1 to 20 mm (an elliptic hole)": across_fracture,
     "along a layer of 1 to 50 m (Joshi)": along_layer,
+    "the same wells (a line of sources at one pressure)": functools.partial(
+        along_layer, log=line_log
+    ),
     "along a layer of 1 to 200 mm (Joshi)": along_fracture,
     "1 to 150 m from a sealed or held boundary (images)": beside_boundary,
     "1 to 100 m from other rock or a thin seal (images)": beside_rock,
     "the share of the thinner of two aquifers, at 0° to 75°": shares,
     "cold water, with its front at 2 to 60 m (two zones)": two_zones,
+    "the same, along a layer of 1 to 10 m": two_zones_along,
 }
 
 

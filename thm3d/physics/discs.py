@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thm3d.arrays import Bools, Floats
-from thm3d.physics.strata import Strata, pressures
+from thm3d.physics.strata import Strata, pulses
 from thm3d.physics.walls import Walls
 
 # The disc's semi-axes, in standard deviations of the cell, at degree 1: about 0.8 cell widths.
@@ -17,12 +17,13 @@ _REACH = 3.7
 # is measured on a vertical well in a square aquifer, and checked on other wells in benchmarks/wells.py.
 LOG_RADIUS, _MISSED = -0.25, 0.125
 _HEAD_START = np.exp(np.euler_gamma) / 4  # a pulse this old, over r², acts as a ring of radius r
-_SIGHT, _FAR = (
-    2,
-    20,
-)  # in radii of the disc: how far walls matter, and how far the pulse is followed
+_SIGHT = 2  # in radii of the disc: walls further off do not matter
+_FAR, _STEP = (
+    40,
+    0.6,
+)  # how far the pulse is followed, in its first widths, and its step in ln(time)
+FRONTS = np.linspace(0, 12, 49)  # ln(radius / wall radius) of the circle as large as a swept area
 _RINGS, _ANGLES, _WEDGE_ANGLES = 6, 16, 480  # the last puts six points in a wedge of 5°
-_SEAL = 10  # a path that resists this many times as much as the piece's rock begins to shield
 LEAST_LOG = 0.2  # a well that touches a held boundary would have no resistance at all
 
 
@@ -46,6 +47,7 @@ class Disc:
     drained: Bools  # the points on a held boundary
     conductance: float  # 2π k, for the part of the wall that has rock
     log: float
+    fronts: Floats  # the part of `log` that lies behind each of FRONTS
 
 
 @dataclass(frozen=True)
@@ -69,79 +71,100 @@ class Bore:
         return np.asarray(widths * np.sqrt(np.diag(piece.K)))
 
 
+@dataclass(frozen=True)
+class _Section:
+    """Across a piece, in its own coordinates."""
+
+    offsets: Floats  # the disc's points, in uniform rock
+    wall: Floats  # the head starts along each axis of a pulse from the wall,
+    disc: Floats  # and of one from the disc as the mesh sees it
+    touching: Bools  # the walls on which the piece lies
+    share: float
+    wedged: bool
+
+
 def disc_of(bore: Bore, piece: Piece, walls: Walls) -> Disc:
-    d, sight = len(piece.middle), bore.sight(piece)
+    d, sight, scale = len(piece.middle), bore.sight(piece), _power(piece.K, -0.5)
     walls = walls.within(piece.middle - sight, piece.middle + sight)
-    scale = _power(piece.K, -0.5)
-    reach = _REACH**2 / bore.degree * piece.spread
-    to_local = _frame(walls.seen(piece.middle, scale), scale @ piece.vector, scale @ reach @ scale)
-    to_local = to_local @ scale
-    walls, vector = walls.seen(piece.middle, to_local), to_local @ piece.vector
-    reach = to_local @ reach @ to_local.T
+    reach = _REACH**2 / bore.degree * scale @ piece.spread @ scale
+    to_local = _frame(walls.seen(piece.middle, scale), scale @ piece.vector, reach) @ scale
+    walls, from_local = walls.seen(piece.middle, to_local), np.linalg.inv(to_local)
+    # Stations start just inside the cell, so that a well on a facet knows which side it is on.
+    nudge = 1e-5 * to_local @ piece.inward
+    section = _section(bore, piece, to_local, walls, nudge)
+    layers = walls[~section.touching] if section.wedged else walls
+    fine, far = np.sqrt(np.sort(section.wall)[-2]) / 5, _FAR * np.sqrt(section.disc.sum())
+    times = np.exp(np.arange(np.log(fine**2 / 40), 2 * np.log(far / 3), _STEP))
+    ages = np.concatenate([times[:, None] + own for own in (section.wall, section.disc)])
+    starts = (bore.middles - bore.vectors / 2 - piece.middle) @ to_local.T
+    lengths = np.linalg.norm(bore.vectors, axis=1) if d == 3 else np.ones(1)
+    samples, densities = [], []
+    for station in np.outer([-1, 1] if d == 3 else [0], to_local @ piece.vector) / 12**0.5:
+        axes = [Strata(layers, station + nudge, axis, fine, far) for axis in range(d)]
+        densities.append(pulses(axes, starts - station, bore.vectors @ to_local.T, lengths, ages))
+        samples.append(_samples(axes, walls, station + nudge, section))
+    points, weights, drained, tensors = map(np.concatenate, zip(*samples, strict=True))
+    levels = np.einsum("ab,psbc,ac->ps", from_local, tensors, from_local) / np.trace(piece.K)
+
+    k = 2 * np.pi * section.share * np.sqrt(np.linalg.det(piece.across @ piece.K @ piece.across.T))
+    scaled = np.sqrt(np.linalg.det(piece.K)) * (section.share if section.wedged else 1)
+    wall, disc = np.split(np.mean(densities, axis=0) / scaled, 2)
+    log = max(k * _STEP * times @ (wall - disc) + bore.skin, LEAST_LOG)
+    points, expected = piece.middle + points @ from_local.T, np.trace(piece.K) * levels.prod(axis=1)
+    return Disc(points, weights, expected, drained, k, log, k * _behind(wall, times, bore.radius))
+
+
+def _section(bore: Bore, piece: Piece, to_local: Floats, walls: Walls, nudge: Floats) -> _Section:
+    d, along = len(to_local), _unit(to_local @ piece.vector)
+    reach = _REACH**2 / bore.degree * to_local @ piece.spread @ to_local.T
     if d == 3:
         reach[0, 1:] = reach[1:, 0] = 0  # a tetrahedron leans, but its layer does not
-    along = _unit(vector)
     plane = np.linalg.qr(np.column_stack([along, *piece.across @ to_local.T])[:, 3 - d :])[0].T[-2:]
     # In flat cells the disc is sheared to lie as they do, so that it stays in their layer.
     normal = along / np.diag(reach)
     lying = plane - np.outer(plane @ normal, along) / (along @ normal or 1)
     wall = bore.radius * piece.across @ to_local.T @ plane.T
-
-    # Stations start just inside the cell, so that a well on a facet knows which side it is on.
-    nudge = 1e-5 * to_local @ piece.inward
-    small = min(_mean_axis(wall.T @ wall), np.sqrt(np.linalg.eigvalsh(reach)[0]))
+    wall, disc = wall.T @ wall, plane @ reach @ plane.T
+    small = min(_mean_axis(wall), np.sqrt(np.linalg.eigvalsh(reach)[0]))
     touching = (walls.distances() < 0.02 * small) & (np.abs(walls.normals @ along) < 0.02)
     share = _open_share(walls[touching], nudge, small * lying) if touching.any() else 1.0
-    wedged = _is_wedge(walls.normals[touching], share)
-    section = plane @ reach @ plane.T
-    if wedged:  # only a round disc is its own mirror image
-        section = np.linalg.norm(section, 2) * np.eye(2)
+    if wedged := _is_wedge(walls.normals[touching], share):
+        disc = np.linalg.norm(disc, 2) * np.eye(2)  # only a round one is its own mirror image
     # On a mesh finer than the well, the disc still has to be wider than the wall.
-    widened = 2 * np.exp(-bore.skin) * _mean_axis(wall.T @ wall) / _mean_axis(section)
-    section = section * max(1, widened) ** 2
-    covariance = lying.T @ section @ lying
-    blurred = covariance + np.expm1(2 * _MISSED / bore.degree**2) * reach
-    head_starts = _HEAD_START * np.array(
-        [
-            _diagonal(lying.T @ wall.T @ wall @ lying, plane),
-            _diagonal(blurred, plane) * np.exp(2 * LOG_RADIUS),
-        ]
+    disc = disc * max(1, 2 * np.exp(-bore.skin) * _mean_axis(wall) / _mean_axis(disc)) ** 2
+    blurred = lying.T @ disc @ lying + np.expm1(2 * _MISSED / bore.degree**2) * reach
+    radii = np.sqrt((np.arange(_RINGS) + 0.5) / _RINGS)
+    return _Section(
+        _circle(radii, _WEDGE_ANGLES if wedged else _ANGLES) @ _power(disc, 0.5) @ lying,
+        _HEAD_START * _diagonal(lying.T @ wall @ lying, plane),
+        _HEAD_START * _diagonal(blurred, plane) * np.exp(2 * LOG_RADIUS),
+        touching,
+        share,
+        wedged,
     )
-    rings = _circle(
-        np.sqrt((np.arange(_RINGS) + 0.5) / _RINGS), _WEDGE_ANGLES if wedged else _ANGLES
+
+
+def _samples(
+    axes: list[Strata], walls: Walls, start: Floats, section: _Section
+) -> tuple[Floats, Floats, Bools, Floats]:
+    """The disc's points and weights, which of them drain, and the conductivity of each axis there."""
+    rays = np.column_stack([own.moved(x) for own, x in zip(axes, section.offsets.T, strict=True)])
+    pairs, points, weights = list(zip(axes, rays.T, strict=True)), start + rays, np.ones(len(rays))
+    home = np.all([own.at_home(x) for own, x in pairs], axis=0) & (not section.wedged)
+    points[home], weights[~home] = (
+        walls.follow(start, rays[home]),
+        walls.passing(start, rays[~home]),
     )
-    offsets = rings @ _power(section, 0.5) @ lying
-    fine, far = _mean_axis(wall.T @ wall) / 8, _FAR * np.sqrt(np.trace(blurred))
-    layers = walls[~touching] if wedged else walls
-    starts = (bore.middles - bore.vectors / 2 - piece.middle) @ to_local.T
-    vectors, from_local = bore.vectors @ to_local.T, np.linalg.inv(to_local)
-    lengths = np.linalg.norm(bore.vectors, axis=1) if d == 3 else np.ones(1)
-    points, weights, expected, drained, drops = [], [], [], [], []
-    for station in np.outer([-1, 1] if d == 3 else [0], vector) / 12**0.5:
-        start = station + nudge
-        axes = [Strata(layers, start, axis, fine, far) for axis in range(d)]
-        both = pressures(axes, starts - station, vectors, head_starts, (far / 3) ** 2) @ lengths
-        drops.append(both[0] - both[1])
-        moved = np.column_stack([own.moved(x) for own, x in zip(axes, offsets.T, strict=True)])
-        points.append(piece.middle + (start + moved) @ from_local.T)
-        weights.append(_passing(walls, start, moved))
-        drained.append(np.any([own.drains(x) for own, x in zip(axes, moved.T, strict=True)], 0))
-        traces = [
-            np.einsum("ab,pbc,ac->p", from_local, own.tensors(x), from_local)
-            for own, x in zip(axes, moved.T, strict=True)
-        ]
-        expected.append(np.trace(piece.K) * np.prod(traces / np.trace(piece.K), axis=0))
-    k = np.sqrt(np.linalg.det(piece.across @ piece.K @ piece.across.T))
-    log = 2 * np.pi * k * np.mean(drops) / np.sqrt(np.linalg.det(piece.K))
-    log = max(log * (1 if wedged else share) + bore.skin, LEAST_LOG)
-    return Disc(
-        np.concatenate(points),
-        np.concatenate(weights),
-        np.concatenate(expected),
-        np.concatenate(drained),
-        2 * np.pi * k * share,
-        log,
-    )
+    drained = np.any([own.drains(x) for own, x in pairs], axis=0)
+    return points, weights, drained, np.stack([own.tensors(x) for own, x in pairs], axis=1)
+
+
+def _behind(densities: Floats, times: Floats, radius: float) -> Floats:
+    """The resistance out to each of FRONTS. A pulse fills an area of one over its density."""
+    areas = np.maximum.accumulate(1 / np.maximum(densities, 1e-200)) / (4 * np.pi * _HEAD_START)
+    parts = _STEP * times * densities
+    reached = np.log1p((areas - areas[0]) / radius**2) / 2
+    return np.asarray(np.interp(FRONTS, reached, np.cumsum(parts) - (parts + parts[0]) / 2))
 
 
 def _frame(walls: Walls, vector: Floats, reach: Floats) -> Floats:
@@ -183,19 +206,6 @@ def _is_wedge(normals: Floats, share: float) -> bool:
     cosines = np.abs(normals @ normals.T)
     turning = cosines < 1 - 1e-6
     return bool(turning.any() and (cosines[turning].max() > 0.02 or share > 0.3))
-
-
-def _passing(walls: Walls, start: Floats, rays: Floats) -> Floats:
-    """Nothing passes a seal, however thin or bent, or a gap in the mesh."""
-    walls = walls.within(
-        start + np.minimum(rays.min(axis=0), 0), start + np.maximum(rays.max(axis=0), 0)
-    )
-    ray, wall, shares, beyond = walls.cast(start, rays)
-    lengths = np.where(np.diff(ray, append=-1) == 0, np.roll(shares, -1), 1) - shares
-    resistances = np.bincount(ray, lengths * len(start) / np.einsum("haa->h", beyond), len(rays))
-    resistances = resistances.astype(float)
-    resistances[ray[walls.ends[wall]]] = np.inf
-    return np.asarray((_SEAL / np.maximum(resistances, _SEAL)) ** 2)
 
 
 def _diagonal(covariance: Floats, plane: Floats) -> Floats:

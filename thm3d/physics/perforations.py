@@ -15,7 +15,7 @@ from thm3d.fem.points import Located
 from thm3d.fem.space import covariances
 from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import reduce, share, together
-from thm3d.physics.discs import LOG_RADIUS, Bore, Disc, Piece, disc_of
+from thm3d.physics.discs import FRONTS, LOG_RADIUS, Bore, Disc, Piece, disc_of
 from thm3d.physics.walls import Walls
 from thm3d.problem.domain import Domain
 
@@ -31,6 +31,7 @@ class Perforations:
     lengths: Floats  # in a plane model, 1
     conductances: Floats  # 2π k L
     logs: Floats  # ln(equivalent radius / wall radius), with the skin
+    fronts: Floats  # (piece, front): the part of that behind each of FRONTS; in radial flow, FRONTS
     located: Located
     piece: Ints
     weights: Floats
@@ -40,6 +41,11 @@ class Perforations:
     @property
     def indices(self) -> Floats:
         return self.conductances / self.logs
+
+    def behind(self, fronts: Floats) -> Floats:
+        """The part of `logs` behind a front round each piece, which is given as FRONTS are."""
+        steps = np.clip(fronts[:, None] / FRONTS[1] - np.arange(len(FRONTS) - 1), 0, 1)
+        return np.asarray(np.sum(steps * np.diff(self.fronts), axis=1))
 
 
 def perforate(
@@ -79,9 +85,10 @@ def perforate(
         np.array([disc.log for disc in discs]),
         weights / np.maximum(totals, 1e-300)[piece],
     )
+    fronts = np.array([disc.fronts for disc in discs])
     drained = np.concatenate([disc.drained for disc in discs])[located.point]
     return Perforations(
-        middles, lengths, conductances, logs, located, piece, weights, drained, outside
+        middles, lengths, conductances, logs, fronts, located, piece, weights, drained, outside
     )
 
 
@@ -122,9 +129,10 @@ def _on_axis(domain: Domain, path: Floats, radius: float, K: Floats) -> Perforat
     weights = located.shares * np.minimum(1, K[located.sites.cells, 0, 0] / conductance[piece])
     totals = reduce(domain.comm, sum_by(piece, weights, len(middles)))
     conductances, logs = 2 * np.pi * conductance * lengths, np.log(reach / radius) + LOG_RADIUS
+    fronts = np.tile(FRONTS, (len(logs), 1))
     weights, drained = weights / totals[piece], np.zeros(len(piece), bool)
     return Perforations(
-        middles, lengths, conductances, logs, located, piece, weights, drained, outside
+        middles, lengths, conductances, logs, fronts, located, piece, weights, drained, outside
     )
 
 

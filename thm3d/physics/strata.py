@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from thm3d.arrays import Bools, Floats
-from thm3d.physics.walls import Walls
+from thm3d.physics.walls import STRONG, Walls, contrasts
 
-_GROWTH, _STEP = 0.15, 0.6  # of the logarithms of distance and of time
-_FACING, _STRONG = 0.7, 0.5  # the cosine below which a wall is no layer; a contrast of 3
+_GROWTH = 0.15  # from one finite volume to the next
+_FACING = 0.7  # the cosine below which a wall is no layer of an axis
 _CONTRASTS = 1e-12, 1e6  # more would change nothing, and cost the modes their accuracy
 _erf = np.vectorize(math.erf, otypes=[float])
 
@@ -59,6 +59,13 @@ class Strata:
     def tensors(self, places: Floats) -> Floats:
         return self._K[np.searchsorted(self.edges[1:-1], places)]
 
+    def at_home(self, places: Floats) -> Bools:
+        """Which lie in the same layer as the start."""
+        other = contrasts(np.stack(np.broadcast_arrays(self._K, np.eye(self._K.shape[1])), 1))
+        layers = np.cumsum(np.diff(other > STRONG, prepend=False))
+        cells = np.searchsorted(self.edges[1:-1], np.append(places, 0))
+        return np.asarray(layers[cells[:-1]] == layers[cells[-1]]) & ~self.drains(places)
+
     def drains(self, places: Floats) -> Bools:
         """Which lie on a held boundary."""
         return np.asarray(np.any(self._held & (places[:, None] / self.edges[[0, -1]] > 0.999), 1))
@@ -84,7 +91,7 @@ def _side(
     met = walls[wall]
     facing = np.abs(met.normals @ direction) > _FACING
     # A ray that grazes out of its layer tells nothing of what lies further on.
-    last = np.append(np.flatnonzero(met.ends | (~facing & (met.strengths > _STRONG))), len(met))[0]
+    last = np.append(np.flatnonzero(met.ends | (~facing & (met.strengths > STRONG))), len(met))[0]
     stops = last < len(met) and facing[last]
     end, kept = far * (shares[last] if stops else 1), np.flatnonzero(facing[:last])
     faces = np.append(far * shares[kept], end)
@@ -96,12 +103,12 @@ def _side(
     return edges, K[np.searchsorted(faces, edges)], bool(stops and met.held[last])
 
 
-def pressures(
-    axes: Sequence[Strata], starts: Floats, pieces: Floats, head_starts: Floats, last: float
+def pulses(
+    axes: Sequence[Strata], starts: Floats, pieces: Floats, lengths: Floats, ages: Floats
 ) -> Floats:
-    """At the origin, for each row of `head_starts`, from each piece: (row, piece).
+    """The density at the origin of a pulse from a whole line, at `ages` (age, axis).
 
-    A piece gives a unit of flow, times the conductivity that the strata have where it lies.
+    Each unit of its length gives one unit, times the conductivity that the strata have there.
     """
     cuts = [np.arange(len(pieces) + 1.0)]
     for strata, start, step in zip(axes, starts.T, pieces.T, strict=True):
@@ -111,11 +118,5 @@ def pressures(
     marks = np.unique(np.concatenate(cuts))
     piece = marks[:-1].astype(int)
     places = starts[piece] + ((marks[1:] + marks[:-1]) / 2 - piece)[:, None] * pieces[piece]
-    first = 1e-3 * np.sort(head_starts[0])[-2]
-    times = first * np.exp(np.arange(0, np.log(last / first), _STEP))
-    found = []
-    for row in head_starts:
-        pulses = [own.densities(times + row[a], places[:, a]) for a, own in enumerate(axes)]
-        parts = _STEP * times @ np.prod(pulses, axis=0) * np.diff(marks)
-        found.append(np.bincount(piece, parts, len(pieces)))
-    return np.array(found)
+    factors = [own.densities(ages[:, a], places[:, a]) for a, own in enumerate(axes)]
+    return np.asarray(np.prod(factors, axis=0) @ (np.diff(marks) * lengths[piece]))

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thm3d.arrays import Bools, Floats, Ints
+from thm3d.arrays import Bools, Floats, Ints, sum_by
 from thm3d.problem.domain import Domain
 
 _JUMP = 0.05  # smaller contrasts move a well's index by less than 1 %
-_SLACK = 1e-9
+STRONG = 0.5  # of a contrast of 3, which ends a layer
+_SEAL = 10  # a path that resists this many times as much as the well's own rock begins to shield
+_SLACK, _BENDS = 1e-9, 8
 
 
 @dataclass(frozen=True)
@@ -94,17 +96,43 @@ class Walls:
     def cast(self, start: Floats, rays: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """Each crossing, in order along each ray: the ray, the wall, the share of the ray before it,
         and the conductivity beyond it."""
-        offsets, slopes = start - self.corners[:, 0], rays @ self.normals.T
+        start, slopes = np.broadcast_to(start, rays.shape), rays @ self.normals.T
+        heights = np.sum(self.corners[:, 0] * self.normals, axis=1) - start @ self.normals.T
         with np.errstate(divide="ignore", invalid="ignore"):
-            shares = -np.sum(offsets * self.normals, axis=1) / slopes
+            shares = heights / slopes
         ray, wall = np.nonzero((shares > 0) & (shares <= 1))
-        points = offsets[wall] + shares[ray, wall, None] * rays[ray]
+        points = start[ray] - self.corners[wall, 0] + shares[ray, wall, None] * rays[ray]
         hits = np.flatnonzero(_inside(np.einsum("ha,hab->hb", points, self._duals[wall])))
         hits = hits[np.lexsort((shares[ray, wall][hits], ray[hits]))]
         # A ray through an edge meets two facets at once.
         again = np.diff(shares[ray, wall][hits] + 2 * ray[hits], prepend=-1) < 1e-11
         ray, wall = ray[hits[~again]], wall[hits[~again]]
         return ray, wall, shares[ray, wall], self.sides[wall, (slopes[ray, wall] > 0).astype(int)]
+
+    def passing(self, start: Floats, rays: Floats) -> Floats:
+        """From 1 to 0 along each ray: nothing passes a seal, however thin, or a gap in the mesh."""
+        ray, wall, shares, beyond = self.cast(start, rays)
+        lengths = np.where(np.diff(ray, append=-1) == 0, np.roll(shares, -1), 1) - shares
+        resistances = sum_by(ray, lengths * len(start) / np.einsum("haa->h", beyond), len(rays))
+        resistances[ray[self.ends[wall]]] = np.inf
+        return np.asarray((_SEAL / np.maximum(resistances, _SEAL)) ** 2)
+
+    def follow(self, start: Floats, rays: Floats) -> Floats:
+        """Where rays end that slide along the strong walls, and so keep to a layer that bends."""
+        barriers = self[(self.strengths > STRONG) & ~self.held]
+        ends, rest, going = np.tile(start, (len(rays), 1)), rays.copy(), np.arange(len(rays))
+        for _ in range(_BENDS):
+            ray, wall, shares, _ = barriers.cast(ends[going], rest[going])
+            ray, first = np.unique(ray, return_index=True)
+            taken = np.ones(len(going))
+            taken[ray] = 0.8 * shares[first]
+            ends[going] += taken[:, None] * rest[going]
+            going, normals = going[ray], barriers.normals[wall[first]]
+            if not len(going):
+                break
+            rest[going] *= 1 - taken[ray, None]
+            rest[going] -= normals * np.sum(rest[going] * normals, axis=1, keepdims=True)
+        return ends
 
 
 def _inside(local: Floats) -> Bools:

@@ -168,7 +168,8 @@ class Well:
         """Of the resistance between the wall and the disc: the part with the injected water's viscosity."""
         pieces, given = self._pieces, self.given
         front = np.log1p(volumes / pieces.lengths / (np.pi * given.radius**2)) / 2
-        return np.asarray(np.clip((front + given.skin * np.minimum(front, 1)) / pieces.logs, 0, 1))
+        behind = pieces.behind(front) + given.skin * np.minimum(front, 1)
+        return np.asarray(np.clip(behind / pieces.logs, 0, 1))
 
     def _control(
         self, step: Step, indices: Floats, needed: Floats, ratio: float, produced: float
