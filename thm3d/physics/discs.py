@@ -60,15 +60,15 @@ class Bore:
     skin: float
     degree: int
 
-    def sight(self, piece: Piece) -> Floats:
-        """How far walls matter, along each axis of the mesh."""
+    def sight(self, piece: Piece) -> tuple[float, Floats]:
+        """How far walls matter: in the piece's own coordinates, and along each axis of the mesh."""
         scale = _power(piece.K, -0.5)
         radii = (
             _REACH * np.linalg.norm(scale @ _power(piece.spread, 0.5), 2),
             2 * self.radius * np.exp(max(-self.skin, 0)) * np.linalg.norm(scale, 2),
         )
-        widths = np.linalg.norm(piece.vector @ scale) / 2 + _SIGHT * max(radii)
-        return np.asarray(widths * np.sqrt(np.diag(piece.K)))
+        sight = float(np.linalg.norm(piece.vector @ scale) / 2 + _SIGHT * max(radii))
+        return sight, (sight * np.sqrt(np.diag(piece.K)))
 
 
 @dataclass(frozen=True)
@@ -84,11 +84,13 @@ class _Section:
 
 
 def disc_of(bore: Bore, piece: Piece, walls: Walls) -> Disc:
-    d, sight, scale = len(piece.middle), bore.sight(piece), _power(piece.K, -0.5)
-    walls = walls.within(piece.middle - sight, piece.middle + sight)
+    d, (sight, box), scale = len(piece.middle), bore.sight(piece), _power(piece.K, -0.5)
+    walls = walls.within(piece.middle - box, piece.middle + box).seen(piece.middle, scale)
+    walls = walls[walls.distances() < sight]
     reach = _REACH**2 / bore.degree * scale @ piece.spread @ scale
-    to_local = _frame(walls.seen(piece.middle, scale), scale @ piece.vector, reach) @ scale
-    walls, from_local = walls.seen(piece.middle, to_local), np.linalg.inv(to_local)
+    frame = _frame(walls, scale @ piece.vector, reach)
+    walls, to_local = walls.seen(np.zeros(d), frame), frame @ scale
+    from_local = np.linalg.inv(to_local)
     # Stations start just inside the cell, so that a well on a facet knows which side it is on.
     nudge = 1e-5 * to_local @ piece.inward
     section = _section(bore, piece, to_local, walls, nudge)

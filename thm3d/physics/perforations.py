@@ -67,7 +67,7 @@ def perforate(
     # No point of a convex cell is more than four standard deviations from its centre.
     extents, near = 4 * np.sqrt(np.einsum("caa->ca", spreads)), np.zeros(mesh.cell_count, bool)
     for each in pieces:
-        near |= np.all(np.abs(mesh.centres - each.middle) < extents + bore.sight(each), axis=1)
+        near |= np.all(np.abs(mesh.centres - each.middle) < extents + bore.sight(each)[1], axis=1)
     walls = Walls.round(domain, near, K, held)
     with together(comm):
         own = [disc_of(bore, each, walls) for each in pieces[share(comm, len(pieces))]]
