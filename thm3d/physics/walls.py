@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Walls:
     sides: Floats
     ends: Bools  # nothing lies before it
     held: Bools
+    strengths: Floats  # from 0 to 1: how much of a well each one mirrors
 
     @classmethod
     def round(cls, domain: Domain, near: Bools, K: Floats, held: Bools) -> "Walls":
@@ -42,16 +43,15 @@ class Walls:
             sides = K[mesh.cell_of[facets.simplices[:, [0, -1]]]]
             nodes = mesh.node_ids[mesh.facet_nodes(facets)]
             normals = mesh.facet_normals(facets)[0]
-            parts.append((nodes, mesh.facet_corners(facets), normals, sides, *flags))
+            strengths = np.maximum(contrasts(sides), ends)
+            parts.append((nodes, mesh.facet_corners(facets), normals, sides, *flags, strengths))
         gathered = itertools.chain(*zip(*mesh.comm.allgather(parts), strict=True))
         nodes, *columns = map(np.concatenate, zip(*gathered, strict=True))
         # Once each, and in the order of the input, so that ties break alike on any ranks.
         return cls(*columns)[np.unique(nodes, axis=0, return_index=True)[1]]
 
     def __getitem__(self, rows: Ints | Bools) -> "Walls":
-        return Walls(
-            self.corners[rows], self.normals[rows], self.sides[rows], self.ends[rows], self.held[rows]
-        )  # fmt: skip
+        return Walls(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -70,12 +70,7 @@ class Walls:
         normals = self.normals @ np.linalg.inv(matrix)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         corners, sides = (self.corners - origin) @ matrix.T, matrix @ self.sides @ matrix.T
-        return Walls(corners, normals, sides, self.ends, self.held)
-
-    @property
-    def strengths(self) -> Floats:
-        """From 0 to 1: how much of a well each one mirrors."""
-        return np.where(self.ends, 1.0, contrasts(self.sides))
+        return replace(self, corners=corners, normals=normals, sides=sides)
 
     @functools.cached_property
     def _duals(self) -> Floats:
