@@ -9,8 +9,9 @@ import numpy as np
 from thm3d.arrays import Floats
 from thm3d.case import expressions
 from thm3d.case.checks import parts
+from thm3d.case.entries import Timed
 from thm3d.case.expressions import Node, Operation
-from thm3d.case.schema import Settings, Timed
+from thm3d.case.schema import Settings
 from thm3d.case.values import Formula, Table, Value
 
 _SAMPLES = 20_000  # even ones, over the run
