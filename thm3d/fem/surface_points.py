@@ -40,7 +40,7 @@ class SurfaceSpots:
     def __init__(
         self, space: SurfaceSpace, cells: Ints, barycentric: Floats, point: Ints, count: int
     ) -> None:
-        self.space, self.cells, self.point = space, cells, point
+        self.space, self.cells, self.barycentric, self.point = space, cells, barycentric, point
         self.basis = space.basis(barycentric[:, None], cells)[:, 0]
         self.points = np.einsum("pc,pca->pa", barycentric, space.mesh.corners[cells])
         hits = reduce(space.mesh.comm, np.bincount(point, minlength=count))
@@ -48,14 +48,14 @@ class SurfaceSpots:
         self.shares = 1 / hits[point]  # a point on an edge is shared equally by the facets there
 
     @classmethod
-    def at(cls, space: SurfaceSpace, points: Floats) -> "SurfaceSpots":
-        """Those of the points that lie on the surface. Every rank passes the same ones."""
+    def at(cls, space: SurfaceSpace, points: Floats, within: float = 0.0) -> "SurfaceSpots":
+        """Those of the points that lie on the surface, or this close. Every rank passes the same ones."""
         corners = space.mesh.corners[: space.mesh.cell_count]
-        facets, which = near_facets(corners, points)
+        facets, which = near_facets(corners, points, within)
         barycentric, left = projected(corners[facets], points[which])
         sizes = np.linalg.norm(corners[facets, 1] - corners[facets, 0], axis=1)
         on = (barycentric.min(axis=1, initial=1) > -_SLACK) & (
-            np.linalg.norm(left, axis=1) < _SLACK * sizes
+            np.linalg.norm(left, axis=1) < np.maximum(_SLACK * sizes, within)
         )
         return cls(space, facets[on], barycentric[on], which[on], len(points))
 

@@ -32,7 +32,7 @@ class Stencil:
 
 @dataclass(frozen=True)
 class LowRank:
-    """A block on the diagonal that joins distant cells. Preconditioners see only `lumped`."""
+    """A block that joins distant cells. Preconditioners see only `lumped`, on the diagonal."""
 
     add_product: Callable[[Floats, Floats], None]
     lumped: Floats | float = 0.0
@@ -63,7 +63,7 @@ Block = Mass | Stencil | LowRank | Sparse
 class Jacobian:
     masses: dict[tuple[str, str], Floats] = field(default_factory=dict)
     stencils: dict[tuple[str, str], Stencil] = field(default_factory=dict)
-    low_rank: list[tuple[str, LowRank]] = field(default_factory=list)
+    low_rank: list[tuple[tuple[str, str], LowRank]] = field(default_factory=list)
     sparse: dict[tuple[str, str], list[Sparse]] = field(default_factory=dict)
 
     def add(self, row: str, column: str, block: Block) -> None:
@@ -74,8 +74,7 @@ class Jacobian:
         elif isinstance(block, Sparse):
             self.sparse.setdefault(key, []).append(block)
         elif isinstance(block, LowRank):
-            assert row == column
-            self.low_rank.append((row, block))
+            self.low_rank.append((key, block))
         else:
             assert key not in self.stencils, "the smoother needs each block in one matrix"
             self.stencils[key] = block
@@ -87,7 +86,7 @@ class Jacobian:
 
     def diagonal_mass(self, key: str) -> Floats | float:
         """As preconditioners see it."""
-        lumped = sum(block.lumped for row, block in self.low_rank if row == key)
+        lumped = sum(block.lumped for own, block in self.low_rank if own == (key, key))
         return self.masses.get((key, key), 0.0) + lumped
 
     def multiply(self, x: Fields, y: Fields, scale: float = 1.0) -> None:
@@ -100,9 +99,9 @@ class Jacobian:
         for (row, column), factors in self.masses.items():
             if row in y and column in x:
                 add_scaled(y[row], factors, x[column], scale)
-        for row, update in self.low_rank:
-            if row in y and row in x:
-                update.add_product(scale * x[row], y[row])
+        for (row, column), update in self.low_rank:
+            if row in y and column in x:
+                update.add_product(scale * x[column], y[row])
         self.multiply_sparse(x, y, scale)
 
     def multiply_sparse(self, x: Fields, y: Fields, scale: float = 1.0) -> None:

@@ -85,6 +85,10 @@ class Surface:
         self.normals = self.bulk.facet_normals(self.walls)[0]  # out of the first wall
         self.wall_cells: Ints = self.bulk.cell_of[self.walls.simplices]
 
+    def gathered(self, values: Floats) -> Floats:
+        """From a row for each of its cells, one for each facet of `everywhere`."""
+        return np.concatenate(self.comm.allgather(values[: self.cell_count]))
+
     @property
     def links(self) -> Ints:
         """The pairs of cells that share an edge: (owned, higher)."""

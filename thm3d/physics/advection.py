@@ -44,14 +44,14 @@ class Transport:
 
     stream: Stream
     entering: Floats  # at the boundary's sites
-    inlets: Sequence[Inlet]
+    inlets: Sequence[Inlet[Spots]]
 
 
 class Advection:
     def __init__(
         self, domain: Domain, pores: Pores, darcy: Darcy, feeders: Sequence[Feeder]
     ) -> None:
-        self._domain, self._pores, self.darcy, self._feeders = domain, pores, darcy, feeders
+        self._domain, self._pores, self.darcy, self.feeders = domain, pores, darcy, feeders
         self._matrix: BlockMatrix | None = None
         self._ordered_by = np.zeros(domain.mesh.cell_count)
         self._ordering: Ordering | None = None
@@ -60,12 +60,10 @@ class Advection:
         """The cells in which fluid may enter, and so set the temperature's level."""
         flow = self.darcy.conditions(step)
         opened = flow.held | (flow.exchange > 0) | flow.inflow.any(axis=1)
-        return np.concatenate(
-            [self._domain.boundary.cells[opened], *(f.fed for f in self._feeders)]
-        )
+        return np.concatenate([self._domain.boundary.cells[opened], *(f.fed for f in self.feeders)])
 
-    def inlets(self, at: Point) -> list[Inlet]:
-        return [inlet for feeder in self._feeders for inlet in feeder.inlets(at)]
+    def inlets(self, at: Point) -> list[Inlet[Spots]]:
+        return [inlet for feeder in self.feeders for inlet in feeder.inlets(at)]
 
     def transport(self, at: Point, heat: Conditions) -> Transport:
         pores, flow = self._pores, self.darcy.conditions(at.step)

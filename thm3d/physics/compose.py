@@ -50,7 +50,7 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
     materials, boundaries = Materials(domain), Boundaries(domain)
     levels = Levels(domain.assembler, domain.space, workspace)
     pores = Pores(domain, materials, Initial(domain, materials, boundaries, levels))
-    case, sources = domain.case, Sources(domain, pores)
+    case = domain.case
     darcy = Darcy(domain, levels, boundaries, pores) if "flow" in case.physics else None
     mechanics = (
         Mechanics(domain, levels, boundaries, pores) if "mechanics" in case.physics else None
@@ -61,7 +61,8 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
     if faults and faults.wet:
         inside = Conduit(domain), Filling(domain, pores, contact)
         fault_flow = FaultFlow(domain, pores, darcy, *inside) if darcy else None
-    wells = Wells(domain, pores, darcy) if darcy and case.wells else None
+    sources = Sources(domain, pores, fault_flow.filling if fault_flow else None)
+    wells = Wells(domain, pores, darcy, fault_flow) if darcy and case.wells else None
     heating: list[Callable[[Step], Floats | None]] = [sources.heating]
     data: dict[str, Callable[[Point], Data]] = {}
     flow: Physics = Prescribed(domain, pores, "p", "pressure")

@@ -12,10 +12,10 @@ from thm3d.physics.strata import Strata, pulses
 from thm3d.physics.walls import Walls
 
 # The disc's semi-axes, in standard deviations of the cell, at degree 1: about 0.8 cell widths.
-_REACH = 3.7
+REACH = 3.7
 # ln(equivalent radius / mean semi-axis) of a disc, and what degree 1 still misses of it. The second
 # is measured on a vertical well in a square aquifer, and checked on other wells in benchmarks/wells.py.
-LOG_RADIUS, _MISSED = -0.25, 0.125
+LOG_RADIUS, MISSED = -0.25, 0.125
 _HEAD_START = np.exp(np.euler_gamma) / 4  # a pulse this old, over r², acts as a ring of radius r
 _SIGHT = 2  # in radii of the disc: walls further off do not matter
 _FAR, _STEP = (
@@ -64,7 +64,7 @@ class Bore:
         """How far walls matter: in the piece's own coordinates, and along each axis of the mesh."""
         scale = _power(piece.K, -0.5)
         radii = (
-            _REACH * np.linalg.norm(scale @ _power(piece.spread, 0.5), 2),
+            REACH * np.linalg.norm(scale @ _power(piece.spread, 0.5), 2),
             2 * self.radius * np.exp(max(-self.skin, 0)) * np.linalg.norm(scale, 2),
         )
         sight = float(np.linalg.norm(piece.vector @ scale) / 2 + _SIGHT * max(radii))
@@ -87,7 +87,7 @@ def disc_of(bore: Bore, piece: Piece, walls: Walls) -> Disc:
     d, (sight, box), scale = len(piece.middle), bore.sight(piece), _power(piece.K, -0.5)
     walls = walls.within(piece.middle - box, piece.middle + box).seen(piece.middle, scale)
     walls = walls[walls.distances() < sight]
-    reach = _REACH**2 / bore.degree * scale @ piece.spread @ scale
+    reach = REACH**2 / bore.degree * scale @ piece.spread @ scale
     frame = _frame(walls, scale @ piece.vector, reach)
     walls, to_local = walls.seen(np.zeros(d), frame), frame @ scale
     from_local = np.linalg.inv(to_local)
@@ -118,7 +118,7 @@ def disc_of(bore: Bore, piece: Piece, walls: Walls) -> Disc:
 
 def _section(bore: Bore, piece: Piece, to_local: Floats, walls: Walls, nudge: Floats) -> _Section:
     d, along = len(to_local), _unit(to_local @ piece.vector)
-    reach = _REACH**2 / bore.degree * to_local @ piece.spread @ to_local.T
+    reach = REACH**2 / bore.degree * to_local @ piece.spread @ to_local.T
     if d == 3:
         reach[0, 1:] = reach[1:, 0] = 0  # a tetrahedron leans, but its layer does not
     plane = np.linalg.qr(np.column_stack([along, *piece.across @ to_local.T])[:, 3 - d :])[0].T[-2:]
@@ -134,7 +134,7 @@ def _section(bore: Bore, piece: Piece, to_local: Floats, walls: Walls, nudge: Fl
         disc = np.linalg.norm(disc, 2) * np.eye(2)  # only a round one is its own mirror image
     # On a mesh finer than the well, the disc still has to be wider than the wall.
     disc = disc * max(1, 2 * np.exp(-bore.skin) * _mean_axis(wall) / _mean_axis(disc)) ** 2
-    blurred = lying.T @ disc @ lying + np.expm1(2 * _MISSED / bore.degree**2) * reach
+    blurred = lying.T @ disc @ lying + np.expm1(2 * MISSED / bore.degree**2) * reach
     radii = np.sqrt((np.arange(_RINGS) + 0.5) / _RINGS)
     return _Section(
         _circle(radii, _WEDGE_ANGLES if wedged else _ANGLES) @ _power(disc, 0.5) @ lying,

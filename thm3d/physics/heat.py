@@ -194,17 +194,9 @@ class Heat(Physics):
         entering, found = conditions.held, []
         if self.advection:
             entering = entering | self.advection.darcy.conditions(at.step).admits
-            for inlet in self.advection.inlets(at):
-                assert inlet.carried is not None
-                spots, inward = inlet.spots, inlet.rates > 0
-                p = spots.values(pores.initial.p) + spots.values(at.fields["p"])
-                potential = pores.initial.column.potential(spots.sites.points[:, 0])
-                T = pores.fluid.temperature_of(
-                    np.broadcast_to(inlet.carried, p.shape), p, potential
-                )
-                found.append(
-                    (spots.cells[inward], T[inward], spots.values(pores.initial.T)[inward])
-                )
+            if inlets := self.advection.inlets(at):
+                state = pores.fluid, pores.initial.column, pores.initial.p + at.fields["p"]
+                found += [inlet.brings(*state, pores.initial.T) for inlet in inlets]
         for rows, T in (
             (entering, conditions.given),
             (conditions.exchange > 0, conditions.ambient),

@@ -9,7 +9,10 @@ import numpy as np
 from thm3d.arrays import Floats, Ints
 from thm3d.fem.matrix import add_rows
 from thm3d.fem.space import Sites, Space
+from thm3d.fem.surface_points import SurfaceSpots
+from thm3d.laws.fluids import Fluid
 from thm3d.model.state import Point
+from thm3d.physics.column import Column
 
 
 class Spots:
@@ -17,6 +20,10 @@ class Spots:
 
     def __init__(self, space: Space, sites: Sites) -> None:
         self.sites, self.cells, self.basis = sites, sites.cells, space.basis(sites)[:, 0]
+
+    @property
+    def points(self) -> Floats:
+        return self.sites.points[:, 0]
 
     def values(self, field: Floats) -> Floats:
         return np.asarray(np.einsum("pm,pm->p", self.basis, field[self.cells]))
@@ -27,10 +34,10 @@ class Spots:
 
 
 @dataclass(frozen=True, eq=False)
-class Inlet:
+class Inlet[Places: (Spots, SurfaceSpots)]:
     """What leaves has the local temperature."""
 
-    spots: Spots
+    spots: Places
     rates: Floats  # positive inwards
     carried: Floats | None  # by what enters at each point; None for the local temperature
 
@@ -41,11 +48,27 @@ class Inlet:
             local = np.where(self.rates > 0, self.carried, local)
         return cf[self.spots.cells] * self.rates * local
 
+    def brings(
+        self, fluid: Fluid, column: Column, p: Floats, initial: Floats
+    ) -> tuple[Ints, Floats, Floats]:
+        """Where fluid enters: the cells, its temperature, and the initial one. `p` is the whole pressure."""
+        assert self.carried is not None
+        spots, inward = self.spots, self.rates > 0
+        carried, potential = (
+            np.broadcast_to(self.carried, inward.shape),
+            column.potential(spots.points),
+        )
+        T = fluid.temperature_of(carried, spots.values(p), potential)
+        return spots.cells[inward], T[inward], spots.values(initial)[inward]
+
 
 class Feeder(Protocol):
     """A physics with inlets."""
 
     fed: Ints  # the cells in which fluid may enter at a temperature of its own
 
-    def inlets(self, at: Point) -> Sequence[Inlet]:
+    def inlets(self, at: Point) -> Sequence[Inlet[Spots]]:
         """Those with a temperature of their own. `rates` stay the same array while they stay equal."""
+
+    def fault_inlets(self, at: Point) -> Sequence[Inlet[SurfaceSpots]]:
+        """Likewise, in faults."""

@@ -6,16 +6,20 @@ disc. The resistance between the disc and the well's wall comes from the layers 
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, sum_by
 from thm3d.fem.points import Located
 from thm3d.fem.space import covariances
+from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import reduce, share, together
 from thm3d.physics.discs import FRONTS, LOG_RADIUS, Bore, Disc, Piece, disc_of
+from thm3d.physics.faults.crossings import Sheets
+from thm3d.physics.faults.taps import WIDTH, Conduits, Taps, layers, with_crossings
 from thm3d.physics.walls import Walls
 from thm3d.problem.domain import Domain
 
@@ -37,6 +41,8 @@ class Perforations:
     weights: Floats
     drained: Bools  # the hits on a boundary that holds a pressure
     outside: float  # the share of the path that misses the mesh
+    in_fault: Bools  # the pieces that are crossings; their length is the aperture
+    taps: Taps | None = None
 
     @property
     def indices(self) -> Floats:
@@ -49,12 +55,63 @@ class Perforations:
 
 
 def perforate(
-    domain: Domain, path: Floats, radius: float, skin: float, K: Floats, held: Bools
+    domain: Domain,
+    path: Floats,
+    radius: float,
+    skin: float,
+    K: Floats,
+    held: Bools,
+    faults: Conduits | None,
 ) -> Perforations | None:
     """None if the path misses the mesh. `held` are the boundary's facets that hold a pressure."""
+    if domain.mesh.axisymmetric:
+        found = _on_axis(domain, path, radius * np.exp(-skin), K)
+    else:
+        found = _in_rock(domain, path, radius, skin, K, held, faults)
+    return _through_faults(found, path, radius, skin, faults) if found and faults else found
+
+
+def _through_faults(
+    rock: Perforations, path: Floats, radius: float, skin: float, faults: Conduits
+) -> Perforations:
+    """Each crossing follows the piece that is nearest to it."""
+    space = faults.space
+    if not (crossings := Sheets(space, faults.along).crossings(path, radius, skin)):
+        return rock
+    middles, apertures = (
+        np.array([each.middle for each in crossings]),
+        space.mesh.gathered(faults.apertures),
+    )
+    nearest = np.linalg.norm(middles[:, None] - rock.middles, axis=2).argmin(axis=1)
+    order = np.argsort(np.append(np.arange(len(rock.middles)), nearest), kind="stable")
+    added = {
+        "middles": middles,
+        "lengths": [apertures[each.facets] @ each.weights for each in crossings],
+        "conductances": [each.conductance for each in crossings],
+        "logs": [each.log for each in crossings],
+        "fronts": [each.fronts for each in crossings],
+        "in_fault": [True] * len(crossings),
+    }
+    by_piece: dict[str, Any] = {
+        key: np.concatenate([getattr(rock, key), own])[order] for key, own in added.items()
+    }
+    taps = rock.taps or Taps(SurfaceSpots.at(space, middles[:0]), rock.piece[:0], np.zeros(0))
+    numbers = np.argsort(order)
+    return replace(
+        rock, **by_piece, piece=numbers[rock.piece], taps=with_crossings(taps, crossings, numbers)
+    )
+
+
+def _in_rock(
+    domain: Domain,
+    path: Floats,
+    radius: float,
+    skin: float,
+    K: Floats,
+    held: Bools,
+    faults: Conduits | None,
+) -> Perforations | None:
     mesh, comm = domain.mesh, domain.comm
-    if mesh.axisymmetric:
-        return _on_axis(domain, path, radius * np.exp(-skin), K)
     middles, vectors = domain.locator.cut(path) if mesh.dimension == 3 else (path, np.zeros((1, 2)))
     lengths = np.linalg.norm(vectors, axis=1) if mesh.dimension == 3 else np.ones(1)
     inside = domain.locator.locate(middles).found
@@ -69,26 +126,65 @@ def perforate(
     for each in pieces:
         near |= np.all(np.abs(mesh.centres - each.middle) < extents + bore.sight(each)[1], axis=1)
     walls = Walls.round(domain, near, K, held)
+    thin = layers(faults, near, K, WIDTH * radius) if faults else None
     with together(comm):
-        own = [disc_of(bore, each, walls) for each in pieces[share(comm, len(pieces))]]
+        own = [
+            disc_of(bore, each, _with_layers(walls, thin, each, bore))
+            for each in pieces[share(comm, len(pieces))]
+        ]
     discs: list[Disc] = list(itertools.chain(*comm.allgather(own)))
 
-    located = domain.locator.locate(np.concatenate([disc.points for disc in discs]))
-    piece = np.repeat(np.arange(len(discs)), [len(disc.points) for disc in discs])[located.point]
-    expected = np.concatenate([disc.expected for disc in discs])[located.point]
-    # Rock that is tighter than its strata takes less.
-    weights = located.shares * np.minimum(1, np.einsum("haa->h", K[located.sites.cells]) / expected)
-    weights *= np.concatenate([disc.weights for disc in discs])[located.point]
-    totals = reduce(comm, sum_by(piece, weights, len(middles)))
-    conductances = np.array([disc.conductance for disc in discs]) * lengths * (totals > 0)
-    logs, weights = (
-        np.array([disc.log for disc in discs]),
-        weights / np.maximum(totals, 1e-300)[piece],
+    points, shares, expected, drained = (
+        np.concatenate([getattr(disc, key) for disc in discs])
+        for key in ("points", "weights", "expected", "drained")
     )
-    fronts = np.array([disc.fronts for disc in discs])
-    drained = np.concatenate([disc.drained for disc in discs])[located.point]
+    pieces_of, taps = np.repeat(np.arange(len(discs)), [len(disc.points) for disc in discs]), None
+    totals = np.zeros(len(middles))
+    if faults and thin:  # what a disc puts in a conducting layer belongs to that fault
+        open_ = np.flatnonzero(
+            expected > 2 * np.array([np.trace(each.K) for each in pieces])[pieces_of]
+        )
+        spots = SurfaceSpots.at(faults.space, points[open_], WIDTH * radius)
+        if spots.found.any():
+            taps = Taps(
+                spots, pieces_of[open_][spots.point], spots.shares * shares[open_][spots.point]
+            )
+            totals, shares[open_[spots.found]] = sum_by(taps.piece, taps.weights, len(middles)), 0
+    located = domain.locator.locate(points)
+    piece = pieces_of[located.point]
+    # Rock that is tighter than its strata takes less.
+    weights = np.minimum(1, np.einsum("haa->h", K[located.sites.cells]) / expected[located.point])
+    weights *= located.shares * shares[located.point]
+    totals = reduce(comm, totals + sum_by(piece, weights, len(middles)))
+    conductances = np.array([disc.conductance for disc in discs]) * lengths * (totals > 0)
+    totals = np.maximum(totals, 1e-300)
     return Perforations(
-        middles, lengths, conductances, logs, fronts, located, piece, weights, drained, outside
+        middles,
+        lengths,
+        conductances,
+        np.array([disc.log for disc in discs]),
+        np.array([disc.fronts for disc in discs]),
+        located,
+        piece,
+        weights / totals[piece],
+        drained[located.point],
+        outside,
+        np.zeros(len(middles), bool),
+        taps and replace(taps, weights=taps.weights / totals[taps.piece]),
+    )
+
+
+def _with_layers(walls: Walls, thin: Walls | None, piece: Piece, bore: Bore) -> Walls:
+    """A piece that lies in a fault has rock on both sides, and does not see it."""
+    if not thin:
+        return walls
+    box = bore.sight(piece)[1]
+    thin = thin.within(piece.middle - box, piece.middle + box)
+    if np.any(thin.seen(piece.middle, np.eye(len(box))).distances() < bore.radius):
+        return walls
+    parts = walls.within(piece.middle - box, piece.middle + box), thin
+    return Walls(
+        *(np.concatenate([getattr(own, key.name) for own in parts]) for key in fields(Walls))
     )
 
 
@@ -132,8 +228,8 @@ def _on_axis(domain: Domain, path: Floats, radius: float, K: Floats) -> Perforat
     fronts = np.tile(FRONTS, (len(logs), 1))
     weights, drained = weights / totals[piece], np.zeros(len(piece), bool)
     return Perforations(
-        middles, lengths, conductances, logs, fronts, located, piece, weights, drained, outside
-    )
+        middles, lengths, conductances, logs, fronts, located, piece, weights, drained, outside, np.zeros(len(logs), bool)
+    )  # fmt: skip
 
 
 def _normal_planes(mesh: Mesh, middles: Floats, pieces: Floats) -> Floats:

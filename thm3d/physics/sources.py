@@ -1,7 +1,7 @@
 """Sources: per volume everywhere, and by total rate at points, along lines and in regions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,13 @@ from thm3d.arrays import Bools, Floats, Ints
 from thm3d.case.schema import LocalSource
 from thm3d.case.values import Value
 from thm3d.fem.space import Rule, Sites, quadrature
+from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.model.latest import latest
 from thm3d.model.physics import Gains, Physics, Term
 from thm3d.model.state import Point, Step, Vector
 from thm3d.parallel import reduce, total
+from thm3d.physics.faults.filling import Filling, Inside
+from thm3d.physics.faults.inlets import inlet_terms
 from thm3d.physics.inlets import Inlet, Spots
 from thm3d.physics.loads import load_terms
 from thm3d.physics.pores import Pores, WaterState
@@ -27,12 +30,16 @@ class _Placed:
     given: LocalSource
     spots: Spots
     shares: Floats  # they sum to 1 over all ranks
+    # Fluid goes into a fault where a point or a line lies on one. Then these are the shares.
+    inner: tuple[SurfaceSpots, Floats] | None = None
+    outer: Floats | None = None
 
 
 class Sources(Physics):
     name = "sources"
 
-    def __init__(self, domain: Domain, pores: Pores) -> None:
+    def __init__(self, domain: Domain, pores: Pores, filling: Filling | None) -> None:
+        self._filling = filling
         self._domain, self._pores, self._given = domain, pores, domain.case.sources
         given, physics = self._given, domain.case.physics
         spread = {name: own for name, own in given.named.items() if not own.point and not own.line}
@@ -60,20 +67,18 @@ class Sources(Physics):
             self.landmarks[name] = np.array(
                 [domain.point(p) for p in given.line or [given.point or ()]]
             )
-            sites, shares = self._along(name, self.landmarks[name])
-        else:
-            rule, simplices = Rule(domain.space), np.flatnonzero(region)
-            weights = Sites(mesh, simplices, rule.points).shares(rule.weights)
-            shares = (mesh.simplex_volumes[region, None] * weights).ravel()
-            points = np.tile(rule.points, (len(simplices), 1))[:, None]
-            sites = Sites(mesh, np.repeat(simplices, len(rule.points)), points)
+            return self._along(name, given, self.landmarks[name])
+        rule, simplices = Rule(domain.space), np.flatnonzero(region)
+        weights = Sites(mesh, simplices, rule.points).shares(rule.weights)
+        shares = (mesh.simplex_volumes[region, None] * weights).ravel()
+        points = np.tile(rule.points, (len(simplices), 1))[:, None]
+        sites = Sites(mesh, np.repeat(simplices, len(rule.points)), points)
         if not (whole := total(domain.comm, shares)):
             domain.source.refuse([(("sources", name), "this applies to no cell")])
-        if region is not None:
-            self.landmarks[name] = reduce(domain.comm, shares @ sites.points[:, 0])[None] / whole
+        self.landmarks[name] = reduce(domain.comm, shares @ sites.points[:, 0])[None] / whole
         return _Placed(given, Spots(domain.space, sites), shares / whole)
 
-    def _along(self, name: str, points: Floats) -> tuple[Sites, Floats]:
+    def _along(self, name: str, given: LocalSource, points: Floats) -> _Placed:
         """In a body of revolution a line sweeps out a surface, and the rate is even over that."""
         domain, mesh, line, sizes = self._domain, self._domain.mesh, len(points) > 1, np.ones(1)
         if line:
@@ -91,11 +96,20 @@ class Sources(Physics):
             domain.source.refuse(
                 [(("sources", name), outside if len(points) else "its line has no length")]
             )
-        return located.sites, located.shares * sizes[located.point]
+        sizes = sizes / sizes.sum()
+        placed = _Placed(
+            given, Spots(domain.space, located.sites), located.shares * sizes[located.point]
+        )
+        if self._filling and (inner := SurfaceSpots.at(self._filling.space, points)).found.any():
+            outer = placed.shares * ~inner.found[located.point]
+            return replace(placed, inner=(inner, inner.shares * sizes[inner.point]), outer=outer)
+        return placed
 
     def terms(self) -> Sequence[Term]:
+        filling = self._filling
         return (
             *load_terms(self._pores, self._loads),
+            *(inlet_terms(filling, "sources", self._inner, self._inner) if filling else ()),
             Term(
                 "p", self._add_fluid, gains=lambda at: [("sources", i.rates) for i in self._all(at)]
             ),
@@ -117,7 +131,7 @@ class Sources(Physics):
         if self._heaters:
             loads["T"] = loads["T"].copy() if "T" in loads else self._domain.space.zeros()
         for each in self._heaters:
-            each.spots.add(loads["T"], self._rates(each, each.given.heat, step))
+            each.spots.add(loads["T"], each.shares * self._rate(each.given, each.given.heat, step))
         return loads
 
     @latest
@@ -136,39 +150,64 @@ class Sources(Physics):
             for row, value in self._densities.items()
         }
 
-    def _rates(self, placed: _Placed, value: Value | None, step: Step) -> Floats:
+    def _rate(self, given: LocalSource, value: Value | None, step: Step) -> float:
         domain = self._domain
-        if value is None or not placed.given.acts(step.time):
-            return 0 * placed.shares
-        rate = domain.sampler.number(value, domain.mesh.low, step.time_for_rate(value))
-        return placed.shares * rate / domain.mesh.thickness
+        if value is None or not given.acts(step.time):
+            return 0.0
+        return (
+            domain.sampler.number(value, domain.mesh.low, step.time_for_rate(value))
+            / domain.mesh.thickness
+        )
 
-    def _all(self, at: Point) -> list[Inlet]:
+    def _all(self, at: Point) -> list[Inlet[Spots]]:
         return self._inlets(at.step, self._pores.water(at) if self._springs else None)
 
     @latest
-    def _inlets(self, step: Step, water: WaterState | None) -> list[Inlet]:
-        domain, fluid, inlets = self._domain, self._pores.fluid, []
-        for each in self._springs:
-            given, spots, carried = each.given, each.spots, None
-            p, T = (
-                (own[spots.cells] for own in water.means)
-                if water
-                else np.zeros((2, len(spots.cells)))
+    def _inlets(self, step: Step, water: WaterState | None) -> list[Inlet[Spots]]:
+        means = water.means if water else None
+        return [
+            self._inlet(
+                own.given, own.spots, own.shares if own.outer is None else own.outer, step, means
             )
-            if given.temperature:
-                T = np.full_like(
-                    T, domain.sampler.number(given.temperature, domain.mesh.low, step.time)
-                )
-                potential = self._pores.initial.column.potential(spots.sites.points[:, 0])
-                carried = fluid.carried(p, T, potential)
-            by_mass = given.fluid and given.fluid.by_mass
-            amounts = 1 / fluid.reference.density if by_mass else fluid.density_ratio(p, T)
-            inlets.append(Inlet(spots, self._rates(each, given.fluid, step) * amounts, carried))
-        return inlets
+            for own in self._springs
+        ]
 
-    def inlets(self, at: Point) -> Sequence[Inlet]:
+    def _inner(self, at: Point) -> list[Inlet[SurfaceSpots]]:
+        assert self._filling
+        return self._fault_inlets(at.step, self._filling.water(at))
+
+    @latest
+    def _fault_inlets(self, step: Step, water: Inside | None) -> list[Inlet[SurfaceSpots]]:
+        means = self._filling.means(water) if water and self._filling else None
+        return [
+            self._inlet(own.given, *own.inner, step, means) for own in self._springs if own.inner
+        ]
+
+    def _inlet[Places: (Spots, SurfaceSpots)](
+        self,
+        given: LocalSource,
+        spots: Places,
+        shares: Floats,
+        step: Step,
+        water: tuple[Floats, Floats] | None,
+    ) -> Inlet[Places]:
+        """`water` is the pressure and the temperature in each cell, or each facet."""
+        domain, fluid, carried = self._domain, self._pores.fluid, None
+        p, T = (own[spots.cells] for own in water) if water else np.zeros((2, len(spots.cells)))
+        if given.temperature:
+            T = np.full_like(
+                T, domain.sampler.number(given.temperature, domain.mesh.low, step.time)
+            )
+            carried = fluid.carried(p, T, self._pores.initial.column.potential(spots.points))
+        by_mass = given.fluid and given.fluid.by_mass
+        amounts = 1 / fluid.reference.density if by_mass else fluid.density_ratio(p, T)
+        return Inlet(spots, shares * self._rate(given, given.fluid, step) * amounts, carried)
+
+    def inlets(self, at: Point) -> Sequence[Inlet[Spots]]:
         return [inlet for inlet in self._all(at) if inlet.carried is not None]
+
+    def fault_inlets(self, at: Point) -> Sequence[Inlet[SurfaceSpots]]:
+        return [inlet for inlet in self._inner(at) if inlet.carried is not None]
 
     def _add_fluid(self, at: Point, into: Floats) -> None:
         for inlet in self._all(at):

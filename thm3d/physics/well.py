@@ -11,11 +11,13 @@ import numpy as np
 from thm3d.arrays import Floats, sum_by
 from thm3d.case import schema
 from thm3d.case.values import Value
+from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.laws.fluids import Water
 from thm3d.model.state import Past, Point, State, Step
 from thm3d.parallel import reduce
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
+from thm3d.physics.faults.taps import Conduits
 from thm3d.physics.inlets import Spots
 from thm3d.physics.perforations import perforate
 from thm3d.physics.pores import Pores
@@ -29,17 +31,25 @@ _ROUNDS, _SETTLED = 40, 1e-10
 # about 5. It only decides when a well is so slow that its water has the rock's temperature.
 _EXCHANGE = 3.0
 _FOR_EVER = 1e30  # seconds, for a steady state
+# After Lauwerier, a front in a fracture has cooled as much rock as a layer of this × √seconds metres
+# holds, at a diffusivity of 1 mm²/s. A well feels only the logarithm of it.
+_HALO = 2.1e-3
+_ROCK = 0.6  # likewise, that rock's heat capacity over water's
+
+Both = tuple[Floats, Floats | None]  # in the rock, and in its faults
 
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """What wells read of the rock. What is None has no effect on them."""
+    """What wells read of the rock and its faults. What is None has no effect on them."""
 
-    excess: Floats  # the pressure above the resting column's
+    excess: Both  # the pressure above the resting column's
     k: Conductivity
-    carried: Floats | None
-    density: Floats | None  # above the resting column's
+    carried: Both | None
+    density: Both | None  # above the resting column's
     capacities: Floats | None  # the rock's heat capacity over the fluid's, if viscosity follows T
+    along: Floats | None  # by facet of the faults: the conductivity times the aperture
+    mobilities: Floats | None  # of the fluid in them
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +68,13 @@ class Hydraulics:
 
 class Well:
     def __init__(
-        self, name: str, given: schema.Well, domain: Domain, pores: Pores, darcy: Darcy
+        self,
+        name: str,
+        given: schema.Well,
+        domain: Domain,
+        pores: Pores,
+        darcy: Darcy,
+        faults: Conduits | None,
     ) -> None:
         self.name, self.given, self._domain, self._fluid = name, given, domain, pores.fluid
         path, keys = (
@@ -72,7 +88,7 @@ class Well:
         start = Point(Step(), Past((State(0.0, {}),)), {})
         k, held = pores.mobility(start), darcy.conditions(start.step).held
         K = k.base if k.level is None else k.base * k.level[:, None, None]
-        found = perforate(domain, path, given.radius, given.skin, K, held)
+        found = perforate(domain, path, given.radius, given.skin, K, held, faults)
         if found is None:
             cause = f"the well lies outside the mesh, which spans {domain.mesh.extent}"
             domain.source.refuse([(keys, cause)])
@@ -84,27 +100,46 @@ class Well:
         found = without_slip(found, domain.space, lambda: darcy.operator(start).matrix)
         self._head, self._pieces = path[0], found
         self.spots, self.first_indices = Spots(domain.space, found.located.sites), found.indices
-        self._first_mobility = self._mobility(k)
+        self.taps = found.taps
+        self._first_mobility = self._mobility(k, faults.along if faults else None)
         column = pores.initial.column
         self._column = column.pressure(found.middles)
         self._drops = (found.middles - self._head) @ domain.gravity  # g × the depth below the head
         self._resting_rise = self._column - column.pressure_anywhere(self._head)
         self._potential = pores.initial.column.potential(self._head)
 
-    def _gather(self, values: Floats) -> Floats:
-        pieces = self._pieces
-        own = sum_by(pieces.piece, pieces.weights * values, len(pieces.indices))
+    def _gather(self, rock: Floats | float, inner: Floats | float = 0.0) -> Floats:
+        """From values at `spots` and at the `taps`."""
+        pieces, count = self._pieces, len(self._pieces.logs)
+        own = sum_by(pieces.piece, pieces.weights * rock, count)
+        if self.taps:
+            own += sum_by(self.taps.piece, self.taps.weights * inner, count)
         return reduce(self._domain.comm, own)
 
-    def read(self, field: Floats) -> Floats:
-        return self._gather(self.spots.values(field))
+    def read(self, fields: Both) -> Floats:
+        rock, inner = fields
+        taps = self.taps.spots.values(inner) if self.taps and inner is not None else 0.0
+        return self._gather(self.spots.values(rock), taps)
 
-    def spread(self, flows: Floats) -> Floats:
-        """From the pieces to `spots`."""
-        return self._pieces.weights * flows[self._pieces.piece]
+    def spread(self, flows: Floats) -> Both:
+        """From the pieces to `spots` and the `taps`."""
+        pieces, taps = self._pieces, self.taps
+        return pieces.weights * flows[pieces.piece], taps.weights * flows[
+            taps.piece
+        ] if taps else None
 
-    def _mobility(self, k: Conductivity) -> Floats:
-        return self._gather(k.in_cells(self.spots.cells)) + 1e-300
+    def _by_piece(self, rock: Floats, facets: Floats | None) -> Floats:
+        """From values at `spots`, and by facet: each piece has those of what it lies in."""
+        own = self._gather(rock)
+        if self.taps and facets is not None:
+            own /= np.maximum(self._gather(1.0), 1e-300)
+            own = np.where(
+                self._pieces.in_fault, self._gather(0.0, facets[self.taps.spots.cells]), own
+            )
+        return own
+
+    def _mobility(self, k: Conductivity, along: Floats | None) -> Floats:
+        return self._by_piece(k.in_cells(self.spots.cells), along) + 1e-300
 
     def _number(self, value: Value | None, t: float) -> float | None:
         return None if value is None else self._domain.sampler.number(value, self._head, t)
@@ -113,8 +148,8 @@ class Well:
         self, step: Step, ground: Ground, produced: float, swept: Floats | float
     ) -> Hydraulics:
         """`swept` is from the start of the step."""
-        fluid, pieces, mobility = self._fluid, self._pieces, self._mobility(ground.k)
-        indices = pieces.indices * mobility / self._first_mobility
+        fluid, pieces = self._fluid, self._pieces
+        indices = pieces.indices * self._mobility(ground.k, ground.along) / self._first_mobility
         rock, reference = self.read(ground.excess) + self._column, float(fluid.reference.density)
         rise = (
             reference * self._drops if ground.density is None else self._still_rise(ground.density)
@@ -136,7 +171,8 @@ class Well:
                 capacities, outer = zones
                 growth = state.flows / capacities
                 grown = np.maximum(swept + (step.length or _FOR_EVER) * growth, 0)
-                own = indices / (1 + self._swept_share(grown) * (outer / fluid.mobility(p, T) - 1))
+                share = self._swept_share(grown, growth)
+                own = indices / (1 + share * (outer / fluid.mobility(p, T) - 1))
             last, ratio = state, float(fluid.density_ratio(p, T))
             state = replace(self._control(step, own, rock - rise, ratio, produced), swept=grown)
             if np.allclose([last.pressure, last.net], [state.pressure, state.net], _SETTLED, 0):
@@ -150,9 +186,14 @@ class Well:
         capacities, mobilities = (
             own[self.spots.cells] for own in (ground.capacities, ground.k.level)
         )
-        return np.maximum(self._gather(capacities), 1e-9), self._gather(mobilities)
+        capacities = np.where(
+            self._pieces.in_fault, _ROCK, self._by_piece(capacities, ground.mobilities)
+        )
+        return np.maximum(capacities, 1e-9), np.maximum(
+            self._by_piece(mobilities, ground.mobilities), 1e-300
+        )
 
-    def _still_rise(self, density: Floats) -> Floats:
+    def _still_rise(self, density: Both) -> Floats:
         """The rise in pressure from the head, if the well's water is like that in the rock beside it."""
         excess = self.read(density)
         between = np.append(excess[0], (excess[1:] + excess[:-1]) / 2)
@@ -164,10 +205,12 @@ class Well:
         relaxation = rate * float(fluid.density * fluid.specific_heat) / _EXCHANGE
         return relaxation**2 / (relaxation**2 + (self._pieces.lengths.sum() / 2) ** 2)
 
-    def _swept_share(self, volumes: Floats | float) -> Floats:
+    def _swept_share(self, volumes: Floats, growth: Floats) -> Floats:
         """Of the resistance between the wall and the disc: the part with the injected water's viscosity."""
         pieces, given = self._pieces, self.given
-        front = np.log1p(volumes / pieces.lengths / (np.pi * given.radius**2)) / 2
+        ages = volumes / np.maximum(np.abs(growth), 1e-30)
+        lengths = pieces.lengths + pieces.in_fault * _HALO * np.sqrt(ages)
+        front = np.log1p(volumes / lengths / (np.pi * given.radius**2)) / 2
         behind = pieces.behind(front) + given.skin * np.minimum(front, 1)
         return np.asarray(np.clip(behind / pieces.logs, 0, 1))
 
@@ -211,9 +254,16 @@ class Well:
             fluid.temperature_of(np.array(carried), np.array(state.pressure), self._potential)
         )
 
-    def add_product(self, state: Hydraulics, x: Floats, y: Floats) -> None:
-        """y += the derivative of the outflow with respect to the pressure, times x."""
-        flows = state.indices * self.read(x)
+    def add_product(self, state: Hydraulics, row: int, column: int, x: Floats, y: Floats) -> None:
+        """y += the derivative of the outflow with respect to the pressure, times x.
+
+        The `row` and the `column` are 0 for the rock, and 1 for its faults.
+        """
+        spots: list[Spots | SurfaceSpots] = [self.spots, *([self.taps.spots] if self.taps else [])]
+        values = spots[column].values(x)
+        flows = state.indices * (self._gather(0.0, values) if column else self._gather(values))
         if not state.holds_pressure and state.indices.any():
             flows -= state.indices * flows.sum() / state.indices.sum()
-        self.spots.add(y, self.spread(flows))
+        rates = self.spread(flows)[row]
+        assert rates is not None
+        spots[row].add(y, rates)

@@ -10,6 +10,7 @@ Matrices act on one vector: the unknowns of the cells beside the faults, then th
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy import sparse
 
 from thm3d.arrays import Bools, Floats
 from thm3d.fem.sparse import Matrix, blocks, scaled, shifted, springs, tested
+from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.linalg.jacobian import Sparse
 from thm3d.mesh.geometry import facet_corners
 from thm3d.physics.diffusion import Conductivity
@@ -293,7 +295,12 @@ class Conduit:
         arriving = scaled(np.maximum(flows.passing[0], 0), self._spoke_values)
         return scaled(self._shares(flows), self._spread.T @ arriving)
 
-    def carrying(self, flows: Flows, cf: Floats) -> tuple[Matrix, Matrix]:
+    def at_spots(self, spots: SurfaceSpots) -> Matrix:
+        return self._on_facets(spots.basis[:, None], spots.cells)
+
+    def carrying(
+        self, flows: Flows, cf: Floats, inlets: Sequence[tuple[SurfaceSpots, Floats]]
+    ) -> tuple[Matrix, Matrix]:
         """The matrix, and its coarse version. Only that has the heat capacity `cf`, by facet."""
         space, spokes, walls = self.space, flows.network.spokes, flows.network.walls
         (f, through), cells = flows.passing, np.arange(len(flows.flow))
@@ -305,6 +312,8 @@ class Conduit:
             spokes.weights,
             scaled(np.maximum(-f, 0), unmixed) - scaled(flows.gaps[0], spokes.fluxes),
         )
+        for spots, rates in inlets:
+            inside += tested(self.at_spots(spots), np.maximum(rates, 0), self.at_spots(spots))
         leaving, arriving = np.maximum(-through, 0), np.maximum(through, 0)
         across = tested(
             walls.values,

@@ -12,13 +12,14 @@ from thm3d.fem.sparse import Matrix, Subset, blocks
 from thm3d.linalg.jacobian import Block, Mass, Sparse
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Physics, Report, Term
-from thm3d.model.state import Field, Point, Scale, Step, Vector
+from thm3d.model.state import Field, Past, Point, Scale, State, Step, Vector
 from thm3d.parallel import total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.faults.conduit import Conduit, Drive, Flows, Network
 from thm3d.physics.faults.filling import NARROWEST, Filling, Inside
 from thm3d.physics.faults.rim import EdgeConditions
+from thm3d.physics.faults.taps import Conduits
 from thm3d.physics.pores import Pores
 from thm3d.problem.boundaries import Conditions
 from thm3d.problem.domain import Domain
@@ -107,11 +108,23 @@ class FaultFlow(Physics):
         water: Inside | None,
         edges: EdgeConditions,
     ) -> Network:
+        own, exchange = (
+            self._conduits(given, aperture, water),
+            edges.exchange * self._widths(aperture, water),
+        )
+        return self.conduit.network(k, own.along, own.resistances / 2, edges.held, exchange)
+
+    def _conduits(
+        self, given: tuple[Floats, Floats], aperture: Floats, water: Inside | None
+    ) -> Conduits:
         mobility = self._space.cells.take(self.filling.mobilities(water))
         along, across = (mobility * np.where(np.isnan(own), aperture**2 / 12, own) for own in given)
-        exchange = edges.exchange * self._widths(aperture, water)
-        return self.conduit.network(
-            k, along * aperture, aperture / (2 * across), edges.held, exchange
+        return Conduits(self._space, aperture, along * aperture, aperture / across)
+
+    def at_start(self) -> Conduits:
+        filling, start = self.filling, Point(Step(), Past((State(0.0, {}),)), {})
+        return self._conduits(
+            self._permeabilities(0.0), filling.initial_aperture, filling.water(start)
         )
 
     def _blocks(self, at: Point) -> dict[str, dict[str, Sparse]]:

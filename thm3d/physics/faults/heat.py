@@ -10,6 +10,7 @@ from scipy import sparse
 from thm3d.arrays import Floats, Ints
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.sparse import Matrix, scaled
+from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.laws.fluids import Water
 from thm3d.linalg.jacobian import Mass, Sparse
 from thm3d.model.latest import latest
@@ -22,6 +23,7 @@ from thm3d.physics.faults.filling import CORRECTION, Filling, Inside
 from thm3d.physics.faults.flow import FaultFlow
 from thm3d.physics.faults.rim import EdgeConditions
 from thm3d.physics.heat import Heat
+from thm3d.physics.inlets import Inlet
 from thm3d.physics.limiter import BOUNDS, THROTTLED
 from thm3d.physics.pores import Pores, WaterState
 from thm3d.problem.boundaries import Conditions
@@ -140,9 +142,14 @@ class FaultHeat(Physics):
         entering = advection.entering(at, self._heat.conditions(at.step))
         waters = pores.water(at), self.filling.water(at)
         cf = pores.cf(pores.rock(at.step)), self.filling.capacities(at.step).cf
+        inlets = tuple(self._inlets(at))
         return self._stream(
-            self.flow.flows(at), entering, advection.darcy.conditions(at.step), cf, waters
+            self.flow.flows(at), entering, advection.darcy.conditions(at.step), cf, waters, inlets
         )
+
+    def _inlets(self, at: Point) -> list[Inlet[SurfaceSpots]]:
+        feeders = self._heat.advection.feeders if self._heat.advection else ()
+        return [inlet for feeder in feeders for inlet in feeder.fault_inlets(at)]
 
     def _by_unknown(self, rock: Floats, own: Floats) -> Floats:
         """From one value for each cell and one for each facet."""
@@ -160,17 +167,25 @@ class FaultHeat(Physics):
         conditions: Conditions,
         cf: tuple[Floats, Floats],
         waters: tuple[WaterState | None, Inside | None],
+        inlets: tuple[Inlet[SurfaceSpots], ...],
     ) -> _Stream:
         conduit, fluid, capacities = self.conduit, self._pores.fluid, self._by_unknown(*cf)
         entering = conduit.rim.mean(entering, conditions.admits).ravel()
-        matrix, coarse = conduit.carrying(flows, self._space.cells.take(cf[1]))
+        matrix, coarse = conduit.carrying(
+            flows, self._space.cells.take(cf[1]), [(own.spots, own.rates) for own in inlets]
+        )
         slopes, (rock, own) = np.ones(len(capacities)), waters
         if rock and own and isinstance(fluid, Water):
             slopes = self._by_unknown(
                 fluid.slope(*rock.means), fluid.slope(*self.filling.means(own))
             )
-        load = capacities * conduit.brought(flows, entering)
-        return _Stream(flows, entering, scaled(capacities, matrix), coarse, load, slopes)
+        load = conduit.brought(flows, entering)
+        for inlet in inlets:
+            assert inlet.carried is not None
+            load += conduit.at_spots(inlet.spots).T @ (np.maximum(inlet.rates, 0) * inlet.carried)
+        return _Stream(
+            flows, entering, scaled(capacities, matrix), coarse, capacities * load, slopes
+        )
 
     def _carried(self, at: Point) -> Floats:
         return self.conduit.join(self._pores.carried(at), self.filling.carried(at))
@@ -223,6 +238,11 @@ class FaultHeat(Physics):
             )
             found.append(
                 (np.repeat(surface.spoke_cells[spokes], T.shape[1]), T.ravel(), initial.ravel())
+            )
+        filling, column = self.filling, self._pores.initial.column
+        for inlet in self._inlets(at):
+            found.append(
+                inlet.brings(filling.fluid, column, filling.p + at.fields["pf"], filling.T)
             )
         cells, temperatures, initial = map(np.concatenate, zip(*found, strict=True))
         return cells, temperatures, initial
