@@ -120,7 +120,7 @@ class Faults:
     ) -> Floats:
         """For each of the space's facets, ghosts included, the first of these keys with a number."""
         surface = space.mesh
-        values = np.full(surface.cell_count, default)
+        values = np.full(surface.cell_count, default, float)
         for number, entry in enumerate(self.entries.values()):
             found = (getattr(entry, key) for key in keys)
             if isinstance(value := next(filter(None, found), None), Value):
