@@ -123,6 +123,12 @@ class Model:
     def regime(self, at: Point) -> list[str]:
         return [name for each in self.physics for name in each.regime(at)]
 
+    def softened(self, at: Point) -> float:
+        return sum(each.softened(at) for each in self.physics)
+
+    def instability(self, at: Point) -> str | None:
+        return next(filter(None, (each.instability(at) for each in self.physics)), None)
+
     def check(self, at: Point) -> None:
         for each in self.physics:
             each.check(at, functools.partial(self._external, at, each))

@@ -17,6 +17,7 @@ from thm3d.model.state import Past, Point, Step, Vector
 from thm3d.solvers import schemes
 from thm3d.solvers.accuracy import Accuracy
 from thm3d.solvers.anderson import Anderson
+from thm3d.solvers.softening import Softening
 from thm3d.solvers.subproblem import Subproblem
 
 # Inexact Newton, after Eisenstat and Walker: a solve gains ten times what the last sweep did, and at
@@ -62,6 +63,7 @@ class Coupling:
         self.linear = schemes.choose_linear(model, workspace) if chosen == "auto" else chosen
         self.scheme, self._films = self.settings.scheme, schemes.has_films(model.mesh)
         self.sweeps = self.linear_iterations = 0
+        self.runaway: str | None = None  # in words, if a solve has met one since this was reset
         self._subproblems: dict[str, list[Subproblem]] = {}
         self._lagged: Mapping[Any, Any] = {}  # from the last solve, if it converged
 
@@ -136,10 +138,11 @@ class _Loop:
         turn = {key: i for i, each in enumerate(self._subproblems) for key in each.group.keys}
         # A field that does not yet meet this step's conditions is no use to those that lag it.
         early = any(turn[key] <= turn[read] for key in turn for read in model.owners[key].lags)
-        anderson, worst = self._anderson(), list[float]()
+        anderson, worst, softening = self._anderson(), list[float](), Softening()
         for number in itertools.count(1):
             increment: Vector = {}
             course = self._switches, len(self._noise)
+            lost = model.softened(self._point())
             stale = lagged if linear or (number == 1 and early) else None
             errors = {
                 each: self._visit(each, increment, number, stale) for each in self._subproblems
@@ -161,8 +164,14 @@ class _Loop:
                     f"after {number} iterations its error has stopped falling, at {worst[-1]:.2g}"
                 )
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
+            stride = softening.stride(lost, model.softened(self._point()))
+            if softening.ran_away and not self._coupling.runaway:
+                self._coupling.runaway = model.instability(self._point())
             # The first sweep moves the fields too far to say anything about the later ones.
-            if (self._switches, len(self._noise)) != course:
+            if stride:
+                self._fields |= {k: self._fields[k] + (stride - 1) * v for k, v in solved.items()}
+                anderson, worst = self._anderson(), []
+            elif (self._switches, len(self._noise)) != course:
                 anderson = self._anderson()
             elif self._settings.acceleration == "anderson" and number > 1 and solved:
                 anderson.mix(self._fields, increment, self._allowed)

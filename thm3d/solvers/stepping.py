@@ -14,7 +14,9 @@ from thm3d.model.state import Past, Point, State, Step, Vector
 from thm3d.solvers.clock import Clock
 from thm3d.solvers.coupling import Coupling, Iteration
 
-_CUTS, _REJECTIONS = 8, 30
+_REJECTIONS = 30
+_SHORTEST = 2e-5  # of a step that failed: eight cuts
+_WHEN = 1e-3  # of the time: how closely error control finds a runaway
 _SAFETY = 0.8  # of the step that would just meet the tolerance
 # A start is compared with backward Euler. Right after a jump, second order is about this much better.
 _BETTER = 0.3
@@ -42,7 +44,8 @@ class Stepper:
         self._model, self.clock = model, Clock(case, model.mesh, workspace.notes)
         self.coupling = Coupling(model, workspace, case, observe)
         self.states = [model.start()]
-        self.cuts = 0
+        self.cuts, self._notes = 0, workspace.notes
+        self._failed = 0.0, 0.0  # the start and end of the step with which failures began
         self._judged = [key for key in model.unknowns if not model.fields[key].scale.auxiliary]
 
     def advance(self) -> tuple[Point, bool]:
@@ -52,27 +55,24 @@ class Stepper:
             raise ConvergenceError(
                 f"the run has reached the limit of {limits.STEPS:,} steps; loosen time.tolerance"
             )
-        failures = 0
         for _ in range(_REJECTIONS):
             end = clock.next_step()
-            length = end - position.now
+            length, self.coupling.runaway = end - position.now, None
             try:
                 attempt = self._attempt(end)
             except ConvergenceError as error:
-                failures += 1
-                if not clock.time:
-                    raise
-                if failures > _CUTS:
-                    raise ConvergenceError(
-                        f"at t = {position.now:g} s, with the step cut to {length:.3g} s: {error}"
-                    ) from None
-                self.cuts += 1
-                clock.reject(length / 4)
+                self._cut(end, error)
                 continue
             growth = _SAFETY * max(attempt.error, 1e-9) ** (-1 / attempt.order)
-            if attempt.error <= 1:
+            runaway = self.coupling.runaway
+            # No step resolves a jump, so it is enough to know when it comes.
+            if attempt.error <= 1 or (runaway and length <= _WHEN * end):
                 self._accept(attempt.at)
-                return attempt.at, clock.accept(end, growth)
+                due = clock.accept(end, growth)
+                if runaway:
+                    self._notes.warn(f"{runaway}; the run goes on from the next equilibrium", runaway.partition(": between")[0])
+                    clock.note_change()
+                return attempt.at, due
             self.cuts += 1
             self._learn_sizes(attempt.at)
             # Just after a jump, the error may not fall until the step is far shorter.
@@ -80,6 +80,19 @@ class Stepper:
         raise ConvergenceError(
             f"at t = {position.now:g} s no step meets time.tolerance; a load may jump there, or solver.tolerance may be too loose"
         )
+
+    def _cut(self, end: float, error: ConvergenceError) -> None:
+        """Failures count together until a step gets past them, or the run would creep up to a collapse."""
+        now, runaway = self.clock.position.now, self.coupling.runaway
+        cause = f"{runaway}, and no new equilibrium is found: {error}" if runaway else str(error)
+        if not self.clock.time:
+            raise ConvergenceError(cause) from None
+        if now >= self._failed[1]:
+            self._failed = now, end
+        if end - now < _SHORTEST * (self._failed[1] - self._failed[0]):
+            raise ConvergenceError(f"at t = {now:g} s, with the step cut to {end - now:.3g} s: {cause}") from None
+        self.cuts += 1
+        self.clock.reject((end - now) / 4)
 
     def _learn_sizes(self, rejected: Point) -> None:
         """A response that grows from nothing has the same relative error in a step of any length.
