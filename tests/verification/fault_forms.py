@@ -67,7 +67,9 @@ class DisplacedFault:
         vertical = self.weight * (y - self.depth) + self.alpha * (self.p0 - self.fluid_weight * y)
         return (
             s * (s * log - c * step) + (self.K0 - 1) * vertical * s * c,
-            self.alpha * dp * in_b - s * (c * log + s * step) + (self.K0 * s * s + c * c) * vertical,
+            self.alpha * dp * in_b
+            - s * (c * log + s * step)
+            + (self.K0 * s * s + c * c) * vertical,
         )
 
     def slip(self, dp, weakening=0.0):

@@ -91,13 +91,24 @@ def depleted(drop, **friction):
     horizontal = f"{f.K0}*({vertical} + {f.alpha}*{p}) - {f.alpha}*{p}"
     on_fault = f"abs(x - y*{float(1 / np.tan(FAULT.dip))!r})"
     inside = f"(abs(y - 75*(({right}) - 0.5)) < 112.5 or ({on_fault} < 1e-4 and abs(y) < 150))"
-    rock = {"young_modulus": 2 * f.mu * (1 + f.nu), "poisson_ratio": f.nu, "biot_coefficient": f.alpha}
-    fault = {"where": f"{on_fault} < 1e-6 and abs(y) < 300", "friction": f.friction, "biot_coefficient": f.alpha}
+    rock = {
+        "young_modulus": 2 * f.mu * (1 + f.nu),
+        "poisson_ratio": f.nu,
+        "biot_coefficient": f.alpha,
+    }
+    fault = {
+        "where": f"{on_fault} < 1e-6 and abs(y) < 300",
+        "friction": f.friction,
+        "biot_coefficient": f.alpha,
+    }
     return {
         "physics": ["mechanics"],
         "materials": {"default": rock},
         "faults": {"fault": fault | friction},
-        "initial": {"pressure": p, "stress": [[horizontal, 0, 0], [0, vertical, 0], [0, 0, horizontal]]},
+        "initial": {
+            "pressure": p,
+            "stress": [[horizontal, 0, 0], [0, vertical, 0], [0, 0, horizontal]],
+        },
         "prescribed": {"pressure": f"{p} - {drop}*{inside}"},
         "boundaries": {"ymax": {"load": 0}, "default": {"displacement": "roller"}},
         "discretization": {"degree": 2},
@@ -109,7 +120,9 @@ def displaced_fault():
     y, slip = along(maps["middle"][:, 1], maps["slip"])
     y, slip = y[np.abs(y) < 120], slip[np.abs(y) < 120]
     expected = np.interp(y, *FAULT.slip(-25e6))
-    return Comparison("Displaced fault, depleted by 25 MPa", "height [m]", "slip [m]", y, slip, expected, 5e-2)
+    return Comparison(
+        "Displaced fault, depleted by 25 MPa", "height [m]", "slip [m]", y, slip, expected, 5e-2
+    )
 
 
 def berre():
@@ -126,17 +139,40 @@ def berre():
         },
         discretization={"degree": 2},
         time="steady",
-        output={"probes": {f"at{i}": [own, 100 - own, 100 - own] for i, own in enumerate(x.tolist())}},
+        output={
+            "probes": {f"at{i}": [own, 100 - own, 100 - own] for i, own in enumerate(x.tolist())}
+        },
     )
     heads = np.array([own["pressure"] for own in results.summary["probes"].values()])
     expected = np.array(list(exact.BERRE_SINGLE.values()))
-    return Comparison("Berre's single fracture", "x along the diagonal [m]", "head [m]", x, heads, expected, 0.05 / 2.841)
+    return Comparison(
+        "Berre's single fracture",
+        "x along the diagonal [m]",
+        "head [m]",
+        x,
+        heads,
+        expected,
+        0.05 / 2.841,
+    )
 
 
 def gringarten():
     """Three fractures 40 m apart, whose cooled zones meet."""
-    fluid = {"density": 1000, "viscosity": 1e-3, "specific_heat": 4150, "compressibility": 0, "volumetric_thermal_expansion": 0}
-    granite = {"porosity": 0, "pore_compressibility": 0, "permeability": 1e-22, "grain_density": 2875, "grain_specific_heat": 825, "thermal_conductivity": 2.83}
+    fluid = {
+        "density": 1000,
+        "viscosity": 1e-3,
+        "specific_heat": 4150,
+        "compressibility": 0,
+        "volumetric_thermal_expansion": 0,
+    }
+    granite = {
+        "porosity": 0,
+        "pore_compressibility": 0,
+        "permeability": 1e-22,
+        "grain_density": 2875,
+        "grain_specific_heat": 825,
+        "thermal_conductivity": 2.83,
+    }
     results, _ = run(
         physics=["flow", "heat"],
         mesh={"box": {"origin": [0, -60], "size": [1000, 120], "cells": [16, 24]}},
@@ -151,7 +187,15 @@ def gringarten():
     )  # fmt: skip
     t, T = history(results, "outlet.temperature")
     expected = [exact.gringarten(900, each, 3e-5, 4.15e6, 2875 * 825, 2.83, 40) for each in t]
-    return Comparison("Gringarten's parallel fractures", "time [years]", "cooling at the outlet [K]", t / YEAR, 363 - T, 60 * np.array(expected), 2e-2)
+    return Comparison(
+        "Gringarten's parallel fractures",
+        "time [years]",
+        "cooling at the outlet [K]",
+        t / YEAR,
+        363 - T,
+        60 * np.array(expected),
+        2e-2,
+    )
 
 
 def opening_fracture():
@@ -160,16 +204,30 @@ def opening_fracture():
         physics=["flow", "mechanics"],
         mesh={"box": {"origin": [0, -1], "size": [50, 2], "cells": [40, 2]}},
         fluid={"density": 1000, "viscosity": 1e-3, "compressibility": 0},
-        materials={"default": {"young_modulus": 1e4, "poisson_ratio": 0.2, "biot_coefficient": 0, "porosity": 0, "permeability": 1e-24}},
+        materials={
+            "default": {
+                "young_modulus": 1e4,
+                "poisson_ratio": 0.2,
+                "biot_coefficient": 0,
+                "porosity": 0,
+                "permeability": 1e-24,
+            }
+        },
         faults={"fracture": {"where": "abs(y) < 1e-6", "aperture": 1e-4, "normal_stiffness": 1e10}},
         initial={"pressure": 0},
-        boundaries={"xmin": {"pressure": 2e6}, "xmax": {"pressure": 0}, "all": {"region": ["xmin", "xmax", "ymin", "ymax"], "displacement": "roller"}},
+        boundaries={
+            "xmin": {"pressure": 2e6},
+            "xmax": {"pressure": 0},
+            "all": {"region": ["xmin", "xmax", "ymin", "ymax"], "displacement": "roller"},
+        },
         time="steady",
     )
     x, p = along(maps["middle"][:, 0], maps["pressure"])
     over_facets = x[:, None] + 1.25 * (np.arange(20) - 9.5) / 20
     expected = exact.cubic_law(over_facets / 50, 2e6, 0, 1 / (1e-4 * 1e10))[0].mean(axis=1)
-    return Comparison("A fracture opened by its flow", "distance [m]", "pressure [Pa]", x, p, expected, 1e-2)
+    return Comparison(
+        "A fracture opened by its flow", "distance [m]", "pressure [Pa]", x, p, expected, 1e-2
+    )
 
 
 PROBLEMS = (penny, displaced_fault, berre, gringarten, opening_fracture)

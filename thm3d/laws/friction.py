@@ -42,17 +42,27 @@ class Response:
     gap: Floats
     slip: Floats  # the lasting part of the gap along the fault
     travel: Floats  # the slip, added up in all directions
-    tangent: (
-        Floats  # dt/dT. It leaves out the weakening, so that it is always that of a stable fault
-    )
+    tangent: Floats  # dt/dT, without the weakening: it is always that of a stable fault
+    ways: Floats  # unit vectors where it slides in contact, and else zero
     sliding: Bools
     open: Bools
 
 
 def respond(
-    law: Friction, trial: Floats, n: Floats, s: Floats, rest: Floats, slip: Floats, travel: Floats
+    law: Friction,
+    trial: Floats,
+    n: Floats,
+    s: Floats,
+    rest: Floats,
+    slip: Floats,
+    travel: Floats,
+    ways: Floats | None = None,
 ) -> Response:
-    """`rest` is the traction at which the springs are slack. `slip` and `travel` are from before the step."""
+    """`rest` is the traction at which the springs are slack. `slip` and `travel` are from before the step.
+
+    `ways` are those of Newton's last iteration. It would swing to and fro across the narrow range in
+    which a point sticks, so one that has turned round sticks for one iteration.
+    """
     across = n[:, :, None] * n[:, None]
     along = np.eye(n.shape[1]) - across
     share_n, share_t = 1 / (1 + s * law.compliances)
@@ -64,6 +74,8 @@ def respond(
     size = np.linalg.norm(shear, axis=1)
     strength = law.strength(travel, normal)[0]
     sliding = law.slides & ((size > strength) | ((strength == 0) & (normal > 0)))
+    if ways is not None:
+        sliding &= (np.sum(shear * ways, axis=1) >= 0) | (normal > 0)
     moved = _return(law, size, normal, s_t, s_n * law.dilation, travel, sliding)
 
     normal, travel = normal - s_n * law.dilation * moved, travel + moved
@@ -81,7 +93,8 @@ def respond(
     tangent = kept[:, None, None] * along + _outer((1 - kept)[:, None] * way, way)
     tangent -= _outer(s_t[:, None] * way, moves)
     tangent += ~opened[:, None, None] * (across - _outer((s_n * law.dilation)[:, None] * n, moves))
-    return Response(traction, gap, slip, travel, tangent @ shares, sliding, opened)
+    ways = way * (sliding & ~opened)[:, None]
+    return Response(traction, gap, slip, travel, tangent @ shares, ways, sliding, opened)
 
 
 def _return(

@@ -123,8 +123,12 @@ class Model:
     def regime(self, at: Point) -> list[str]:
         return [name for each in self.physics for name in each.regime(at)]
 
-    def softened(self, at: Point) -> float:
-        return sum(each.softened(at) for each in self.physics)
+    def soften(self, at: Point, stride: float) -> Vector:
+        return {key: own for each in self.physics for key, own in each.soften(at, stride).items()}
+
+    def softened(self, at: Point) -> tuple[float, float]:
+        held, due = zip(*(each.softened(at) for each in self.physics), strict=True)
+        return sum(held), sum(due)
 
     def instability(self, at: Point) -> str | None:
         return next(filter(None, (each.instability(at) for each in self.physics)), None)

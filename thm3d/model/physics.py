@@ -95,9 +95,21 @@ class Physics:
         """Which branch of each of its laws holds, if a step must not extrapolate across a switch."""
         return ()
 
-    def softened(self, at: Point) -> float:
-        """How much strength it has lost in this step, in any measure. Its Jacobian leaves that out."""
+    def guides(self, at: Point) -> Vector:
+        """What it wants to find among the fields after a solve that was linearised here."""
+        return {}
+
+    def unsettled(self, at: Point) -> float:
+        """The share of its moving points that have changed branch since its guides."""
         return 0.0
+
+    def soften(self, at: Point, stride: float) -> Vector:
+        """Guides that hold its strength: as it is held, less this many times the loss that is due."""
+        return {}
+
+    def softened(self, at: Point) -> tuple[float, float]:
+        """The strength lost in this step, in any measure: as it is held, and as it is due."""
+        return 0.0, 0.0
 
     def instability(self, at: Point) -> str | None:
         """In words, when and where it softens most."""

@@ -33,6 +33,8 @@ _POLISH = 1e-5  # of a solve at the level of rounding, whose noise hides errors 
 _DEPTH = 10  # of Anderson's history
 _BISECTIONS = 20  # they find a regime that takes up a millionth of a step
 _PATIENCE = 15  # sweeps without progress: more than that history can bridge
+_UNSETTLED = 0.02  # if more of a fault changes its branch, earlier sweeps say nothing of the next
+_EXCUSED = 10  # times max_iterations, for a loss of strength
 
 
 @dataclass(frozen=True)
@@ -128,9 +130,13 @@ class _Loop:
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
         self._switches = 0  # of regime
         self._noise: dict[str, float] = {}  # of the fields that rounding limits
+        self._guides: Vector = {}
+        self._softening = Softening(self._model, self._model.at(step, past, fields))
+        self._excused = 0  # iterations
 
     def _point(self, lagged: Mapping[Any, Any] | None = None) -> Point:
-        return self._model.at(self._step, self._past, self._fields, lagged)
+        fields = self._fields | self._guides | self._softening.held
+        return self._model.at(self._step, self._past, fields, lagged)
 
     def run(self, lagged: Mapping[Any, Any], *, linear: bool) -> Point:
         """If `linear`, what the physics lag stays as `lagged` has it throughout."""
@@ -138,15 +144,18 @@ class _Loop:
         turn = {key: i for i, each in enumerate(self._subproblems) for key in each.group.keys}
         # A field that does not yet meet this step's conditions is no use to those that lag it.
         early = any(turn[key] <= turn[read] for key in turn for read in model.owners[key].lags)
-        anderson, worst, softening = self._anderson(), list[float](), Softening()
+        anderson, worst = self._anderson(), list[float]()
         for number in itertools.count(1):
             increment: Vector = {}
             course = self._switches, len(self._noise)
-            lost = model.softened(self._point())
             stale = lagged if linear or (number == 1 and early) else None
             errors = {
                 each: self._visit(each, increment, number, stale) for each in self._subproblems
             }
+            if self._softening.is_due(max(errors.values()) * bool(increment)):
+                self._soften(number)
+                anderson, worst = self._anderson(), []
+                continue
             solved = {key: values for key, values in increment.items() if key in turn}
             if not increment and not linear:
                 if stale is None and not self._tighten(at := self._finish()):
@@ -155,7 +164,7 @@ class _Loop:
                 anderson, worst = self._anderson(), []
                 continue
             self._coupling.sweeps += bool(solved) or self._published
-            judged = self._published and (linear or stale is None)
+            judged = self._published and (linear or stale is None) and not self._softening.held
             if not increment or (judged and self._increments_are_small(solved)):
                 return self._finish()
             worst.append(max(errors.values()))
@@ -164,22 +173,31 @@ class _Loop:
                     f"after {number} iterations its error has stopped falling, at {worst[-1]:.2g}"
                 )
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
-            stride = softening.stride(lost, model.softened(self._point()))
-            if softening.ran_away and not self._coupling.runaway:
-                self._coupling.runaway = model.instability(self._point())
             # The first sweep moves the fields too far to say anything about the later ones.
-            if stride:
-                self._fields |= {k: self._fields[k] + (stride - 1) * v for k, v in solved.items()}
-                anderson, worst = self._anderson(), []
-            elif (self._switches, len(self._noise)) != course:
+            if (self._switches, len(self._noise)) != course or self._is_unsettled():
                 anderson = self._anderson()
             elif self._settings.acceleration == "anderson" and number > 1 and solved:
                 anderson.mix(self._fields, increment, self._allowed)
         raise AssertionError
 
+    def _is_unsettled(self) -> bool:
+        at = self._point()
+        return any(each.unsettled(at) > _UNSETTLED for each in self._model.physics)
+
+    def _soften(self, number: int) -> None:
+        """The iterations count anew while the loss goes on, which it cannot do for ever."""
+        at, coupling, softening = self._point(), self._coupling, self._softening
+        coupling.sweeps += 1
+        softening.advance(at)
+        if softening.ran_away and not coupling.runaway:
+            coupling.runaway = self._model.instability(at)
+        self._excused = min(number, _EXCUSED * self._settings.max_iterations)
+        for errors in self._errors.values():
+            errors.clear()
+
     def _finish(self) -> Point:
         self._fields |= self._model.null_space(self._point()).removed(self._fields)
-        return self._point()
+        return self._model.at(self._step, self._past, self._fields)
 
     def _anderson(self) -> Anderson:
         large = self._coupling.workspace.large
@@ -228,6 +246,9 @@ class _Loop:
             if outcome.failure and not outcome.reduction < 0.5:
                 cause = f"its linear solver ({self._coupling.linear}) stopped with {outcome.failure} after {iterations} iterations"
                 raise self._failure(subproblem, cause)
+            at = self._point(stale)
+            for each in (own for own in self._model.physics if own.name in subproblem.group.names):
+                self._guides |= each.guides(at)
             for key, values in self._apply(change).items():
                 increment[key] = increment[key] + values if key in increment else values
         self._coupling.observe(
@@ -271,7 +292,7 @@ class _Loop:
         return worst
 
     def _check_patience(self, subproblem: Subproblem, number: int, error: float) -> None:
-        if number > self._settings.max_iterations:
+        if number > self._settings.max_iterations + self._excused:
             cause = f"after {number - 1} iterations its error is still {error:.2g}"
             raise self._failure(subproblem, cause)
 

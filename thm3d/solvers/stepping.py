@@ -70,7 +70,10 @@ class Stepper:
                 self._accept(attempt.at)
                 due = clock.accept(end, growth)
                 if runaway:
-                    self._notes.warn(f"{runaway}; the run goes on from the next equilibrium", runaway.partition(": between")[0])
+                    self._notes.warn(
+                        f"{runaway}; the run goes on from the next equilibrium",
+                        runaway.partition(": between")[0],
+                    )
                     clock.note_change()
                 return attempt.at, due
             self.cuts += 1
@@ -90,7 +93,9 @@ class Stepper:
         if now >= self._failed[1]:
             self._failed = now, end
         if end - now < _SHORTEST * (self._failed[1] - self._failed[0]):
-            raise ConvergenceError(f"at t = {now:g} s, with the step cut to {end - now:.3g} s: {cause}") from None
+            raise ConvergenceError(
+                f"at t = {now:g} s, with the step cut to {end - now:.3g} s: {cause}"
+            ) from None
         self.cuts += 1
         self.clock.reject((end - now) / 4)
 

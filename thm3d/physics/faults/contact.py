@@ -23,6 +23,7 @@ from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
 
 OPENING, _SLIP, _TRAVEL = "fault_opening", "fault_slip", "fault_travel"
+_WAYS, _OPEN, _HELD = "fault_ways", "fault_open", "fault_held"  # guides, by point
 _SIGNS = {"u": 1.0, "phi": -1.0}
 _LOOSE = 1e-9  # of the penalty: holds a loose block in the coarse problem
 _BEYOND = 1e-6  # of the traction: more than rounding
@@ -79,7 +80,8 @@ class Contact(Physics):
         # Results begin with the state as it is given, even if that cannot last.
         trial = tractions.rest if at.fields is start.fields else tractions.trial(at)
         law = self._welds if at.fields is start.fields else self.law(at.step)
-        return self._respond(law, tractions.welded(at.step), trial, start)
+        guides = at.fields.get(_WAYS), at.fields.get(_HELD)
+        return self._respond(law, tractions.welded(at.step), trial, start, *guides)
 
     @functools.cached_property
     def _welds(self) -> Friction:
@@ -87,10 +89,26 @@ class Contact(Physics):
         return replace(law, slides=np.zeros_like(law.slides))
 
     @latest
-    def _respond(self, law: Friction, welded: Welded, trial: Floats, start: State) -> Response:
+    def _respond(
+        self,
+        law: Friction,
+        welded: Welded,
+        trial: Floats,
+        start: State,
+        ways: Floats | None,
+        held: Floats | None,
+    ) -> Response:
         tractions = self._tractions
+        if held is not None:
+            law = replace(law, peak=law.coefficient(held), residual=law.coefficient(held))
         return respond(
-            law, trial, tractions.normals, welded.penalties, tractions.rest, *self._before(start)
+            law,
+            trial,
+            tractions.normals,
+            welded.penalties,
+            tractions.rest,
+            *self._before(start),
+            ways,
         )
 
     @latest
@@ -208,22 +226,53 @@ class Contact(Physics):
         closed += rock * self._by_facet(own.sliding * law.peak * law.dilation)
         return self._space.averages(np.where(self._by_facet(own.open), rock, closed))
 
+    def guides(self, at: Point) -> Vector:
+        if not self.moves:
+            return {}
+        own = self.response(at)
+        return {_WAYS: own.ways, _OPEN: own.open.astype(float)}
+
+    def unsettled(self, at: Point) -> float:
+        if _WAYS not in at.fields:
+            return 0.0
+        own = self.response(at)
+        now = own.open + (own.open | own.ways.any(axis=1)).astype(int)
+        before = at.fields[_OPEN] + np.maximum(at.fields[_OPEN], at.fields[_WAYS].any(axis=1))
+        counts = [self._by_facet(each).sum() for each in (now != before, now + before > 0)]
+        changed, moving = reduce(self._domain.comm, counts)
+        return float(changed / max(moving, 1))
+
     # Weakening
 
-    def softened(self, at: Point) -> float:
-        if not self._faults.where(lambda entry: entry.weakening_distance).any():
-            return 0.0
-        return total(self._domain.comm, self._lost(at))
+    def _held(self, at: Point) -> Floats:
+        """The slip for which the friction is held."""
+        return at.fields.get(_HELD, self._before(at.past.states[0])[1])
 
-    def _lost(self, at: Point) -> Floats:
+    def soften(self, at: Point, stride: float) -> Vector:
+        if not self._faults.where(lambda entry: entry.weakening_distance).any():
+            return {}
+        held = self._held(at)
+        return {_HELD: held + stride * (self._due(at) - held) if stride else held}
+
+    def _due(self, at: Point) -> Floats:
+        """A stride too far is not taken back, or the strides would swing."""
+        return np.maximum(self._held(at), self.response(at).travel)
+
+    def softened(self, at: Point) -> tuple[float, float]:
+        travels = self._held(at), self._due(at)
+        held, due = (total(self._domain.comm, self._lost(at, own)) for own in travels)
+        return held, due
+
+    def _lost(self, at: Point, travel: Floats) -> Floats:
         """The friction that each owned facet loses in this step, times its area."""
         law, before = self.law(at.step), self._before(at.past.states[0])[1]
-        lost = law.coefficient(before) - law.coefficient(self.response(at).travel)
+        lost = law.coefficient(before) - law.coefficient(travel)
         return np.asarray(self._by_facet(np.maximum(lost, 0) * self._weights).sum(axis=1))
 
     def instability(self, at: Point) -> str | None:
-        moved = self._by_facet(self.response(at).travel - self._before(at.past.states[0])[1])
-        moved = moved.max(axis=1) * (self._lost(at) > 0)
+        travel = self.response(at).travel
+        moved = self._by_facet(travel - self._before(at.past.states[0])[1])
+        moved = moved.max(axis=1) * (self._lost(at, travel) > 0)
         most = largest(self._domain.comm, moved)
         for place, point in self._faults.first(self._space, (moved > 0) & (moved >= most))[:1]:
             when = f"between t = {at.past.states[0].time:.6g} s and {at.step.end:.6g} s "
