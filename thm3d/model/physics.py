@@ -95,6 +95,12 @@ class Physics:
         """Which branch of each of its laws holds, if a step must not extrapolate across a switch."""
         return ()
 
+    def local_errors(
+        self, at: Point, estimate: Vector, allowed: Mapping[str, float], tolerance: float
+    ) -> dict[str, float]:
+        """By field, as a share of what is allowed: errors in results too small for its norm to see."""
+        return {}
+
     def guides(self, at: Point) -> Vector:
         """What it wants to find among the fields after a solve that was linearised here."""
         return {}

@@ -309,7 +309,11 @@ class _Loop:
         allowed = self._coupling.accuracy.allowed(sizes, self._tolerance)
         allowed = {key: max(own, self._noise.get(key, 0)) for key, own in allowed.items()}
         self._allowed = {key: allowed[field.corrects or key] for key, field in model.fields.items()}
-        return {key: error / allowed[key] * self._tolerance for key, error in errors.items()}
+        shares = {key: error / allowed[key] for key, error in errors.items()}
+        for each in model.physics:
+            local = each.local_errors(self._point(), estimate, allowed, self._tolerance)
+            shares |= {key: max(shares[key], own) for key, own in local.items()}
+        return {key: share * self._tolerance for key, share in shares.items()}
 
     def _tighten(self, at: Point) -> bool:
         """Ask for more if the budgets do not close, as where little moves beside what is there."""

@@ -5,7 +5,7 @@ Both are zero while a fault is stuck.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,7 @@ from thm3d.problem.sampler import varies_in_time
 OPENING, _SLIP, _TRAVEL = "fault_opening", "fault_slip", "fault_travel"
 _WAYS, _OPEN, _HELD = "fault_ways", "fault_open", "fault_held"  # guides, by point
 _SIGNS = {"u": 1.0, "phi": -1.0}
+_LOCAL = 100  # times the tolerance: the error allowed at any point, as a share of the widest gap
 _LOOSE = 1e-9  # of the penalty: holds a loose block in the coarse problem
 _BEYOND = 1e-6  # of the traction: more than rounding
 
@@ -225,6 +226,25 @@ class Contact(Physics):
         closed = rock * joint / np.maximum(rock + joint, 1e-300)
         closed += rock * self._by_facet(own.sliding * law.peak * law.dilation)
         return self._space.averages(np.where(self._by_facet(own.open), rock, closed))
+
+    def local_errors(
+        self, at: Point, estimate: Vector, allowed: Mapping[str, float], tolerance: float
+    ) -> dict[str, float]:
+        """Millimetres of slip would be lost in the compaction of a whole basin."""
+        if not self.moves or "u" not in estimate:
+            return {}
+        gap, slopes = self.response(at).gap, self.gap_slopes(at)
+        parts = (
+            own @ cells.take(estimate[key]).ravel()
+            for key, (own, cells) in slopes.items()
+            if key in estimate
+        )
+        error = np.reshape(sum(parts), gap.shape)
+        error, size = (
+            largest(self._domain.comm, np.append(np.abs(own), 0)) for own in (error, gap)
+        )
+        usual = allowed["u"] / self._domain.mesh.volume**0.5
+        return {"u": error / max(_LOCAL * tolerance * size, usual)}
 
     def guides(self, at: Point) -> Vector:
         if not self.moves:
