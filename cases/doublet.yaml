@@ -28,7 +28,7 @@ initial:
   temperature: steady
   stress: {lithostatic: {ratios: [0.85, 0.7], azimuth: 0 deg, overburden: 39 MPa}}
 boundaries:
-  zmax: {temperature: 70 degC, pressure: initial}
+  zmax: {temperature: 70 degC, pressure: initial, load: 0}
   zmin: {displacement: roller, heat_inflow: 75 mW/m^2}
   sides: {region: [xmin, xmax, ymin, ymax], displacement: roller}
 wells:
