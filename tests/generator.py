@@ -143,11 +143,17 @@ def generate(seed, folder, *, moved=False, dimension=None, faulted=None):
             entry["aperture"] = between(5e-5, 5e-4)
         elif maybe(0.8):
             entry |= {"aperture": between(0.01, 2), "porosity": 0.15}
-            entry |= {key: permeability * between(1e-4, 1e3) for key in ("permeability", "permeability_across")}
+            entry |= {
+                key: permeability * between(1e-4, 1e3)
+                for key in ("permeability", "permeability_across")
+            }
         if maybe(0.8):
             entry |= {"friction": random.uniform(0.5, 0.6), "dilation_angle": 0.03 * maybe()}
         if maybe(0.4):
-            entry |= {"normal_stiffness": between(3e10, 3e11), "shear_stiffness": between(1e10, 1e11)}
+            entry |= {
+                "normal_stiffness": between(3e10, 3e11),
+                "shear_stiffness": between(1e10, 1e11),
+            }
         return entry
 
     if maybe(0.4) if faulted is None else faulted:
@@ -158,7 +164,11 @@ def generate(seed, folder, *, moved=False, dimension=None, faulted=None):
         effective, stress, turn = between(2e6, 2e7), np.zeros((3, 3)), np.eye(3)
         stress[0, d - 1] = stress[d - 1, 0] = effective * random.uniform(0.4, 0.5)
         turn[:d, :d] = frame.turn
-        stress = turn @ (stress - (pressure + effective + gravity * 1.1e4 * size[-1]) * np.eye(3)) @ turn.T
+        stress = (
+            turn
+            @ (stress - (pressure + effective + gravity * 1.1e4 * size[-1]) * np.eye(3))
+            @ turn.T
+        )
         case["initial"]["stress"] = ((stress + stress.T) / 2).tolist()
     return case
 

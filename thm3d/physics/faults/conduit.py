@@ -279,6 +279,14 @@ class Conduit:
         flow = drive.flow - network.along[:, None, None] * slopes
         return Flows(network, (passing[0], passing[1]), (gaps[0], gaps[1]), flow, entering)
 
+    def gradients(self, field: Floats) -> Floats:
+        """At the points of the owned facets."""
+        space = self.space
+        x = np.pad(field.ravel(), (self._first, self._size - self._first - field.size))
+        return np.reshape(self._slopes @ x, (*self._weights.shape, space.bulk.mesh.dimension))[
+            : len(field)
+        ]
+
     def over_edges(self, values: Floats) -> Floats:
         """The integrals of values at their points. Only one rank counts each edge."""
         sums = np.reshape(values * self._edge_weights, (-1, self._each)).sum(axis=1)

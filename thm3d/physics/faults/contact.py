@@ -25,7 +25,7 @@ from thm3d.problem.sampler import varies_in_time
 OPENING, _SLIP, _TRAVEL = "fault_opening", "fault_slip", "fault_travel"
 _WAYS, _OPEN, _HELD = "fault_ways", "fault_open", "fault_held"  # guides, by point
 _SIGNS = {"u": 1.0, "phi": -1.0}
-_LOCAL = 100  # times the tolerance: the error allowed at any point, as a share of the widest gap
+LOCAL = 100  # times the tolerance: the error allowed at any point, as a share of the largest value
 _LOOSE = 1e-9  # of the penalty: holds a loose block in the coarse problem
 _BEYOND = 1e-6  # of the traction: more than rounding
 
@@ -244,7 +244,7 @@ class Contact(Physics):
             largest(self._domain.comm, np.append(np.abs(own), 0)) for own in (error, gap)
         )
         usual = allowed["u"] / self._domain.mesh.volume**0.5
-        return {"u": error / max(_LOCAL * tolerance * size, usual)}
+        return {"u": error / max(LOCAL * tolerance * size, usual)}
 
     def guides(self, at: Point) -> Vector:
         if not self.moves:

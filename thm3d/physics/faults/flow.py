@@ -1,7 +1,8 @@
 """The balance of fluid in the faults, and what they exchange with the rock."""
 
 import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -13,10 +14,11 @@ from thm3d.linalg.jacobian import Block, Mass, Sparse
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Physics, Report, Term
 from thm3d.model.state import Field, Past, Point, Scale, State, Step, Vector
-from thm3d.parallel import total
+from thm3d.parallel import largest, total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.faults.conduit import Conduit, Drive, Flows, Network
+from thm3d.physics.faults.contact import LOCAL
 from thm3d.physics.faults.filling import NARROWEST, Filling, Inside
 from thm3d.physics.faults.rim import EdgeConditions
 from thm3d.physics.faults.taps import Conduits
@@ -26,6 +28,7 @@ from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
 
 _ALONG = ("permeability", "K", "permeability_across", "K_across")
+_ROUNDING = 1e-12
 _WIDEST = 0.01  # in metres: an open fracture that is wider is more likely a fault zone
 
 
@@ -140,8 +143,11 @@ class FaultFlow(Physics):
 
     @latest
     def _buoyancy(self, inside: Inside) -> Floats:
-        density = self.filling.fluid.density(*self.filling.at_points(inside))
-        return self._space.project(density - self._column_density)
+        """Of the degree of the pressure's gradient. The rest would stir an open fracture inside each facet."""
+        space, density = self._space, self.filling.fluid.density(*self.filling.at_points(inside))
+        field = space.project(density - self._column_density)
+        field[:, math.comb(space.degree - 1 + space.mesh.dimension, space.mesh.dimension) :] = 0
+        return field
 
     @functools.cached_property
     def _column_density(self) -> Floats:
@@ -264,6 +270,31 @@ class FaultFlow(Physics):
             * self._space.mass
             * self.filling.contact.compliance(at)[self.filling.rows]
         }
+
+    def local_errors(
+        self, at: Point, estimate: Vector, allowed: Mapping[str, float], tolerance: float
+    ) -> dict[str, float]:
+        """In an open fracture, the least error in the pressure is a torrent."""
+        if "pf" not in estimate:
+            return {}
+        conduit, comm, flows = self.conduit, self._domain.comm, self.flows(at)
+        own = len(self.filling.rows)
+        along = flows.network.along[:own]
+        errors = along * np.abs(conduit.gradients(estimate["pf"])).max(axis=(1, 2), initial=0)
+        usual = (
+            allowed["pf"]
+            / self._domain.mesh.volume**0.5
+            * self.filling.of_rock(self._pores.mobility(at).mean)
+        )
+        rounding = (
+            _ROUNDING
+            * along
+            * np.abs(self.excess_pressure(at)[:, 0])
+            * np.abs(self._space.duals[:own]).max(axis=(1, 2), initial=0)
+        )
+        most = largest(comm, np.append(np.abs(flows.flow), 0))
+        shares = errors / (np.maximum(LOCAL * tolerance * most, usual) + rounding)
+        return {"pf": largest(comm, np.append(shares, 0))}
 
     def coupling_strength(self, at: Point) -> float:
         """A fault stores next to nothing until it opens."""
