@@ -75,12 +75,23 @@ class Strata:
         variance = float(np.mean(offsets**2))
         if variance < self._widths.min() ** 2:
             return np.clip(offsets, 0.99 * self.edges[0], 0.99 * self.edges[-1])
+        if (mirrored := self._mirrored(offsets)) is not None:
+            return mirrored
         ranks = (1 + _erf(offsets / math.sqrt(2 * variance))) / 2
         if any(self._held):  # the share that drains must be exact, so rank as a disc does
             angles = np.arcsin(np.clip(offsets / math.sqrt(4 * variance), -1, 1))
             ranks = 0.5 + (angles + np.sin(2 * angles) / 2) / np.pi
         before = np.cumsum(np.maximum(self._shares(np.array([variance / 2]))[0], 0))
         return np.asarray(0.9999 * np.interp(ranks, before[:-1], self.edges))
+
+    def _mirrored(self, offsets: Floats) -> Floats | None:
+        """Uniform rock with one sealed boundary in reach folds a disc over, and keeps its shape."""
+        reach, ends = np.abs(offsets).max(), self.edges[[0, -1]]
+        met, seen = np.abs(ends) < reach, np.abs(self.edges[1:] + self.edges[:-1]) < 4 * reach
+        if met.sum() != 1 or any(self._held) or np.ptp(self._K[seen], axis=0).max() > 0:
+            return None
+        (end,) = ends[met]
+        return np.asarray(0.9999 * np.where(offsets / end > 1, 2 * end - offsets, offsets))
 
 
 def _side(
