@@ -14,6 +14,7 @@ from support import (
     SANDSTONE,
     assert_same,
     box,
+    by_place,
     case_file,
     launcher,
     refusal,
@@ -116,7 +117,9 @@ def test_a_stopped_run_opens_and_goes_on(tmp_path, straight, ranks, number):
     stopped = thm3d.Results(output)
     assert stopped.summary["status"] == "interrupted"
     assert 3 <= len(stopped.times) < 10
-    assert stopped.field("temperature").min() < 340
+    assert by_place(stopped, "temperature") == pytest.approx(
+        by_place(straight, "temperature", len(stopped.times) - 1), abs=1e-4
+    )
     if number == signal.SIGTERM:
         assert (run.returncode, said.count("--restart")) == (4, 1)
     assert_same_run(solve(CASE, output=output, restart=True), straight)
