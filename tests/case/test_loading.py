@@ -134,9 +134,10 @@ def test_implausible_values_get_a_warning():
         "boundaries.xmax.inflow_temperature": 1e5,
         "fluid.viscosity": 1,
     }
-    warnings = solve("flood", changes).summary["warnings"]
+    *warnings, consequence = solve("flood", changes).summary["warnings"]
     assert len(warnings) == 3
     assert all("implausible" in warning for warning in warnings)
+    assert "has drained" in consequence
 
 
 @pytest.mark.parametrize(

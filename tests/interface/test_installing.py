@@ -61,7 +61,8 @@ def test_it_installs_and_runs_outside_the_checkout(tmp_path, route):
     shutil.rmtree(source)
     options = {
         "cwd": work,
-        "env": os.environ | {"PATH": f"{python.parent}{os.pathsep}{os.environ['PATH']}"},
+        "env": os.environ
+        | {"PATH": f"{python.parent}{os.pathsep}{os.environ['PATH']}", "PYTHONPATH": ""},
     }
     assert call(
         python, "-c", "import thm3d.forms.facets as f; print(f.__file__)", **options
