@@ -17,6 +17,7 @@ from thm3d.model.state import Past, Point, Step, Vector
 from thm3d.solvers import schemes
 from thm3d.solvers.accuracy import Accuracy
 from thm3d.solvers.anderson import Anderson
+from thm3d.solvers.softening import Softening
 from thm3d.solvers.subproblem import Subproblem
 
 # Inexact Newton, after Eisenstat and Walker: a solve gains ten times what the last sweep did, and at
@@ -32,6 +33,8 @@ _POLISH = 1e-5  # of a solve at the level of rounding, whose noise hides errors 
 _DEPTH = 10  # of Anderson's history
 _BISECTIONS = 20  # they find a regime that takes up a millionth of a step
 _PATIENCE = 15  # sweeps without progress: more than that history can bridge
+_UNSETTLED = 0.02  # if more of a fault changes its branch, earlier sweeps say nothing of the next
+_EXCUSED = 10  # times max_iterations, for a loss of strength
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Coupling:
         self.linear = schemes.choose_linear(model, workspace) if chosen == "auto" else chosen
         self.scheme, self._films = self.settings.scheme, schemes.has_films(model.mesh)
         self.sweeps = self.linear_iterations = 0
+        self.runaway: str | None = None  # in words, if a solve has met one since this was reset
         self._subproblems: dict[str, list[Subproblem]] = {}
         self._lagged: Mapping[Any, Any] = {}  # from the last solve, if it converged
 
@@ -126,9 +130,13 @@ class _Loop:
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
         self._switches = 0  # of regime
         self._noise: dict[str, float] = {}  # of the fields that rounding limits
+        self._guides: Vector = {}
+        self._softening = Softening(self._model, self._model.at(step, past, fields))
+        self._excused = 0  # iterations
 
     def _point(self, lagged: Mapping[Any, Any] | None = None) -> Point:
-        return self._model.at(self._step, self._past, self._fields, lagged)
+        fields = self._fields | self._guides | self._softening.held
+        return self._model.at(self._step, self._past, fields, lagged)
 
     def run(self, lagged: Mapping[Any, Any], *, linear: bool) -> Point:
         """If `linear`, what the physics lag stays as `lagged` has it throughout."""
@@ -144,6 +152,10 @@ class _Loop:
             errors = {
                 each: self._visit(each, increment, number, stale) for each in self._subproblems
             }
+            if self._softening.is_due(max(errors.values()) * bool(increment)):
+                self._soften(number)
+                anderson, worst = self._anderson(), []
+                continue
             solved = {key: values for key, values in increment.items() if key in turn}
             if not increment and not linear:
                 if stale is None and not self._tighten(at := self._finish()):
@@ -152,7 +164,7 @@ class _Loop:
                 anderson, worst = self._anderson(), []
                 continue
             self._coupling.sweeps += bool(solved) or self._published
-            judged = self._published and (linear or stale is None)
+            judged = self._published and (linear or stale is None) and not self._softening.held
             if not increment or (judged and self._increments_are_small(solved)):
                 return self._finish()
             worst.append(max(errors.values()))
@@ -162,15 +174,30 @@ class _Loop:
                 )
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
             # The first sweep moves the fields too far to say anything about the later ones.
-            if (self._switches, len(self._noise)) != course:
+            if (self._switches, len(self._noise)) != course or self._is_unsettled():
                 anderson = self._anderson()
             elif self._settings.acceleration == "anderson" and number > 1 and solved:
                 anderson.mix(self._fields, increment, self._allowed)
         raise AssertionError
 
+    def _is_unsettled(self) -> bool:
+        at = self._point()
+        return any(each.unsettled(at) > _UNSETTLED for each in self._model.physics)
+
+    def _soften(self, number: int) -> None:
+        """The iterations count anew while the loss goes on, which it cannot do for ever."""
+        at, coupling, softening = self._point(), self._coupling, self._softening
+        coupling.sweeps += 1
+        softening.advance(at)
+        if softening.ran_away and not coupling.runaway:
+            coupling.runaway = self._model.instability(at)
+        self._excused = min(number, _EXCUSED * self._settings.max_iterations)
+        for errors in self._errors.values():
+            errors.clear()
+
     def _finish(self) -> Point:
         self._fields |= self._model.null_space(self._point()).removed(self._fields)
-        return self._point()
+        return self._model.at(self._step, self._past, self._fields)
 
     def _anderson(self) -> Anderson:
         large = self._coupling.workspace.large
@@ -219,6 +246,9 @@ class _Loop:
             if outcome.failure and not outcome.reduction < 0.5:
                 cause = f"its linear solver ({self._coupling.linear}) stopped with {outcome.failure} after {iterations} iterations"
                 raise self._failure(subproblem, cause)
+            at = self._point(stale)
+            for each in (own for own in self._model.physics if own.name in subproblem.group.names):
+                self._guides |= each.guides(at)
             for key, values in self._apply(change).items():
                 increment[key] = increment[key] + values if key in increment else values
         self._coupling.observe(
@@ -262,7 +292,7 @@ class _Loop:
         return worst
 
     def _check_patience(self, subproblem: Subproblem, number: int, error: float) -> None:
-        if number > self._settings.max_iterations:
+        if number > self._settings.max_iterations + self._excused:
             cause = f"after {number - 1} iterations its error is still {error:.2g}"
             raise self._failure(subproblem, cause)
 
@@ -279,7 +309,11 @@ class _Loop:
         allowed = self._coupling.accuracy.allowed(sizes, self._tolerance)
         allowed = {key: max(own, self._noise.get(key, 0)) for key, own in allowed.items()}
         self._allowed = {key: allowed[field.corrects or key] for key, field in model.fields.items()}
-        return {key: error / allowed[key] * self._tolerance for key, error in errors.items()}
+        shares = {key: error / allowed[key] for key, error in errors.items()}
+        for each in model.physics:
+            local = each.local_errors(self._point(), estimate, allowed, self._tolerance)
+            shares |= {key: max(shares[key], own) for key, own in local.items()}
+        return {key: share * self._tolerance for key, share in shares.items()}
 
     def _tighten(self, at: Point) -> bool:
         """Ask for more if the budgets do not close, as where little moves beside what is there."""
