@@ -70,6 +70,29 @@ def test_the_jacobian_is_the_derivative_of_the_residual(name):
         assert_derivative(model, shaken(model, 1), shaken(model, 2), 1e-6)
 
 
+FAULTS = {
+    "steep": {"where": "abs(x - 0.65) < 1e-9", "aperture": 40, "K": 0.07, "K_across": 1e9, "friction": 0.6, "dilation_angle": 0.1},
+    "flat": {"where": "abs(y - 0.4) < 1e-9 and x > 0.3", "aperture": 30, "K": 0.02, "K_across": 1e9, "normal_stiffness": 9, "shear_stiffness": 4},
+    "dry": {"where": "abs(y - 0.6) < 1e-9", "friction": 0.9, "cohesion": 0.3, "biot_coefficient": 0.7},
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "mesh", [PLAIN["mesh"], box(2, 4, 1, size=[1.3, 0.8, 0.5])], ids=["2D", "3D"]
+)
+def test_so_it_is_with_faults_that_stick_slip_and_open(mesh):
+    """Heat lags the flow and the aperture, so it is left out."""
+    case = PLAIN | {"mesh": mesh, "faults": FAULTS, "boundaries": {"xmin": OPEN["xmin"]}}
+    path = [[0.65, 0.3]] if mesh is PLAIN["mesh"] else [[0.2, 0.1, 0.1], [1.1, 0.7, 0.3]]
+    case |= {
+        "physics": ["flow", "mechanics"],
+        "wells": {"well": {"path": path, "radius": 0.01, "inject": 0.2}},
+    }
+    with opened(case) as model:
+        changes = {key: 1e-7 * own for key, own in shaken(model, 2).items()}
+        assert_derivative(model, shaken(model, 1, {"u": 0.01}), changes, 1e-4)
+
+
 def test_with_water_it_is_close_to_the_derivative():
     """It takes the slopes at each cell's mean state, and heats by compression at the reference one."""
     with opened(PHYSICAL | {"fluid": "water"}) as model:

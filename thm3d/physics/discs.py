@@ -113,7 +113,9 @@ def disc_of(bore: Bore, piece: Piece, walls: Walls) -> Disc:
     wall, disc = np.split(np.mean(densities, axis=0) / scaled, 2)
     log = max(k * _STEP * times @ (wall - disc) + bore.skin, LEAST_LOG)
     points, expected = piece.middle + points @ from_local.T, np.trace(piece.K) * levels.prod(axis=1)
-    return Disc(points, weights, expected, drained, k, log, k * _behind(wall, times, bore.radius))
+    return Disc(
+        points, weights, expected, drained, k, log, k * _behind(wall, disc, times, bore.radius)
+    )
 
 
 def _section(bore: Bore, piece: Piece, to_local: Floats, walls: Walls, nudge: Floats) -> _Section:
@@ -161,10 +163,10 @@ def _samples(
     return points, weights, drained, np.stack([own.tensors(x) for own, x in pairs], axis=1)
 
 
-def _behind(densities: Floats, times: Floats, radius: float) -> Floats:
-    """The resistance out to each of FRONTS. A pulse fills an area of one over its density."""
-    areas = np.maximum.accumulate(1 / np.maximum(densities, 1e-200)) / (4 * np.pi * _HEAD_START)
-    parts = _STEP * times * densities
+def _behind(wall: Floats, disc: Floats, times: Floats, radius: float) -> Floats:
+    """The resistance out to each of FRONTS that the mesh lacks. A pulse fills an area of one over its density."""
+    areas = np.maximum.accumulate(1 / np.maximum(wall, 1e-200)) / (4 * np.pi * _HEAD_START)
+    parts = _STEP * times * (wall - disc)
     reached = np.log1p((areas - areas[0]) / radius**2) / 2
     return np.asarray(np.interp(FRONTS, reached, np.cumsum(parts) - (parts + parts[0]) / 2))
 

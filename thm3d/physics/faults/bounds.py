@@ -63,7 +63,7 @@ class FaultedBody(Body):
         conductivity = (
             np.einsum("caa->c", self._pores.rock(step).Theta) / self._domain.mesh.dimension
         )
-        walls = self._filling.of_rock(np.sqrt(conductivity * a0 * step.length))
+        walls = self._filling.of_rock(np.sqrt(conductivity * np.maximum(a0, 0) * step.length))
         capacities = np.maximum(self._faults.capacities(at) + walls, 1e-300)
         return MARGIN * np.maximum(powers, 0) * step.length / capacities[:, None]
 

@@ -279,6 +279,24 @@ class Conduit:
         flow = drive.flow - network.along[:, None, None] * slopes
         return Flows(network, (passing[0], passing[1]), (gaps[0], gaps[1]), flow, entering)
 
+    def widening(self, flows: Flows) -> Matrix:
+        """The change in what the faults' equations take, for a relative change in each facet's `along`."""
+        spokes, count = flows.network.spokes, len(flows.flow)
+        flow = np.reshape(flows.flow * self._weights[..., None], (count, flows.flow[:1].size, 1))
+        cells, weights = self.space.mesh.spoke_cells, spokes.weights / spokes.penalties
+        f, gaps = (
+            blocks(own[0].reshape(-1, self._each, 1), cells, count)
+            for own in (flows.passing, flows.gaps)
+        )
+        taken = tested(spokes.trial, weights, spokes.passing @ f) - tested(
+            spokes.fluxes, weights, f
+        )
+        taken += tested(spokes.fluxes, spokes.weights, gaps)
+        taken -= self._slopes.T @ blocks(flow, np.arange(count), count)
+        return taken.tocsr()[
+            self._first : self._first + self.space.mesh.cell_count * self.space.modes
+        ]
+
     def gradients(self, field: Floats) -> Floats:
         """At the points of the owned facets."""
         space = self.space

@@ -10,7 +10,7 @@ from scipy import sparse
 from thm3d.arrays import Floats, Ints
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.sparse import Matrix, Subset, blocks
-from thm3d.linalg.jacobian import Block, Mass, Sparse
+from thm3d.linalg.jacobian import Block, LowRank, Mass, Sparse
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Physics, Report, Term
 from thm3d.model.state import Field, Past, Point, Scale, State, Step, Vector
@@ -47,6 +47,8 @@ class FaultFlow(Physics):
                 "pf", "fault pressure", self._space, (), filling.p, Scale(follows=1), lies_in="p"
             ),
         )
+        # Wider, it has one pressure anyway, and rounding would swamp its flow.
+        self._widest = np.maximum(filling.initial_aperture, _WIDEST)
         unsaid = self._faults.where(lambda entry: not any(getattr(entry, key) for key in _ALONG))
         wide = unsaid[self._space.mesh.labels] & (filling.initial_aperture > _WIDEST)
         for place, _ in self._faults.first(self._space, wide):
@@ -67,6 +69,8 @@ class FaultFlow(Physics):
         ]
         if not self._domain.steady:
             terms.append(Term("pf", self._add_storage, self._storage_blocks))
+        if self.filling.contact:
+            terms.append(Term("pf", blocks=self._widening_blocks))
         if not self._domain.steady and self.filling.contact:
             terms.append(Term("pf", blocks=self._opening_blocks))
         return terms
@@ -121,7 +125,8 @@ class FaultFlow(Physics):
         self, given: tuple[Floats, Floats], aperture: Floats, water: Inside | None
     ) -> Conduits:
         mobility = self._space.cells.take(self.filling.mobilities(water))
-        along, across = (mobility * np.where(np.isnan(own), aperture**2 / 12, own) for own in given)
+        cubic = np.minimum(aperture, self._widest) ** 3 / (12 * aperture)
+        along, across = (mobility * np.where(np.isnan(own), cubic, own) for own in given)
         return Conduits(self._space, aperture, along * aperture, aperture / across)
 
     def at_start(self) -> Conduits:
@@ -204,6 +209,30 @@ class FaultFlow(Physics):
 
     def _inflows(self, at: Point) -> Floats:
         return self.conduit.over_edges(self.flows(at).entering)
+
+    def _widening_blocks(self, at: Point) -> Blocks:
+        """A fault that opens conducts more. Lagged, the cubic law would make it open and shut by turns."""
+        assert self.filling.contact
+        space, rows, aperture = self._space, self.filling.rows, self.filling.aperture(at)
+        cubic = np.isnan(self._permeabilities(at.step.time * self._varies)[0])
+        powers = np.where(cubic, 3 * (aperture < self._widest), 1)
+        powers = powers * (aperture > NARROWEST * self.filling.initial_aperture) / aperture
+        widening, shape = (
+            self._widening(self.flows(at)),
+            (-1, *space.shares.shape[1:], space.mesh.normals.shape[1]),
+        )
+
+        def add_product(slopes: Matrix, cells: Subset, x: Floats, y: Floats) -> None:
+            gaps = np.reshape(slopes @ cells.take(x).ravel(), shape)[rows]
+            opening = space.averages(np.einsum("fqa,fa->fq", gaps, space.mesh.normals[: len(rows)]))
+            y += np.reshape(widening @ (powers * space.cells.take(opening)), y.shape)
+
+        slopes = self.filling.contact.gap_slopes(at)
+        return {key: LowRank(functools.partial(add_product, *own)) for key, own in slopes.items()}
+
+    @latest
+    def _widening(self, flows: Flows) -> Matrix:
+        return self.conduit.widening(flows)
 
     # Storage
 
