@@ -34,6 +34,7 @@ _DEPTH = 10  # of Anderson's history
 _BISECTIONS = 20  # they find a regime that takes up a millionth of a step
 _PATIENCE = 15  # sweeps without progress: more than that history can bridge
 _UNSETTLED = 0.02  # if more of a fault changes its branch, earlier sweeps say nothing of the next
+_RENEW = 5  # sweeps
 _EXCUSED = 10  # times max_iterations, for a loss of strength
 
 
@@ -168,13 +169,17 @@ class _Loop:
             if not increment or (judged and self._increments_are_small(solved)):
                 return self._finish()
             worst.append(max(errors.values()))
-            if len(worst) > _PATIENCE and min(worst[-_PATIENCE:]) > 0.9 * min(worst[:-_PATIENCE]):
+            unsettled = self._is_unsettled()
+            patience = _PATIENCE * (3 if unsettled else 1)
+            if len(worst) > patience and min(worst[-patience:]) > 0.9 * min(worst[:-patience]):
                 cause = (
                     f"after {number} iterations its error has stopped falling, at {worst[-1]:.2g}"
                 )
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
+            # Across a kink in a law, Anderson's history misleads it.
+            stuck = bool(self._guides) and len(worst) % _RENEW == 0 and worst[-1] > worst[-_RENEW] / 2
             # The first sweep moves the fields too far to say anything about the later ones.
-            if (self._switches, len(self._noise)) != course or self._is_unsettled():
+            if (self._switches, len(self._noise)) != course or unsettled or stuck:
                 anderson = self._anderson()
             elif self._settings.acceleration == "anderson" and number > 1 and solved:
                 anderson.mix(self._fields, increment, self._allowed)

@@ -128,6 +128,10 @@ class Contact(Physics):
     def _opening(self, response: Response) -> Floats:
         return self._by_facet(np.sum(response.gap * self._tractions.normals, axis=1))
 
+    def partly_open(self, at: Point) -> Floats:
+        """1 for the owned facets that are."""
+        return np.asarray(np.ptp(self._by_facet(1.0 * self.response(at).open), axis=1))
+
     def remember(self, at: Point) -> Vector:
         if not self.moves:
             return {}
@@ -260,7 +264,7 @@ class Contact(Physics):
         before = at.fields[_OPEN] + np.maximum(at.fields[_OPEN], at.fields[_WAYS].any(axis=1))
         counts = [self._by_facet(each).sum() for each in (now != before, now + before > 0)]
         changed, moving = reduce(self._domain.comm, counts)
-        return float(changed / max(moving, 1))
+        return float((changed - 2) / max(moving, 1))
 
     # Weakening
 

@@ -10,11 +10,14 @@ from thm3d.laws.fluids import Water
 from thm3d.laws.rock import Rock
 from thm3d.model.latest import latest
 from thm3d.model.state import Past, Point, Step, Vector
+from thm3d.parallel import anywhere
 from thm3d.physics.faults.contact import OPENING, Contact
 from thm3d.physics.pores import Pores
 from thm3d.problem.domain import Domain
 
 CORRECTION = "Tf_correction"
+_TRAIL = "fault_trail"  # a guide
+_NEAR, _PACE, _SLOWEST = 0.2, 0.5, 0.1
 NARROWEST = 1e-2  # of its initial aperture: what a fault keeps, however hard it is pressed
 
 
@@ -100,8 +103,34 @@ class Filling:
         return opening[self.rows]
 
     def aperture(self, at: Point) -> Floats:
-        """By facet, ghosts included."""
-        return self._aperture(self.opening(at))
+        """By facet, ghosts included. While the loop is far from settled, it trails the true one."""
+        if _TRAIL not in at.fields:
+            return self._aperture(self.opening(at))
+        return self._trailing(self._aperture(self.opening(at)), at.fields[_TRAIL])[0]
+
+    def behind(self, at: Point) -> Floats:
+        """The logarithm of the true aperture over that."""
+        return np.log(self._aperture(self.opening(at)) / self.aperture(at))
+
+    def guides(self, at: Point) -> Vector:
+        if not self.contact:
+            return {}
+        true = self._aperture(self.opening(at))
+        first = np.array([true, np.full(len(true), _PACE), 0 * true])
+        return {_TRAIL: self._trailing(true, at.fields[_TRAIL])[1] if _TRAIL in at.fields else first}
+
+    @latest
+    def _trailing(self, true: Floats, trail: Floats) -> tuple[Floats, Floats]:
+        """And the next trail: the aperture, the share of the way that it goes, and that way.
+
+        A change of aperture changes the flow by its cube, so Newton's method would swing wildly.
+        """
+        last, pace, before = trail
+        way = np.log(true / last)
+        pace = np.clip(np.where(way * before < 0, pace / 2, pace * 1.5), _SLOWEST, _PACE)
+        far = np.abs(way) > _NEAR
+        used = np.where(far, last * np.exp(pace * way), true) if anywhere(self._domain.comm, far) else true
+        return used, np.array([used, pace, way])
 
     @latest
     def _aperture(self, opening: Floats | None) -> Floats:

@@ -14,7 +14,7 @@ from thm3d.linalg.jacobian import Block, LowRank, Mass, Sparse
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Physics, Report, Term
 from thm3d.model.state import Field, Past, Point, Scale, State, Step, Vector
-from thm3d.parallel import largest, total
+from thm3d.parallel import anywhere, largest, total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.faults.conduit import Conduit, Drive, Flows, Network
@@ -216,6 +216,9 @@ class FaultFlow(Physics):
         space, rows, aperture = self._space, self.filling.rows, self.filling.aperture(at)
         cubic = np.isnan(self._permeabilities(at.step.time * self._varies)[0])
         powers = np.where(cubic, 3 * (aperture < self._widest), 1)
+        # At a tip, opening feeds itself, and Newton's method would step the wrong way.
+        tips = space.cells.take(self.filling.contact.partly_open(at)[rows])
+        powers = powers * (self.filling.behind(at) == 0) * (tips == 0)
         powers = powers * (aperture > NARROWEST * self.filling.initial_aperture) / aperture
         widening, shape = (
             self._widening(self.flows(at)),
@@ -323,7 +326,13 @@ class FaultFlow(Physics):
         )
         most = largest(comm, np.append(np.abs(flows.flow), 0))
         shares = errors / (np.maximum(LOCAL * tolerance * most, usual) + rounding)
-        return {"pf": largest(comm, np.append(shares, 0))}
+        return {"pf": largest(comm, [*shares, np.abs(self.filling.behind(at)).max(initial=0) / tolerance])}
+
+    def guides(self, at: Point) -> Vector:
+        return self.filling.guides(at)
+
+    def unsettled(self, at: Point) -> float:
+        return float(anywhere(self._domain.comm, self.filling.behind(at)))
 
     def coupling_strength(self, at: Point) -> float:
         """A fault stores next to nothing until it opens."""
