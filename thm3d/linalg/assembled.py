@@ -29,6 +29,7 @@ class Assembled:
     ) -> None:
         self._workspace, self._meshes, self._preset = workspace, meshes, preset
         self._widths = {key: math.prod(shape[1:]) for key, shape in shapes.items()}
+        self.keys = tuple(shapes)
         self._inverse: Inverse | None = None
         self._versions: list[object] = []
         self._masses: Masses = {}

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
+from thm3d.linalg.assembled import Assembled
 from thm3d.linalg.faulted import Faulted
 from thm3d.linalg.jacobian import Fields, Jacobian, Masses
 from thm3d.linalg.nullspace import NullSpace
 from thm3d.linalg.twolevel import Cycle, Factorised
 
-Approximate = Cycle | Factorised | Faulted
+Approximate = Cycle | Factorised | Faulted | Assembled
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class FieldSplit:
             jacobian.masses[schur.key, schur.key] = schur.complement
         self._jacobian, self._null_space = jacobian, null_space
         for key, cycle in self._cycles.items():
-            if isinstance(cycle, Faulted):
+            if isinstance(cycle, Assembled):
+                cycle.update(jacobian, shifts)
+            elif isinstance(cycle, Faulted):
                 cycle.update(
                     jacobian, {k: shifts[k] + jacobian.diagonal_mass(k) for k in cycle.keys}
                 )
@@ -63,13 +66,15 @@ class FieldSplit:
         schur, masses = self._schur, self._jacobian.masses
         change: Fields = {}
         for key, cycle in self._cycles.items():
-            keys = cycle.keys if isinstance(cycle, Faulted) else (key,)
+            keys = cycle.keys if isinstance(cycle, Faulted | Assembled) else (key,)
             right = {own: residual[own].copy() for own in keys}
             if schur and key != schur.key and (key, schur.key) in masses:
                 factors = masses[key, schur.key] / schur.complement
                 add_scaled(right[key], factors, residual[schur.key], -1.0)
             self._jacobian.multiply(change, right, -1.0)
-            found = cycle(right) if isinstance(cycle, Faulted) else {key: cycle(right[key])}
+            found = (
+                cycle(right) if isinstance(cycle, Faulted | Assembled) else {key: cycle(right[key])}
+            )
             if schur and schur.level and key == schur.key:
                 found[key] += schur.level(right[key])
             change |= self._null_space.removed(found)

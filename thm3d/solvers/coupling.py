@@ -177,7 +177,9 @@ class _Loop:
                 )
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
             # Across a kink in a law, Anderson's history misleads it.
-            stuck = bool(self._guides) and len(worst) % _RENEW == 0 and worst[-1] > worst[-_RENEW] / 2
+            stuck = (
+                bool(self._guides) and len(worst) % _RENEW == 0 and worst[-1] > worst[-_RENEW] / 2
+            )
             # The first sweep moves the fields too far to say anything about the later ones.
             if (self._switches, len(self._noise)) != course or unsettled or stuck:
                 anderson = self._anderson()

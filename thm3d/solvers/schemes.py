@@ -41,9 +41,10 @@ def groups(model: Model, scheme: str) -> list[Group]:
     for key in model.unknowns:
         keys.setdefault(model.owners[key].name, []).append(key)
     shrunk = (tuple(name for name in names if name in keys) for names in SCHEMES[scheme])
-    return [
-        Group(names, tuple(k for name in names for k in keys[name])) for names in shrunk if names
-    ]
+    found = [(names, [k for name in names for k in keys[name]]) for names in shrunk if names]
+    for names, own in found:
+        own += [k for k in model.unknowns if model.fields[k].joins in names and k not in own]
+    return [Group(names, tuple(own)) for names, own in found]
 
 
 def has_films(mesh: Mesh) -> bool:

@@ -12,7 +12,7 @@ from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
 from thm3d.linalg import presets
 from thm3d.linalg.assembled import Assembled
-from thm3d.linalg.fieldsplit import FieldSplit
+from thm3d.linalg.fieldsplit import Approximate, FieldSplit
 from thm3d.linalg.jacobian import Mass
 from thm3d.linalg.krylov import Outcome, krylov
 from thm3d.linalg.petsc import Workspace
@@ -50,9 +50,16 @@ class Subproblem:
             self._assembled = Assembled(workspace, self._meshes, self._shapes, preset)
         # ILU, or what the user chose, may hide smooth errors, so the two-level cycles judge its result.
         if linear != "direct" or "pc_type" in workspace.options:
-            outer = (key for key in group.keys if not model.fields[key].lies_in)
+            outer = (key for key in group.keys if model.fields[key].lies_in not in group.keys)
             order = sorted(outer, key=lambda key: model.fields[key].order)
-            self._cycles = FieldSplit({key: model.owners[key].cycle(key) for key in order})
+            self._cycles = FieldSplit({key: self._cycle(key) for key in order})
+
+    def _cycle(self, key: str) -> Approximate:
+        """A surface without its rock is small enough to factorise."""
+        if self._model.fields[key].lies_in:
+            own = {key: self._meshes[key]}, {key: self._shapes[key]}
+            return Assembled(self._workspace, *own, presets.DIRECT)
+        return self._model.owners[key].cycle(key)
 
     def linearise(self, at: Point) -> None:
         model, keys = self._model, self.group.keys

@@ -117,7 +117,9 @@ class Filling:
             return {}
         true = self._aperture(self.opening(at))
         first = np.array([true, np.full(len(true), _PACE), 0 * true])
-        return {_TRAIL: self._trailing(true, at.fields[_TRAIL])[1] if _TRAIL in at.fields else first}
+        return {
+            _TRAIL: self._trailing(true, at.fields[_TRAIL])[1] if _TRAIL in at.fields else first
+        }
 
     @latest
     def _trailing(self, true: Floats, trail: Floats) -> tuple[Floats, Floats]:
@@ -129,7 +131,11 @@ class Filling:
         way = np.log(true / last)
         pace = np.clip(np.where(way * before < 0, pace / 2, pace * 1.5), _SLOWEST, _PACE)
         far = np.abs(way) > _NEAR
-        used = np.where(far, last * np.exp(pace * way), true) if anywhere(self._domain.comm, far) else true
+        used = (
+            np.where(far, last * np.exp(pace * way), true)
+            if anywhere(self._domain.comm, far)
+            else true
+        )
         return used, np.array([used, pace, way])
 
     @latest

@@ -44,7 +44,14 @@ class FaultFlow(Physics):
         self._varies = varies_in_time(domain.case.faults)
         self.fields = (
             Field(
-                "pf", "fault pressure", self._space, (), filling.p, Scale(follows=1), lies_in="p"
+                "pf",
+                "fault pressure",
+                self._space,
+                (),
+                filling.p,
+                Scale(follows=1),
+                lies_in="p",
+                joins="mechanics" if filling.contact else None,
             ),
         )
         # Wider, it has one pressure anyway, and rounding would swamp its flow.
@@ -69,6 +76,8 @@ class FaultFlow(Physics):
         ]
         if not self._domain.steady:
             terms.append(Term("pf", self._add_storage, self._storage_blocks))
+        if self._domain.buoyant:
+            terms.append(Term("pf", blocks=self._buoyancy_blocks))
         if self.filling.contact:
             terms.append(Term("pf", blocks=self._widening_blocks))
         if not self._domain.steady and self.filling.contact:
@@ -150,9 +159,23 @@ class FaultFlow(Physics):
     def _buoyancy(self, inside: Inside) -> Floats:
         """Of the degree of the pressure's gradient. The rest would stir an open fracture inside each facet."""
         space, density = self._space, self.filling.fluid.density(*self.filling.at_points(inside))
-        field = space.project(density - self._column_density)
+        return self._lowered(space.project(density - self._column_density))
+
+    def _lowered(self, field: Floats) -> Floats:
+        space = self._space
         field[:, math.comb(space.degree - 1 + space.mesh.dimension, space.mesh.dimension) :] = 0
         return field
+
+    def _buoyancy_blocks(self, at: Point) -> Blocks:
+        """In an open fracture, a weight that the pressure has not yet taken up is a torrent."""
+        filling, conduit, network = self.filling, self.conduit, self.network(at)
+        local = filling.fluid.properties(*filling.means(filling.inside(at)))
+        lightening = np.reshape(local.density * local.expansion, (-1, 1))
+
+        def add_product(x: Floats, y: Floats) -> None:
+            conduit.add(conduit.sinking(network, self._lowered(lightening * x)), y, inner=True)
+
+        return {"Tf": LowRank(add_product)}
 
     @functools.cached_property
     def _column_density(self) -> Floats:
@@ -326,7 +349,11 @@ class FaultFlow(Physics):
         )
         most = largest(comm, np.append(np.abs(flows.flow), 0))
         shares = errors / (np.maximum(LOCAL * tolerance * most, usual) + rounding)
-        return {"pf": largest(comm, [*shares, np.abs(self.filling.behind(at)).max(initial=0) / tolerance])}
+        return {
+            "pf": largest(
+                comm, [*shares, np.abs(self.filling.behind(at)).max(initial=0) / tolerance]
+            )
+        }
 
     def guides(self, at: Point) -> Vector:
         return self.filling.guides(at)
