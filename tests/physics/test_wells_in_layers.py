@@ -5,6 +5,8 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 from support import BRINE, SANDSTONE, box, refusal, solve
 
+from benchmarks import wells
+
 K, RATE, RADIUS, WIDTH = 3e-10, 2e-3, 0.1, 800
 SQUARE = 0.5394 * WIDTH  # the radius of the circle that is equivalent for a well in the middle
 
@@ -30,6 +32,32 @@ def test_a_slanted_well_in_a_thin_layer(thickness, angle, shape):
         RATE * (np.log(SQUARE / RADIUS) + skin * (thickness > RADIUS)) / (2 * np.pi * K * thickness)
     )
     assert solve(case).summary["wells"]["w"]["pressure"] == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", [1001, 1002])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        wells.shallow,
+        wells.across_fracture,
+        wells.along_layer,
+        wells.along_fracture,
+        wells.beside_boundary,
+        wells.beside_rock,
+        wells.shares,
+        wells.two_zones_along,
+    ],
+    ids=lambda kind: kind.__name__,
+)
+def test_a_well_of_the_sweep(kind, seed):
+    assert abs(kind(np.random.default_rng(seed))) < wells.BOUND
+
+
+@pytest.mark.parametrize("distance", [2, 40])
+def test_a_well_beside_a_held_boundary_has_its_image(distance):
+    well = [430, distance]
+    case = wells.flow(box(9, 9, size=[wells.WIDTH] * 2), {"default": {"K": wells.K}}, [well])
+    assert abs(wells.error(case, wells.between_log(well, wells.WIDTH, -1, -1))) < wells.BOUND
 
 
 def test_a_well_does_not_inject_behind_a_seal():
@@ -153,3 +181,49 @@ def test_throttling_gives_a_cold_front_no_room_to_overshoot():
         "time": {"end": "6 year", "step": "0.5 year"},
     }
     assert solve(case).summary["range"]["temperature"][1] < 360.5
+
+
+DOUBLET = {
+    "physics": ["flow", "heat"],
+    "mesh": box(8, 8, size=[WIDTH, WIDTH]) | {"thickness": 20},
+    "fluid": BRINE,
+    "materials": {"default": SANDSTONE},
+    "model": {"mechanical_heating": False},
+    "initial": {"pressure": 2e7, "temperature": 360},
+    "wells": {
+        "in": {"path": [[310, 385]], "radius": RADIUS, "reinject": "out", "temperature": 300},
+        "out": {"path": [[540, 420]], "radius": RADIUS, "produce": "5 l/s"},
+    },
+    "time": {"end": "120 day", "step": "30 day"},
+}
+
+
+def test_a_producer_reports_the_limited_temperature_and_its_power():
+    free, limited = (
+        solve(DOUBLET, {"discretization.limiter": on}).table("wells") for on in (False, True)
+    )
+    assert free["out.temperature"].max() > 360.01
+    assert limited["out.temperature"].max() < 360.001
+    carried = 1050 * 4000 * limited["out.rate"] * (limited["out.temperature"] - 360)
+    assert limited["out.power"] == pytest.approx(carried, abs=1)
+
+
+@pytest.mark.parametrize("linear", ["direct", "fieldsplit"])
+def test_reaching_a_limit_does_not_stall_the_loop(linear):
+    """An injector fills a closed reservoir within the second step."""
+    well = {"path": [[310, 385]], "radius": RADIUS, "temperature": 300}
+    changes = {
+        "physics": ["flow", "heat", "mechanics"],
+        "fluid": "water",
+        "materials.default.permeability": "2 D",
+        "boundaries.default.displacement": "roller",
+        "wells": {"w": well | {"inject": "10 l/s", "pressure_limit": 2.3e7}},
+        "time": {"end": "16 day", "step": "4 day"},
+        "solver.linear": linear,
+    }
+    results = solve(DOUBLET, changes)
+    table = results.table("wells")
+    assert table["w.rate"][0] == pytest.approx(0.01)
+    assert table["w.pressure"][-2:] == pytest.approx(2.3e7)
+    assert results.summary["cut_steps"] == 0
+    assert results.table("iterations")["iteration"].max() <= 15

@@ -247,10 +247,12 @@ def test_a_well_does_not_drain_the_rock_past_its_limit():
     assert results.table("balance")["fluid_wells"][-1] == pytest.approx(-0.8, rel=1e-3)
 
 
-def test_a_restart_with_another_rate_injects_exactly(tmp_path):
-    case = TANK | {"time": {"end": 3, "step": 1, "method": "bdf2"}}
-    solve(case, {"sources.fluid": 2}, output=tmp_path)
-    longer = solve(case, {"sources.fluid": 0, "time.end": 6}, output=tmp_path, restart=True)
+@pytest.mark.parametrize("key", ["sources.fluid", "wells.w.inject"])
+def test_a_restart_with_another_rate_injects_exactly(tmp_path, key):
+    well = {"path": [[0.4, 0.6]], "radius": 0.01, "inject": 0}
+    case = TANK | {"wells": {"w": well}, "time": {"end": 3, "step": 1, "method": "bdf2"}}
+    solve(case, {key: 2}, output=tmp_path)
+    longer = solve(case, {key: 0, "time.end": 6}, output=tmp_path, restart=True)
     assert longer.summary["means"]["pressure"] == pytest.approx(6 / 0.4)
 
 
@@ -309,3 +311,12 @@ def test_a_switch_at_the_end_of_a_run_counts_after_a_restart(tmp_path):
     solve(case, {"time": time}, output=tmp_path)
     longer = solve(case, {"time": time | {"end": 6}}, output=tmp_path, restart=True)
     assert longer.summary["means"]["pressure"] == pytest.approx(6 / 0.4)
+
+
+def test_the_effective_stress_has_the_pressure_that_is_shown():
+    """After so short a step, that is not the solver's own."""
+    results = solve("terzaghi", {"time": {"end": 1e-5, "step": 1e-5}})
+    pore = results.field("effective_stress") - results.field("stress")
+    assert pore.reshape(len(pore), -1)[:, 0] == pytest.approx(
+        0.6 * results.field("pressure"), abs=1e-5
+    )
