@@ -1,7 +1,8 @@
 """The balance of fluid in the faults, and what they exchange with the rock."""
 
 import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -9,14 +10,15 @@ from scipy import sparse
 from thm3d.arrays import Floats, Ints
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.sparse import Matrix, Subset, blocks
-from thm3d.linalg.jacobian import Block, Mass, Sparse
+from thm3d.linalg.jacobian import Block, LowRank, Mass, Sparse
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Physics, Report, Term
 from thm3d.model.state import Field, Past, Point, Scale, State, Step, Vector
-from thm3d.parallel import total
+from thm3d.parallel import largest, total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.faults.conduit import Conduit, Drive, Flows, Network
+from thm3d.physics.faults.contact import LOCAL
 from thm3d.physics.faults.filling import NARROWEST, Filling, Inside
 from thm3d.physics.faults.rim import EdgeConditions
 from thm3d.physics.faults.taps import Conduits
@@ -26,6 +28,7 @@ from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
 
 _ALONG = ("permeability", "K", "permeability_across", "K_across")
+_ROUNDING = 1e-12
 _WIDEST = 0.01  # in metres: an open fracture that is wider is more likely a fault zone
 
 
@@ -44,6 +47,8 @@ class FaultFlow(Physics):
                 "pf", "fault pressure", self._space, (), filling.p, Scale(follows=1), lies_in="p"
             ),
         )
+        # Wider, it has one pressure anyway, and rounding would swamp its flow.
+        self._widest = np.maximum(filling.initial_aperture, _WIDEST)
         unsaid = self._faults.where(lambda entry: not any(getattr(entry, key) for key in _ALONG))
         wide = unsaid[self._space.mesh.labels] & (filling.initial_aperture > _WIDEST)
         for place, _ in self._faults.first(self._space, wide):
@@ -64,6 +69,8 @@ class FaultFlow(Physics):
         ]
         if not self._domain.steady:
             terms.append(Term("pf", self._add_storage, self._storage_blocks))
+        if self.filling.contact:
+            terms.append(Term("pf", blocks=self._widening_blocks))
         if not self._domain.steady and self.filling.contact:
             terms.append(Term("pf", blocks=self._opening_blocks))
         return terms
@@ -118,7 +125,8 @@ class FaultFlow(Physics):
         self, given: tuple[Floats, Floats], aperture: Floats, water: Inside | None
     ) -> Conduits:
         mobility = self._space.cells.take(self.filling.mobilities(water))
-        along, across = (mobility * np.where(np.isnan(own), aperture**2 / 12, own) for own in given)
+        cubic = np.minimum(aperture, self._widest) ** 3 / (12 * aperture)
+        along, across = (mobility * np.where(np.isnan(own), cubic, own) for own in given)
         return Conduits(self._space, aperture, along * aperture, aperture / across)
 
     def at_start(self) -> Conduits:
@@ -140,8 +148,11 @@ class FaultFlow(Physics):
 
     @latest
     def _buoyancy(self, inside: Inside) -> Floats:
-        density = self.filling.fluid.density(*self.filling.at_points(inside))
-        return self._space.project(density - self._column_density)
+        """Of the degree of the pressure's gradient. The rest would stir an open fracture inside each facet."""
+        space, density = self._space, self.filling.fluid.density(*self.filling.at_points(inside))
+        field = space.project(density - self._column_density)
+        field[:, math.comb(space.degree - 1 + space.mesh.dimension, space.mesh.dimension) :] = 0
+        return field
 
     @functools.cached_property
     def _column_density(self) -> Floats:
@@ -198,6 +209,30 @@ class FaultFlow(Physics):
 
     def _inflows(self, at: Point) -> Floats:
         return self.conduit.over_edges(self.flows(at).entering)
+
+    def _widening_blocks(self, at: Point) -> Blocks:
+        """A fault that opens conducts more. Lagged, the cubic law would make it open and shut by turns."""
+        assert self.filling.contact
+        space, rows, aperture = self._space, self.filling.rows, self.filling.aperture(at)
+        cubic = np.isnan(self._permeabilities(at.step.time * self._varies)[0])
+        powers = np.where(cubic, 3 * (aperture < self._widest), 1)
+        powers = powers * (aperture > NARROWEST * self.filling.initial_aperture) / aperture
+        widening, shape = (
+            self._widening(self.flows(at)),
+            (-1, *space.shares.shape[1:], space.mesh.normals.shape[1]),
+        )
+
+        def add_product(slopes: Matrix, cells: Subset, x: Floats, y: Floats) -> None:
+            gaps = np.reshape(slopes @ cells.take(x).ravel(), shape)[rows]
+            opening = space.averages(np.einsum("fqa,fa->fq", gaps, space.mesh.normals[: len(rows)]))
+            y += np.reshape(widening @ (powers * space.cells.take(opening)), y.shape)
+
+        slopes = self.filling.contact.gap_slopes(at)
+        return {key: LowRank(functools.partial(add_product, *own)) for key, own in slopes.items()}
+
+    @latest
+    def _widening(self, flows: Flows) -> Matrix:
+        return self.conduit.widening(flows)
 
     # Storage
 
@@ -264,6 +299,31 @@ class FaultFlow(Physics):
             * self._space.mass
             * self.filling.contact.compliance(at)[self.filling.rows]
         }
+
+    def local_errors(
+        self, at: Point, estimate: Vector, allowed: Mapping[str, float], tolerance: float
+    ) -> dict[str, float]:
+        """In an open fracture, the least error in the pressure is a torrent."""
+        if "pf" not in estimate:
+            return {}
+        conduit, comm, flows = self.conduit, self._domain.comm, self.flows(at)
+        own = len(self.filling.rows)
+        along = flows.network.along[:own]
+        errors = along * np.abs(conduit.gradients(estimate["pf"])).max(axis=(1, 2), initial=0)
+        usual = (
+            allowed["pf"]
+            / self._domain.mesh.volume**0.5
+            * self.filling.of_rock(self._pores.mobility(at).mean)
+        )
+        rounding = (
+            _ROUNDING
+            * along
+            * np.abs(self.excess_pressure(at)[:, 0])
+            * np.abs(self._space.duals[:own]).max(axis=(1, 2), initial=0)
+        )
+        most = largest(comm, np.append(np.abs(flows.flow), 0))
+        shares = errors / (np.maximum(LOCAL * tolerance * most, usual) + rounding)
+        return {"pf": largest(comm, np.append(shares, 0))}
 
     def coupling_strength(self, at: Point) -> float:
         """A fault stores next to nothing until it opens."""
