@@ -161,7 +161,7 @@ def generate(seed, folder, *, moved=False, dimension=None, faulted=None):
         if maybe():
             case["faults"]["flat"] = fault(d - 1, planes[-1][counts[-1] // 2])
         # Close to slipping where the pressure is highest.
-        effective, stress, turn = between(2e6, 2e7), np.zeros((3, 3)), np.eye(3)
+        effective, stress, turn = between(8e6, 2e7), np.zeros((3, 3)), np.eye(3)
         stress[0, d - 1] = stress[d - 1, 0] = effective * random.uniform(0.4, 0.5)
         turn[:d, :d] = frame.turn
         stress = (
@@ -169,6 +169,7 @@ def generate(seed, folder, *, moved=False, dimension=None, faulted=None):
             @ (stress - (pressure + effective + gravity * 1.1e4 * size[-1]) * np.eye(3))
             @ turn.T
         )
+        case["boundaries"]["far"]["displacement"] = "roller"  # or a block would slide off
         case["initial"]["stress"] = ((stress + stress.T) / 2).tolist()
     return case
 

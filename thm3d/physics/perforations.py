@@ -25,6 +25,7 @@ from thm3d.problem.domain import Domain
 
 # On an axis, a disc of two cell widths leaves nothing to miss that is worth a constant.
 _AXIS_REACH, _AXIS_RINGS = 8.5, 48
+_TIP = 0.1  # of a well's length
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,9 @@ def _in_rock(
     faults: Conduits | None,
 ) -> Perforations | None:
     mesh, comm = domain.mesh, domain.comm
-    middles, vectors = domain.locator.cut(path) if mesh.dimension == 3 else (path, np.zeros((1, 2)))
+    middles, vectors = (
+        domain.locator.cut(_with_tips(path)) if mesh.dimension == 3 else (path, np.zeros((1, 2)))
+    )
     lengths = np.linalg.norm(vectors, axis=1) if mesh.dimension == 3 else np.ones(1)
     inside = domain.locator.locate(middles).found
     if not inside.any():
@@ -172,6 +175,16 @@ def _in_rock(
         np.zeros(len(middles), bool),
         taps and replace(taps, weights=taps.weights / totals[taps.piece]),
     )
+
+
+def _with_tips(path: Floats) -> Floats:
+    """Flow crowds at the ends of a well, so they get short pieces of their own."""
+    inward = path[[1, -2]] - path[[0, -1]]
+    length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+    shares = np.minimum(
+        _TIP * length / (np.linalg.norm(inward, axis=1, keepdims=True) + 1e-30), 0.4
+    )
+    return np.insert(path, [1, len(path) - 1], path[[0, -1]] + shares * inward, axis=0)
 
 
 def _with_layers(walls: Walls, thin: Walls | None, piece: Piece, bore: Bore) -> Walls:

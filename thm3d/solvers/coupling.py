@@ -64,7 +64,10 @@ class Coupling:
         self.transient, self.has_budgets = isinstance(case.time, Time), case.time is not None
         chosen = self.settings.linear
         self.linear = schemes.choose_linear(model, workspace) if chosen == "auto" else chosen
-        self.scheme, self._films = self.settings.scheme, schemes.has_films(model.mesh)
+        self.scheme, self._films = (
+            self.settings.scheme,
+            "pf" in model.fields or schemes.has_films(model.mesh),
+        )
         self.sweeps = self.linear_iterations = 0
         self.runaway: str | None = None  # in words, if a solve has met one since this was reset
         self._subproblems: dict[str, list[Subproblem]] = {}

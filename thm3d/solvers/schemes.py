@@ -60,7 +60,7 @@ def has_films(mesh: Mesh) -> bool:
 
 def choose_scheme(model: Model, at: Point, linear: str, *, films: bool) -> str:
     """Weakly coupled physics are cheapest on their own. Otherwise splitting only adds sweeps, but
-    it lets a factorisation outlast the changes in advection. Across `films`, the least error in the
+    it lets a factorisation outlast the changes in advection. In `films` and faults, the least error in the
     pressure is a torrent, so heat must wait for a flow that has been solved on its own."""
     if max(each.coupling_strength(at) for each in model.physics) < _WEAK_COUPLING:
         return "F-H-M"

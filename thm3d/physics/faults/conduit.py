@@ -240,19 +240,12 @@ class Conduit:
         self, network: Network, edges: EdgeConditions, widths: Floats, density: Floats | None
     ) -> Drive:
         """`widths` turn the edges' inflow into amounts. `density` is the excess, as a joint vector."""
-        lifted = np.ravel(edges.inflow * widths[:, None]) * network.lifts
-        met = self._spread @ (lifted + np.ravel(edges.given * edges.held[:, None]))
-        return self._drive(network, met, np.zeros(self._size) if density is None else density)
-
-    def sinking(self, network: Network, density: Floats) -> Floats:
-        """The load of this density in the faults alone."""
-        joint = np.pad(self.space.cells.take(density).ravel(), (self._first, 0))
-        return self.load(network, self._drive(network, 0.0, joint))
-
-    def _drive(self, network: Network, met: Floats | float, density: Floats) -> Drive:
         gravity, spokes, walls = self._domain.gravity, network.spokes, network.walls
+        density = np.zeros(self._size) if density is None else density
         downhill = self.at_spokes(network.along) * np.repeat(self._conormals @ gravity, self._each)
         fluxes = downhill * (spokes.values @ density), network.weighing * (walls.values @ density)
+        lifted = np.ravel(edges.inflow * widths[:, None]) * network.lifts
+        met = self._spread @ (lifted + np.ravel(edges.given * edges.held[:, None]))
         passing = spokes.passing @ fluxes[0] - spokes.penalties * met, walls.passing @ fluxes[1]
         tangents = self.space.mesh.corners[:, 1:] - self.space.mesh.corners[:, :1]
         slope = (

@@ -187,9 +187,11 @@ class Sheets:
         count = np.append(conducts > 0, False).argmin()  # a small fracture ends sooner
         radii, conducts, perimeters = radii[:count], conducts[:count], np.bincount(rings, widths)
         given = cumulative_trapezoid(conducts, radii, initial=0)
-        conductance, logs = conducts[0] / radii[0], np.log(radii)
-        behind = conductance * cumulative_trapezoid(radii / conducts, logs, initial=0)
-        log = conductance * np.trapezoid((1 - (given / given[-1]) ** 2) * radii / conducts, logs)
+        conductance, lacking = conducts[0] / radii[0], 1 - (given / given[-1]) ** 2
+        behind = conductance * cumulative_trapezoid(
+            lacking * radii / conducts, np.log(radii), initial=0
+        )
+        log = behind[-1]
         if radial:
             log += skin + MISSED / self._degree**2 * conductance * radii[-1] / conducts[-1]
         areas = cumulative_trapezoid(perimeters[:count], radii, initial=0)

@@ -76,8 +76,6 @@ class FaultFlow(Physics):
         ]
         if not self._domain.steady:
             terms.append(Term("pf", self._add_storage, self._storage_blocks))
-        if self._domain.buoyant:
-            terms.append(Term("pf", blocks=self._buoyancy_blocks))
         if self.filling.contact:
             terms.append(Term("pf", blocks=self._widening_blocks))
         if not self._domain.steady and self.filling.contact:
@@ -159,23 +157,9 @@ class FaultFlow(Physics):
     def _buoyancy(self, inside: Inside) -> Floats:
         """Of the degree of the pressure's gradient. The rest would stir an open fracture inside each facet."""
         space, density = self._space, self.filling.fluid.density(*self.filling.at_points(inside))
-        return self._lowered(space.project(density - self._column_density))
-
-    def _lowered(self, field: Floats) -> Floats:
-        space = self._space
+        field = space.project(density - self._column_density)
         field[:, math.comb(space.degree - 1 + space.mesh.dimension, space.mesh.dimension) :] = 0
         return field
-
-    def _buoyancy_blocks(self, at: Point) -> Blocks:
-        """In an open fracture, a weight that the pressure has not yet taken up is a torrent."""
-        filling, conduit, network = self.filling, self.conduit, self.network(at)
-        local = filling.fluid.properties(*filling.means(filling.inside(at)))
-        lightening = np.reshape(local.density * local.expansion, (-1, 1))
-
-        def add_product(x: Floats, y: Floats) -> None:
-            conduit.add(conduit.sinking(network, self._lowered(lightening * x)), y, inner=True)
-
-        return {"Tf": LowRank(add_product)}
 
     @functools.cached_property
     def _column_density(self) -> Floats:
