@@ -24,7 +24,14 @@ Summary = dict[str, Any]
 
 def command(case: str, overrides: Mapping[str, Any], verb: str = "run") -> list[str]:
     settings = [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
-    return [sys.executable, "-m", "thm3d", verb, str(CASES / f"{case}.yaml"), *settings]
+    return [
+        sys.executable,
+        "-m",
+        "thm3d",
+        verb,
+        str((CASES / case).with_suffix(".yaml")),
+        *settings,
+    ]
 
 
 def run(

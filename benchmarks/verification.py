@@ -1,7 +1,9 @@
-"""Draws the classical problems against their closed forms, into docs/images/verification.png."""
+"""Draws problems against their known answers, into docs/images: the classical ones, and those with faults."""
 
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -10,16 +12,14 @@ from benchmarks.common import table
 ROOT = Path(__file__).parent.parent
 
 
-def main() -> None:
-    sys.path.insert(0, str(ROOT / "tests"))
-    from verification.classical import PROBLEMS
-
-    figure, rows = Figure((12, 11), layout="constrained"), []
-    for number, problem in enumerate(PROBLEMS, 1):
+def draw(title: str, image: str, problems: Sequence[Callable[[], Any]]) -> None:
+    height = -(-len(problems) // 3)
+    figure, rows = Figure((12, 2.75 * height), layout="constrained"), []
+    for number, problem in enumerate(problems, 1):
         found = problem()
-        panel = figure.add_subplot(4, 3, number)
+        panel = figure.add_subplot(height, 3, number)
         every = max(1, len(found.x) // 25)
-        panel.plot(found.x, found.expected, "k-", label="closed form")
+        panel.plot(found.x, found.expected, "k-", label="known answer")
         panel.plot(
             found.x[::every],
             found.computed[::every],
@@ -35,10 +35,14 @@ def main() -> None:
         )
         panel.grid(alpha=0.3)
         rows.append([found.title, found.y_label, f"{found.error:.1e}", f"{found.bound:.1e}"])
-    figure.legend(*panel.get_legend_handles_labels(), loc="lower right", fontsize="large")
-    figure.savefig(ROOT / "docs/images/verification.png", dpi=80)
-    table("Classical problems", ["problem", "compared", "error", "bound in the tests"], rows)
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside lower right", ncols=2)
+    figure.savefig(ROOT / "docs/images" / image, dpi=80)
+    table(title, ["problem", "compared", "error", "bound in the tests"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    sys.path.insert(0, str(ROOT / "tests"))
+    from verification import classical, faulted
+
+    draw("Classical problems", "verification.png", classical.PROBLEMS)
+    draw("Faults", "faults.png", faulted.PROBLEMS)

@@ -187,11 +187,14 @@ def answers(results):
         found["displacement"] = [
             np.linalg.norm(own["displacement"]) for own in summary["probes"].values()
         ]
+    if slips := [own["slip"]["max"] for own in summary["faults"].values() if "slip" in own]:
+        found["slip"] = slips
     changes = {
         name: max(np.abs(own[f"{name}_change"]).max() for own in summary["regions"].values())
         for name in ("pressure", "temperature")
     }
     scales = changes | {"displacement": max(found.get("displacement", [0]))}
+    scales["slip"] = max([*slips, 1e-2 * scales["displacement"]])
     return {name: (np.array(values), scales[name]) for name, values in found.items()}
 
 

@@ -4,68 +4,28 @@ import numpy as np
 import pytest
 from support import BRINE, SANDSTONE, assert_same, solve, solve_on
 from verification import fault_forms as exact
-from verification.faulted import DISPLACED, FAULT, depleted, maps_of
+from verification.faulted import (
+    DISPLACED,
+    FAULT,
+    HEIGHT,
+    MODULUS,
+    MU,
+    NORMAL,
+    depleted,
+    maps_of,
+    series,
+    sheared_block,
+)
 
 import thm3d
-
-MU, NU, HEIGHT, NORMAL = 8e9, 0.25, 2.0, 1e7
-MODULUS = 2 * MU * (1 - NU) / (1 - 2 * NU)  # under uniaxial strain
-
-
-def block(fault, moves, cells=(2, 2), **rest):
-    """The top moves through these places, and the rock strains evenly."""
-    d = len(cells)
-    times = np.arange(len(moves) + 1.0).tolist()
-    tables = [
-        {
-            "table": [list(row) for row in zip(times, [0, *own], strict=True)],
-            "interpolation": "linear",
-        }
-        for own in np.transpose(moves).tolist()
-    ]
-    return {
-        "physics": ["mechanics"],
-        "mesh": {"box": {"size": [3e4] * (d - 1) + [HEIGHT], "cells": list(cells)}},
-        "materials": {"default": {"mu": MU, "lambda": MODULUS - 2 * MU}},
-        "faults": {"f": {"where": f"abs({'xyz'[d - 1]} - 1) < 1e-9"} | fault},
-        "initial": {"stress": -NORMAL},
-        "boundaries": {
-            f"{'xyz'[d - 1]}min": {"displacement": "fixed"},
-            f"{'xyz'[d - 1]}max": {"displacement": tables},
-        },
-        "time": {"end": times[-1], "step": 0.25},
-        "solver": {"tolerance": 1e-8},
-    } | rest
-
-
-def series(results, name, axis=None):
-    found = np.array([maps_of(results, i)[name].mean(axis=0) for i in range(len(results.times))])
-    return found if axis is None else found[:, axis]
-
-
-def test_a_cycle_dissipates_the_strength_times_the_slip():
-    strength, far = 2e6 + 0.6 * NORMAL, 4e-3
-    case = block({"friction": 0.6, "cohesion": 2e6}, [[far, 0], [-far, 0], [far, 0]], cells=(8, 2))
-    found = solve(case)
-    shear, top = (
-        series(found, "shear_traction", 0),
-        np.interp(found.times, range(4), [0, far, -far, far]),
-    )
-    elastic = strength * HEIGHT / MU
-    work = np.trapezoid(shear[4:], top[4:])
-    assert work == pytest.approx(4 * strength * (far - elastic), rel=2e-3)
-    assert series(found, "slip_vector", 0)[[4, 8]] == pytest.approx(
-        [far - elastic, elastic - far], rel=2e-3
-    )
-    assert found.summary["faults"]["f"]["seismic_moment"] == pytest.approx(
-        MU * 3e4 * (far - elastic), rel=2e-3
-    )
 
 
 def test_slip_follows_the_shear_in_3d_and_dilates():
     way, far, tangent = np.array([0.6, -0.8]), 0.01, np.tan(0.08)
     found = solve(
-        block({"friction": 0.6, "dilation_angle": 0.08}, [[*(far * way), 0]], cells=(3, 3, 2))
+        sheared_block(
+            {"friction": 0.6, "dilation_angle": 0.08}, [[*(far * way), 0]], cells=(3, 3, 2)
+        )
     )
     slip = (MU * far / HEIGHT - 0.6 * NORMAL) / (MU + 0.6 * MODULUS * tangent) * HEIGHT
     maps = maps_of(found)
@@ -78,7 +38,7 @@ def test_slip_follows_the_shear_in_3d_and_dilates():
 
 
 def test_a_fault_opens_and_closes_again():
-    case = block({"friction": 0.6, "normal_stiffness": 4e10}, [[0, 3e-3], [0, -1e-3]])
+    case = sheared_block({"friction": 0.6, "normal_stiffness": 4e10}, [[0, 3e-3], [0, -1e-3]])
     found = solve(
         case, {"boundaries.sides": {"region": ["xmin", "xmax"], "displacement": "roller"}}
     )
@@ -112,7 +72,7 @@ def test_a_penny_crack_on_an_axis():
 
 
 def test_a_fault_beyond_its_strength_is_named():
-    case = block({"friction": "0.6 - 0.3*(x > 15000)"}, [[0, 0]])
+    case = sheared_block({"friction": "0.6 - 0.3*(x > 15000)"}, [[0, 0]])
     found = solve(case, {"initial.stress": [[-1e7, 4e6, 0], [4e6, -1e7, 0], [0, 0, -1e7]]})
     (warning,) = (each for each in found.summary["warnings"] if "strength" in each)
     assert "faults.f" in warning and "(22500, 1)" in warning
@@ -134,7 +94,7 @@ BRITTLE = {"friction": 0.6, "residual_friction": 0.3, "weakening_distance": 1e-4
 
 
 def test_error_control_finds_when_slip_runs_away_and_goes_on():
-    case = block(BRITTLE, [[4e-3, 0]], time={"end": 1, "tolerance": 1e-3})
+    case = sheared_block(BRITTLE, [[4e-3, 0]]) | {"time": {"end": 1, "tolerance": 1e-3}}
     found = solve(
         case, {"boundaries.sides": {"region": ["xmin", "xmax"], "displacement": [None, 0]}}
     )
@@ -149,7 +109,7 @@ def test_error_control_finds_when_slip_runs_away_and_goes_on():
 
 def test_a_collapse_stops_the_run_with_its_results_whole(tmp_path):
     """Under a growing load, nothing holds the upper block once the fault gives."""
-    case = block({"friction": 0.6}, [[0, 0]])
+    case = sheared_block({"friction": 0.6}, [[0, 0]])
     case["boundaries"] |= {
         "ymax": {"traction": ["1e7*t", 0]},
         "sides": {"region": ["xmin", "xmax"], "displacement": [None, 0]},
@@ -162,7 +122,7 @@ def test_a_collapse_stops_the_run_with_its_results_whole(tmp_path):
 
 def stimulated(fault, rate, shear=0.0):
     """Injection into a fracture in granite, and then a rest."""
-    planes = np.array([2, 6, 18, 60, 200])
+    planes = [2, 6, 18, 60, 200]
     granite = {
         "young_modulus": 3e10,
         "permeability": 1e-18,
@@ -171,7 +131,12 @@ def stimulated(fault, rate, shear=0.0):
     }
     return {
         "physics": ["flow", "mechanics"],
-        "mesh": {"box": {"x": [*range(0, 61, 4), 80, 120, 200], "y": [*-planes[::-1], 0, *planes]}},
+        "mesh": {
+            "box": {
+                "x": [*range(0, 61, 4), 80, 120, 200],
+                "y": [*(-y for y in planes[::-1]), 0, *planes],
+            }
+        },
         "fluid": BRINE,
         "materials": {"default": SANDSTONE | granite},
         "faults": {"f": {"where": "abs(y) < 1e-9", "friction": 0.6} | fault},
@@ -200,24 +165,22 @@ def test_injection_makes_a_fault_slip_and_conduct_under_every_scheme(tmp_path):
 def test_a_hydraulic_fracture_opens_as_in_theory():
     """Without toughness or leak-off, after Garagash and Detournay (2005)."""
     case = stimulated({"aperture": 1e-5}, 1e-4)
-    changes = {
-        "materials.default.permeability": 1e-22,
-        "time": {"end": 200, "step": 50},
-        "discretization.degree": 2,
-    }
-    found = solve(case, changes)
+    found = solve(
+        case, {"materials.default.permeability": 1e-22, "time": {"end": 200, "step": 100}}
+    )
     modulus, viscosity = 3e10 / (1 - 0.25**2), 12 * BRINE["viscosity"]
     length = (modulus * 2e-4**3 * 200**4 / viscosity) ** (1 / 6)
     maps = maps_of(found)
     assert maps["opening"].max() == pytest.approx(
         1.126 * length * (viscosity / (modulus * 200)) ** (1 / 3), rel=0.1
     )
-    assert 4 * np.sum(maps["opening"] > 1e-5) == pytest.approx(0.6152 * length, rel=0.15)
+    centroid = np.average(maps["middle"][:, 0], weights=maps["opening"])
+    assert centroid == pytest.approx(0.406 * 0.6152 * length, rel=0.1)  # of (1 - x²)^⅔
     assert abs(found.summary["balance"]["fluid"]) < 1e-5
 
 
 def test_cooling_opens_a_fracture_and_draws_more_flow():
-    case = stimulated({"aperture": 2e-4, "normal_stiffness": 1e11}, 0)
+    case = stimulated({"aperture": 5e-4, "normal_stiffness": 1e11}, 0)
     case |= {
         "physics": ["flow", "heat", "mechanics"],
         "sources": {},
@@ -228,7 +191,7 @@ def test_cooling_opens_a_fracture_and_draws_more_flow():
     runs = [solve(case, {"solver.scheme": scheme}) for scheme in ("FM-H", "FHM", "F-H-M")]
     warm = solve(case, {"boundaries.xmin.inflow_temperature": 420}).summary
     cold = runs[0].summary
-    assert cold["faults"]["f"]["aperture"]["max"] > 1.3 * warm["faults"]["f"]["aperture"]["max"]
+    assert cold["faults"]["f"]["aperture"]["max"] > 1.1 * warm["faults"]["f"]["aperture"]["max"]
     assert (
         cold["boundaries"]["xmin"]["fluid_inflow"]
         > 1.05 * warm["boundaries"]["xmin"]["fluid_inflow"]

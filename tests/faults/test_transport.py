@@ -165,11 +165,11 @@ def test_a_front_in_a_fracture_keeps_its_bounds_and_its_energy(tmp_path):
         "fluid": "water",
         "materials": {"default": SANDSTONE | {"permeability": 1e-17}},
         "faults": {
-            "f": {"where": "abs(y - 100) < 1e-9 or abs(x - 300) < 1e-9", "aperture": "1 mm"}
+            "f": {"where": "abs(y - 100) < 1e-9 or abs(x - 300) < 1e-9", "aperture": "2 mm"}
         },
         "initial": {"pressure": "20 MPa", "temperature": 400},
         "boundaries": {
-            "xmin": {"pressure": "22 MPa", "inflow_temperature": 300},
+            "xmin": {"pressure": "20.25 MPa", "inflow_temperature": 300},
             "xmax": {"pressure": "initial"},
         },
         "time": {"end": "90 day", "step": "15 day", "method": "bdf2"},

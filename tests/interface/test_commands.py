@@ -13,6 +13,8 @@ from thm3d.examples import shipped_cases
 
 REDUCED = {
     "doublet": {"mesh.scale": 3, "time.end": "1.5 year"},
+    "faulted_doublet": {"mesh.scale": 4, "time.end": "2 year", "time.method": "backward_euler"},
+    "fractures": {"mesh.scale": 4, "time.end": "1 year", "time.method": "backward_euler"},
     "heater": {"mesh.scale": 4, "time": {"end": "60 day", "tolerance": 0.1}},
     "flood": {"mesh.box.cells": [6, 3, 3]},
     "geothermal_box": {"mesh.box.cells": [8, 4, 4]},

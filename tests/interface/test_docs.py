@@ -72,7 +72,7 @@ def test_imports_go_one_way():
     layers = ["forms", "laws", "case", "mesh", "fem", "linalg", "model", "solvers", "problem"]
     layers += ["physics", "results", "report"]
     for rank, layer in enumerate(layers):
-        for file in (ROOT / "thm3d" / layer).glob("*.py"):
+        for file in (ROOT / "thm3d" / layer).rglob("*.py"):
             modules = [
                 node.module
                 for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))

@@ -39,9 +39,9 @@ def moved(tmp_path_factory):
     return solve_on(2, folder, CASE).path.rename(folder / "déplacé ici")
 
 
-def read(reader_type, path, t):
+def read(reader_type, path, t, index="solution.xdmf"):
     reader = reader_type()
-    reader.SetFileName(str(path / "solution.xdmf"))
+    reader.SetFileName(str(path / index))
     reader.UpdateInformation()
     reader.UpdateTimeStep(t)
     return pyvista.wrap(reader.GetOutputDataObject(0)).copy()  # the reader owns its arrays
@@ -69,6 +69,23 @@ def test_vtk_finds_one_grid_with_the_right_values(moved, reader):
     assert grid["effective_stress"] == pytest.approx(
         stress + 0.7 * np.outer(p, np.eye(3)), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("reader_type", [vtkXdmfReader, vtkXdmf3Reader])
+@pytest.mark.parametrize("cells", [(2, 2), (2, 2, 2)])
+def test_vtk_reads_the_maps_of_faults(tmp_path, reader_type, cells):
+    case = {
+        "physics": ["flow"],
+        "mesh": box(*cells),
+        "materials": {"default": {"K": 0.8}},
+        "faults": {"f": {"where": "abs(y - 0.5) < 1e-9", "aperture": 0.1, "K": 30}},
+        "boundaries": {"xmin": {"pressure": 2}, "xmax": {"pressure": 0}},
+        "time": "steady",
+    }
+    grid = read(reader_type, solve(case, output=tmp_path).path, 0.0, "faults.xdmf")
+    assert grid.n_cells == (2 if len(cells) == 2 else 8)
+    assert grid["pressure"] == pytest.approx(2 - 2 * grid.cell_centers().points[:, 0])
+    assert grid["flow"] == pytest.approx(np.tile([6, 0, 0], (grid.n_cells, 1)), abs=1e-6)
 
 
 def test_jumps_between_materials_are_kept():

@@ -4,12 +4,19 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from verification import fault_forms as exact
 from verification.classical import Comparison, history
 
 import thm3d
 
 YEAR = 31557600.0
+MU, MODULUS, HEIGHT, NORMAL = (
+    8e9,
+    2.4e10,
+    2.0,
+    1e7,
+)  # of the block; the second under uniaxial strain
 FAULT = exact.DisplacedFault()
 PENNY = """SetFactory("OpenCASCADE");
 Box(1) = {0, 0, -150, 150, 150, 300};
@@ -230,4 +237,47 @@ def opening_fracture():
     )
 
 
-PROBLEMS = (penny, displaced_fault, berre, gringarten, opening_fracture)
+def sheared_block(fault, path, cells=(2, 2)):
+    """The top of a wide block moves through these places, one a second, and the rock strains evenly."""
+    up, times = "xyz"[len(cells) - 1], np.arange(len(path) + 1.0)
+    tables = [
+        {"table": np.column_stack([times, [0, *own]]).tolist(), "interpolation": "linear"}
+        for own in np.transpose(path)
+    ]
+    return {
+        "physics": ["mechanics"],
+        "mesh": {"box": {"size": [3e4] * (len(cells) - 1) + [HEIGHT], "cells": list(cells)}},
+        "materials": {"default": {"mu": MU, "lambda": MODULUS - 2 * MU}},
+        "faults": {"f": {"where": f"abs({up} - 1) < 1e-9"} | fault},
+        "initial": {"stress": -NORMAL},
+        "boundaries": {f"{up}min": {"displacement": "fixed"}, f"{up}max": {"displacement": tables}},
+        "time": {"end": len(path), "step": 0.25},
+        "solver": {"tolerance": 1e-8},
+    }
+
+
+def series(results, name):
+    """The mean of a map, at each time."""
+    return np.array([results.faults.field(name, i).mean(axis=0) for i in range(len(results.times))])
+
+
+def cycle():
+    """The work of the load that is not stored in the rock, against the strength times the slip."""
+    strength, far = 2e6 + 0.6 * NORMAL, 4e-3
+    case = sheared_block(
+        {"friction": 0.6, "cohesion": 2e6}, [[far, 0], [-far, 0], [far, 0]], (8, 2)
+    )
+    results, _ = run(**case)
+    t, shear = results.times, series(results, "shear_traction")[:, 0]
+    top = np.interp(t, range(4), [0, far, -far, far])
+    lost = cumulative_trapezoid(shear, top, initial=0) - shear**2 * HEIGHT / (2 * MU)
+    elastic = strength * HEIGHT / MU
+    travel = np.clip(far * t - elastic, 0, far - elastic)
+    for start in (1, 2):
+        travel += 2 * np.clip(far * (t - start) - elastic, 0, far - elastic)
+    return Comparison(
+        "A cycle of shear", "time [s]", "energy dissipated [J/m²]", t, lost, strength * travel, 2e-3
+    )
+
+
+PROBLEMS = (penny, displaced_fault, berre, gringarten, opening_fracture, cycle)

@@ -121,6 +121,10 @@ class Physics:
         """In words, when and where it softens most."""
         return None
 
+    def suspicion(self, at: Point) -> str | None:
+        """Why a solve that has come this far may have failed."""
+        return None
+
     def null_modes(self, at: Point) -> Sequence[NullMode]:
         return ()
 

@@ -377,6 +377,10 @@ class _Loop:
 
     def _failure(self, subproblem: Subproblem, cause: str) -> ConvergenceError:
         shorter = "a shorter time step, " * self._coupling.transient
+        at = self._point()
+        cause = "; ".join(
+            filter(None, [cause, *(each.suspicion(at) for each in self._model.physics)])
+        )
         return ConvergenceError(
             f"{self._coupling.scheme} did not converge to {self._settings.tolerance:g} in the {subproblem.group} "
             f"subproblem: {cause}; try {shorter}another solver.scheme or solver.linear, or more max_iterations"

@@ -303,6 +303,19 @@ class Contact(Physics):
             return f"{place}: {when * self._domain.transient}weakening makes the slip run away, near {point}"
         return None
 
+    def suspicion(self, at: Point) -> str | None:
+        surface, count = self._space.mesh, len(self._faults.entries)
+        labels, own = surface.labels[: surface.cell_count], self.response(at)
+        gives = self._space.averages(self._by_facet(1.0 * own.sliding))
+        if _WAYS in at.fields:
+            gives = np.maximum(gives, self._by_facet(at.fields[_WAYS]).any(axis=(1, 2)))
+        giving, whole = reduce(
+            surface.comm, [np.bincount(labels, each, count) for each in (gives, None)]
+        )
+        for place, _ in self._faults.first(self._space, (giving > 0.9 * whole)[labels])[:1]:
+            return f"{place} slides or is open throughout, so nothing may hold the rock beside it"
+        return None
+
     # Results
 
     def _warn_if_beyond_strength(self) -> None:
