@@ -46,7 +46,7 @@ def block(cells: list[int], physics: list[str], fault: Case | None) -> Case:
         "faults": {"cross": {"where": CROSS} | fault} if fault else {},
         "initial": {"pressure": 2e7, "temperature": 400, "stress": -2.2e7},
         "boundaries": {
-            "xmin": {"pressure": 2.1e7, "temperature": 380, "displacement": "roller"},
+            "xmin": {"pressure": "2.1e7 + 5e5*sin(y/100)", "temperature": 380, "displacement": "roller"},
             "xmax": {"pressure": "initial"},
             "ymin": {"displacement": "fixed"},
             "ymax": {"load": 2e7},
@@ -121,7 +121,7 @@ def network(n: int = 44) -> None:
             counts["coupling"],
             counts["linear"],
             f"{found['time']:.0f}",
-            f"{found['peak_memory'] / 1e9:.1f}",
+            f"{found['peak_memory_bytes'] / 1e9:.1f}",
         ]
 
     rows = (

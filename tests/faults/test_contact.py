@@ -180,7 +180,7 @@ def test_a_hydraulic_fracture_opens_as_in_theory():
 
 
 def test_cooling_opens_a_fracture_and_draws_more_flow():
-    case = stimulated({"aperture": 5e-4, "normal_stiffness": 1e11}, 0)
+    case = stimulated({"aperture": 5e-4, "normal_stiffness": 1e10}, 0)
     case |= {
         "physics": ["flow", "heat", "mechanics"],
         "sources": {},
