@@ -46,7 +46,11 @@ def block(cells: list[int], physics: list[str], fault: Case | None) -> Case:
         "faults": {"cross": {"where": CROSS} | fault} if fault else {},
         "initial": {"pressure": 2e7, "temperature": 400, "stress": -2.2e7},
         "boundaries": {
-            "xmin": {"pressure": "2.1e7 + 5e5*sin(y/100)", "temperature": 380, "displacement": "roller"},
+            "xmin": {
+                "pressure": "2.1e7 + 5e5*sin(y/100)",
+                "temperature": 380,
+                "displacement": "roller",
+            },
             "xmax": {"pressure": "initial"},
             "ymin": {"displacement": "fixed"},
             "ymax": {"load": 2e7},

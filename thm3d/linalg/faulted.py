@@ -19,6 +19,7 @@ from thm3d.fem.operator import Operator
 from thm3d.fem.sparse import Matrix, scaled
 from thm3d.linalg.coarse import CoarseSpace, Continuous
 from thm3d.linalg.jacobian import Fields, Jacobian, Sparse
+from thm3d.linalg.patch import Patch
 from thm3d.linalg.petsc import Inverse
 from thm3d.linalg.twolevel import Cycle, Levels, Staleness, differ
 from thm3d.parallel import anywhere
@@ -61,7 +62,8 @@ class Faulted:
             added, smoothed = walls.coarse, operator
             if self._hats is not None:
                 added, smoothed = added + self._factorise_faults(), self._with_walls(walls)
-            # A fault that moves is smoothed as if it were stuck.
+            else:  # the smoother takes a fault for stuck
+                self._patch = Patch(operator.matrix, walls, shifts[key])
             self._smoother.update(smoothed, shifts[key])
             self._update_coarse(added)
 
@@ -116,16 +118,18 @@ class Faulted:
         solution = {key: coarse.prolong(nodal, right[key].shape)}
         if hats is not None:
             solution[inner] = np.reshape(hats @ nodal[:, 0], right[inner].shape)
-            self._smooth_faults(right, solution)
+        self._smooth_faults(right, solution)
         for _ in range(max(self._operator.smoothings, self._levels.smoothings)):
             residual = self._residual(key, right, solution)
             self._operator.matrix.multiply(solution[key], residual, -1.0)
             solution[key] += self._smoother(residual)
-            if hats is not None:
-                self._smooth_faults(right, solution)
+            self._smooth_faults(right, solution)
         return solution
 
     def _smooth_faults(self, right: Fields, solution: Fields) -> None:
+        if self._hats is None:
+            self._patch.improve(right[self.keys[0]], solution[self.keys[0]])
+            return
         residual = self._residual(self.keys[1], right, solution)
         if residual.size:
             solution[self.keys[1]] += self._factors.solve(residual.ravel()).reshape(residual.shape)
