@@ -85,8 +85,16 @@ def test_a_temperature_outside_what_entered_is_named():
         {"discretization.limiter": True},
         {"discretization.limiter": True, "sources.heat": 30},
         {"boundaries.xmin": {"pressure": 5e7}, "fluid": "water", "time.end": 2e7, "time.step": 1e7},
+        {
+            "discretization.limiter": True,
+            "materials.default.permeability": 1e-19,
+            "boundaries.xmin": None,
+            "faults.joint": {"where": "abs(y - 50) < 1e-6", "aperture": 1e-3},
+            "sources.cold": {"point": [30, 50], "fluid": 1e-4, "temperature": 280},
+            "time": {"end": 3e7, "step": 1e7},
+        },
     ],
-    ids=["limited", "heated", "throttled"],
+    ids=["limited", "heated", "throttled", "fed through a fault"],
 )
 def test_a_temperature_with_a_cause_is_not(changes):
     assert "or entered" not in "".join(solve(FLOOD, changes).summary["warnings"])

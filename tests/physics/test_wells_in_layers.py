@@ -60,11 +60,15 @@ def test_a_well_beside_a_held_boundary_has_its_image(distance):
     assert abs(wells.error(case, wells.between_log(well, wells.WIDTH, -1, -1))) < wells.BOUND
 
 
-def test_a_well_does_not_inject_behind_a_seal():
+@pytest.mark.parametrize("behind", [315, 300.01])
+def test_a_well_does_not_inject_behind_a_seal(behind):
     case = {
         "physics": ["flow"],
-        "mesh": {"box": {"x": [0, 100, 200, 300, 315, 400, 500], "y": [0, 100, 200, 300]}},
-        "materials": {"default": {"K": K}, "seal": {"K": 1e-8 * K, "where": "x > 300 and x < 315"}},
+        "mesh": {"box": {"x": [0, 100, 200, 300, behind, 400, 500], "y": [0, 100, 200, 300]}},
+        "materials": {
+            "default": {"K": K},
+            "seal": {"K": 1e-8 * K * (behind - 300) / 15, "where": f"x > 300 and x < {behind}"},
+        },
         "boundaries": {"xmin": {"pressure": 0}, "xmax": {"pressure": 0}},
         "wells": {"w": {"path": [[285, 160]], "radius": RADIUS, "inject": RATE}},
         "time": "steady",

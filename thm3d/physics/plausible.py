@@ -18,10 +18,8 @@ _STRAIN = 0.05  # the theory is that of small strains
 # Corrections of this share of the change in temperature mean that a front is much thinner than its cells.
 _UNRESOLVED = 0.25
 _HOTTEST_START = 900.0  # in kelvin: rock melts not far above
-_STRAY, _STRAY_KELVIN = (
-    0.02,
-    0.5,
-)  # beyond both this share of the range and this, it is an overshoot
+# An overshoot is beyond both this share of the range and these kelvin.
+_STRAY, _STRAY_KELVIN = 0.02, 0.5
 _NOISE = 1e-6  # of the initial pressure: a smaller change makes no layer
 
 
@@ -98,7 +96,7 @@ class Plausibility(Physics):
         if self._reach is None:  # after a restart, the earlier state stands for the earlier steps
             earlier = pores.whole("T", pores.changes(at.past.states[0].fields))
             self._reach = greatest(np.vstack([extremes(pores.initial.T), extremes(earlier)]))
-        entering = greatest(np.column_stack([around.entering, -around.entering]))
+        entering = greatest(np.outer(heat.body.entering(at, around)[1], [1, -1]))
         powers = np.zeros((domain.mesh.cell_count, 2)) + around.supplied + gains.of_compression(at)
         self._reach = reach = np.maximum(self._reach, entering) + greatest(gains.kelvin(at, powers))
         if (throttled := gains.of_throttling(at)) is not None:
