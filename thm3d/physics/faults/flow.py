@@ -14,7 +14,7 @@ from thm3d.linalg.jacobian import Block, LowRank, Mass, Sparse
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Physics, Report, Term
 from thm3d.model.state import Field, Past, Point, Scale, State, Step, Vector
-from thm3d.parallel import largest, total
+from thm3d.parallel import anywhere, largest, total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.faults.conduit import Conduit, Drive, Flows, Network
@@ -44,7 +44,14 @@ class FaultFlow(Physics):
         self._varies = varies_in_time(domain.case.faults)
         self.fields = (
             Field(
-                "pf", "fault pressure", self._space, (), filling.p, Scale(follows=1), lies_in="p"
+                "pf",
+                "fault pressure",
+                self._space,
+                (),
+                filling.p,
+                Scale(follows=1),
+                lies_in="p",
+                joins="mechanics" if filling.contact else None,
             ),
         )
         # Wider, it has one pressure anyway, and rounding would swamp its flow.
@@ -69,6 +76,8 @@ class FaultFlow(Physics):
         ]
         if not self._domain.steady:
             terms.append(Term("pf", self._add_storage, self._storage_blocks))
+        if self._domain.buoyant:
+            terms.append(Term("pf", blocks=self._buoyancy_blocks))
         if self.filling.contact:
             terms.append(Term("pf", blocks=self._widening_blocks))
         if not self._domain.steady and self.filling.contact:
@@ -150,9 +159,23 @@ class FaultFlow(Physics):
     def _buoyancy(self, inside: Inside) -> Floats:
         """Of the degree of the pressure's gradient. The rest would stir an open fracture inside each facet."""
         space, density = self._space, self.filling.fluid.density(*self.filling.at_points(inside))
-        field = space.project(density - self._column_density)
+        return self._lowered(space.project(density - self._column_density))
+
+    def _lowered(self, field: Floats) -> Floats:
+        space = self._space
         field[:, math.comb(space.degree - 1 + space.mesh.dimension, space.mesh.dimension) :] = 0
         return field
+
+    def _buoyancy_blocks(self, at: Point) -> Blocks:
+        """In an open fracture, a weight that the pressure has not yet taken up is a torrent."""
+        filling, conduit, network = self.filling, self.conduit, self.network(at)
+        local = filling.fluid.properties(*filling.means(filling.inside(at)))
+        lightening = np.reshape(local.density * local.expansion, (-1, 1))
+
+        def add_product(x: Floats, y: Floats) -> None:
+            conduit.add(conduit.sinking(network, self._lowered(lightening * x)), y, inner=True)
+
+        return {"Tf": LowRank(add_product)}
 
     @functools.cached_property
     def _column_density(self) -> Floats:
@@ -216,6 +239,9 @@ class FaultFlow(Physics):
         space, rows, aperture = self._space, self.filling.rows, self.filling.aperture(at)
         cubic = np.isnan(self._permeabilities(at.step.time * self._varies)[0])
         powers = np.where(cubic, 3 * (aperture < self._widest), 1)
+        # At a tip, opening feeds itself, and Newton's method would step the wrong way.
+        tips = space.cells.take(self.filling.contact.partly_open(at)[rows])
+        powers = powers * (self.filling.behind(at) == 0) * (tips == 0)
         powers = powers * (aperture > NARROWEST * self.filling.initial_aperture) / aperture
         widening, shape = (
             self._widening(self.flows(at)),
@@ -323,7 +349,17 @@ class FaultFlow(Physics):
         )
         most = largest(comm, np.append(np.abs(flows.flow), 0))
         shares = errors / (np.maximum(LOCAL * tolerance * most, usual) + rounding)
-        return {"pf": largest(comm, np.append(shares, 0))}
+        return {
+            "pf": largest(
+                comm, [*shares, np.abs(self.filling.behind(at)).max(initial=0) / tolerance]
+            )
+        }
+
+    def guides(self, at: Point) -> Vector:
+        return self.filling.guides(at)
+
+    def unsettled(self, at: Point) -> float:
+        return float(anywhere(self._domain.comm, self.filling.behind(at)))
 
     def coupling_strength(self, at: Point) -> float:
         """A fault stores next to nothing until it opens."""
