@@ -42,13 +42,19 @@ def _answers(summary: dict[str, Any]) -> dict[tuple[str, str, str], float]:
             for name, value in values.items():
                 parts = enumerate(value, 1) if isinstance(value, list) else [(0, value)]
                 answers |= {(table, entry, f"{name} {i}" if i else name): own for i, own in parts}
+    for entry, values in summary["faults"].items():
+        for name in ("slip", "opening", "slip_tendency"):
+            if name in values:
+                answers["faults", entry, f"greatest {name}"] = values[name]["max"]
     return answers
 
 
 def estimate_errors(case: Case, folder: Path, comm: Comm, *, overwrite: bool) -> None:
     settings, variants = unpack(case)[0], _variants(case)
-    if not (settings.output.probes or settings.wells or settings.boundaries):
-        raise InputError("--refine compares probes, wells and boundaries, and the case has none")
+    if not (settings.output.probes or settings.wells or settings.boundaries or settings.faults):
+        raise InputError(
+            "--refine compares probes, wells, boundaries and faults, and the case has none"
+        )
     if on_root(comm, (folder / _TABLE).exists) and not overwrite:
         raise InputError(
             f"{folder}: it already holds a study; add --overwrite, or choose another folder with --output"

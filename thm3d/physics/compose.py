@@ -18,6 +18,7 @@ from thm3d.physics.faults.contact import Contact
 from thm3d.physics.faults.filling import Filling
 from thm3d.physics.faults.flow import FaultFlow
 from thm3d.physics.faults.heat import FaultHeat
+from thm3d.physics.faults.opening import Opening
 from thm3d.physics.faults.tractions import Tractions
 from thm3d.physics.flow import Flow
 from thm3d.physics.heat import Heat
@@ -81,7 +82,9 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
             heat.body = FaultedBody(domain, pores, heat.gains, fault_heat)
     if mechanics:
         data["u"] = mechanics.data
-    parts = flow, heat, mechanics, fault_flow, fault_heat, contact, wells, sources
+    moves = fault_flow and fault_flow.filling.contact
+    opening = Opening(domain, fault_flow, moves) if fault_flow and moves else None
+    parts = flow, heat, mechanics, fault_flow, fault_heat, contact, opening, wells, sources
     physics = [each for each in parts if each]
     physics.append(Plausibility(domain, pores, darcy, heat if isinstance(heat, Heat) else None))
     if case.exact:

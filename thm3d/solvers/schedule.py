@@ -143,7 +143,7 @@ class Schedule:
 def fingerprint(case: Settings) -> str:
     """It changes if anything changes that drives the model."""
     digest = hashlib.sha256()
-    for name in ("materials", "fluid", "prescribed", "boundaries", "sources", "wells"):
+    for name in ("materials", "fluid", "prescribed", "boundaries", "sources", "wells", "faults"):
         for keys, item in parts(getattr(case, name)):
             if isinstance(item, Table):
                 digest.update(np.array([item.times, item.values]).tobytes() + bytes([item.linear]))

@@ -11,24 +11,25 @@ from thm3d.model.state import Point, Vector
 _LONGEST = 32.0  # in additions
 _CLOSE = 0.01  # of the loss: what may be left of it when the strength is let go
 _WARY = 0.03  # of the loss: a longer stride may pass the last stable equilibrium
-_SETTLED = 0.03  # of the error that an addition made
+_SETTLED, _LARGEST = 0.03, 0.01  # a share of the error that an addition made, up to the second
 
 
 class Softening:
     def __init__(self, model: Model, at: Point) -> None:
-        self._model, self.held = model, model.soften(at, 0.0)
+        self._model = model
+        self.held: Vector = model.soften(at, 0.0)
         self._last: tuple[float, float] | None = None  # a loss, and what that added
         self._stride, self._growing, self._error = 1.0, 0, 0.0
         self.ran_away = False
 
     def is_due(self, error: float) -> bool:
         """After a sweep that began with this error."""
-        self._error = max(self._error, error)
+        self._error = max(self._error, min(error, _LARGEST))
         return bool(self.held) and error <= _SETTLED * self._error
 
     def advance(self, at: Point) -> None:
         stride, self._error = self._next_stride(*self._model.softened(at)), 0.0
-        self.held: Vector = self._model.soften(at, stride) if stride else {}
+        self.held = self._model.soften(at, stride) if stride else {}
 
     def _next_stride(self, before: float, after: float) -> float:
         """Zero if little is left."""

@@ -243,9 +243,9 @@ class Contact(Physics):
             for key, (own, cells) in slopes.items()
             if key in estimate
         )
-        error = np.reshape(sum(parts), gap.shape)
+        change = np.reshape(sum(parts), gap.shape)
         error, size = (
-            largest(self._domain.comm, np.append(np.abs(own), 0)) for own in (error, gap)
+            largest(self._domain.comm, np.append(np.abs(own), 0)) for own in (change, gap)
         )
         usual = allowed["u"] / self._domain.mesh.volume**0.5
         return {"u": error / max(LOCAL * tolerance * size, usual)}

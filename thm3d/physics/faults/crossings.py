@@ -145,9 +145,8 @@ class Sheets:
         turns = 2 * np.pi * (np.arange(angles) + _TURN) / angles
         # Facets in one plane get the same points, whichever way their normals point.
         normal = normal * np.sign(normal @ touch.direction or 1)
-        return np.column_stack([np.cos(turns), np.sin(turns)]) @ np.array(
-            [first, np.cross(normal, first)]
-        )
+        axes: Floats = np.array([first, np.cross(normal, first)])
+        return np.asarray(np.column_stack([np.cos(turns), np.sin(turns)]) @ axes)
 
     def _rounds(
         self, touch: _Touch, facets: Ints, radii: Floats, angles: int

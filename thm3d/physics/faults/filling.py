@@ -17,6 +17,7 @@ from thm3d.problem.domain import Domain
 
 CORRECTION = "Tf_correction"
 _TRAIL = "fault_trail"  # a guide
+# In logarithms: an aperture this near the true one takes its place. Others go a share of the way.
 _NEAR, _PACE, _SLOWEST = 0.2, 0.5, 0.1
 NARROWEST = 1e-2  # of its initial aperture: what a fault keeps, however hard it is pressed
 
@@ -113,8 +114,6 @@ class Filling:
         return np.log(self._aperture(self.opening(at)) / self.aperture(at))
 
     def guides(self, at: Point) -> Vector:
-        if not self.contact:
-            return {}
         true = self._aperture(self.opening(at))
         first = np.array([true, np.full(len(true), _PACE), 0 * true])
         return {

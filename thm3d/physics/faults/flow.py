@@ -5,16 +5,14 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from thm3d.arrays import Floats, Ints
 from thm3d.fem.matrix import add_scaled
-from thm3d.fem.sparse import Matrix, Subset, blocks
-from thm3d.linalg.jacobian import Block, LowRank, Mass, Sparse
+from thm3d.linalg.jacobian import Mass, Sparse
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Physics, Report, Term
 from thm3d.model.state import Field, Past, Point, Scale, State, Step, Vector
-from thm3d.parallel import anywhere, largest, total
+from thm3d.parallel import largest, total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.faults.conduit import Conduit, Drive, Flows, Network
@@ -28,7 +26,7 @@ from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
 
 _ALONG = ("permeability", "K", "permeability_across", "K_across")
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # of a pressure
 _WIDEST = 0.01  # in metres: an open fracture that is wider is more likely a fault zone
 
 
@@ -76,10 +74,6 @@ class FaultFlow(Physics):
         ]
         if not self._domain.steady:
             terms.append(Term("pf", self._add_storage, self._storage_blocks))
-        if self.filling.contact:
-            terms.append(Term("pf", blocks=self._widening_blocks))
-        if not self._domain.steady and self.filling.contact:
-            terms.append(Term("pf", blocks=self._opening_blocks))
         return terms
 
     def budgets(self) -> Sequence[Budget]:
@@ -135,6 +129,13 @@ class FaultFlow(Physics):
         cubic = np.minimum(aperture, self._widest) ** 3 / (12 * aperture)
         along, across = (mobility * np.where(np.isnan(own), cubic, own) for own in given)
         return Conduits(self._space, aperture, along * aperture, aperture / across)
+
+    def growth(self, at: Point) -> Floats:
+        """Of each facet's `along` with its opening, as a share of it."""
+        aperture, narrowest = self.filling.aperture(at), NARROWEST * self.filling.initial_aperture
+        cubic = np.isnan(self._permeabilities(at.step.time * self._varies)[0])
+        powers = np.where(cubic, 3 * (aperture < self._widest), 1)
+        return np.asarray(powers * (aperture > narrowest) / aperture)
 
     def at_start(self) -> Conduits:
         filling, start = self.filling, Point(Step(), Past((State(0.0, {}),)), {})
@@ -217,33 +218,6 @@ class FaultFlow(Physics):
     def _inflows(self, at: Point) -> Floats:
         return self.conduit.over_edges(self.flows(at).entering)
 
-    def _widening_blocks(self, at: Point) -> Blocks:
-        """A fault that opens conducts more. Lagged, the cubic law would make it open and shut by turns."""
-        assert self.filling.contact
-        space, rows, aperture = self._space, self.filling.rows, self.filling.aperture(at)
-        cubic = np.isnan(self._permeabilities(at.step.time * self._varies)[0])
-        powers = np.where(cubic, 3 * (aperture < self._widest), 1)
-        # At a tip, opening feeds itself, and Newton's method would step the wrong way.
-        tips = space.cells.take(self.filling.contact.partly_open(at)[rows])
-        powers = powers * (self.filling.behind(at) == 0) * (tips == 0)
-        powers = powers * (aperture > NARROWEST * self.filling.initial_aperture) / aperture
-        widening, shape = (
-            self._widening(self.flows(at)),
-            (-1, *space.shares.shape[1:], space.mesh.normals.shape[1]),
-        )
-
-        def add_product(slopes: Matrix, cells: Subset, x: Floats, y: Floats) -> None:
-            gaps = np.reshape(slopes @ cells.take(x).ravel(), shape)[rows]
-            opening = space.averages(np.einsum("fqa,fa->fq", gaps, space.mesh.normals[: len(rows)]))
-            y += np.reshape(widening @ (powers * space.cells.take(opening)), y.shape)
-
-        slopes = self.filling.contact.gap_slopes(at)
-        return {key: LowRank(functools.partial(add_product, *own)) for key, own in slopes.items()}
-
-    @latest
-    def _widening(self, flows: Flows) -> Matrix:
-        return self.conduit.widening(flows)
-
     # Storage
 
     def _add_storage(self, at: Point, into: Floats) -> None:
@@ -260,32 +234,6 @@ class FaultFlow(Physics):
             )
             c0, b0 = amounts * local.compressibility, amounts * local.expansion
         return {"pf": Mass(factors * c0), "Tf": Mass(-factors * b0)}
-
-    def _opening_blocks(self, at: Point) -> Blocks:
-        assert self.filling.contact
-        return self._opens(
-            self.filling.contact.gap_slopes(at), self.filling.water(at), at.step.rate
-        )
-
-    @latest
-    def _opens(
-        self, slopes: dict[str, tuple[Matrix, Subset]], water: Inside | None, rate: float
-    ) -> Blocks:
-        space, rows = self._space, self.filling.rows
-        weights = (
-            space.shares[: len(rows)]
-            * (rate * space.mass * self.filling.density_ratios(water))[:, None]
-        )
-        table = np.einsum(
-            "fqm,fq,fa->fmqa", space.table[: len(rows)], weights, space.mesh.normals[: len(rows)]
-        )
-        table = table.reshape(*table.shape[:2], np.prod(table.shape[2:]))
-        test = blocks(table, rows, len(self._faults.all.mesh.walls))
-        found: dict[str, Block] = {
-            key: Sparse(sparse.csr_array(test @ own), space.cells, cells)
-            for key, (own, cells) in slopes.items()
-        }
-        return found
 
     def anchors(self, step: Step) -> Ints:
         """The cells beside faults that store fluid, and so set the pressure's level."""
@@ -316,38 +264,15 @@ class FaultFlow(Physics):
         """In an open fracture, the least error in the pressure is a torrent."""
         if "pf" not in estimate:
             return {}
-        conduit, comm, flows = self.conduit, self._domain.comm, self.flows(at)
-        own = len(self.filling.rows)
-        along = flows.network.along[:own]
-        errors = along * np.abs(conduit.gradients(estimate["pf"])).max(axis=(1, 2), initial=0)
-        usual = (
-            allowed["pf"]
-            / self._domain.mesh.volume**0.5
-            * self.filling.of_rock(self._pores.mobility(at).mean)
-        )
-        rounding = (
-            _ROUNDING
-            * along
-            * np.abs(self.excess_pressure(at)[:, 0])
-            * np.abs(self._space.duals[:own]).max(axis=(1, 2), initial=0)
-        )
+        comm, flows, own = self._domain.comm, self.flows(at), len(self.filling.rows)
+        along, sizes = flows.network.along[:own], np.abs(self._space.duals[:own]).max(axis=(1, 2))
+        errors = along * np.abs(self.conduit.gradients(estimate["pf"])).max(axis=(1, 2))
+        # What the error that the pressure may have would drive through the rock does not matter.
+        rock = self.filling.of_rock(self._pores.mobility(at).mean)
+        least = rock * allowed["pf"] / self._domain.mesh.volume**0.5
+        least += _ROUNDING * along * sizes * np.abs(self.excess_pressure(at)[:, 0])
         most = largest(comm, np.append(np.abs(flows.flow), 0))
-        shares = errors / (np.maximum(LOCAL * tolerance * most, usual) + rounding)
-        return {
-            "pf": largest(
-                comm, [*shares, np.abs(self.filling.behind(at)).max(initial=0) / tolerance]
-            )
-        }
-
-    def guides(self, at: Point) -> Vector:
-        return self.filling.guides(at)
-
-    def unsettled(self, at: Point) -> float:
-        return float(anywhere(self._domain.comm, self.filling.behind(at)))
-
-    def coupling_strength(self, at: Point) -> float:
-        """A fault stores next to nothing until it opens."""
-        return float(bool(self.filling.contact and at.step.rate))
+        return {"pf": largest(comm, np.append(errors / (LOCAL * tolerance * most + least), 0))}
 
     # Results
 
