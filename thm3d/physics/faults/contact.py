@@ -344,6 +344,7 @@ class Contact(Physics):
             return mean(normal), mean(vectors - normal[:, None] * normals)
 
         (opening, slip), (normal, shear) = parts(own.gap), parts(own.traction)
+        slip[np.abs(slip) < 1e-12 * np.abs(opening)[:, None]] = 0  # or a map would show rounding
         (normal_0, shear_0), friction = parts(tractions.rest), mean(law.peak)
         sizes = np.linalg.norm([shear, shear_0], axis=2)
         moduli = tractions.welded(at.step).moduli[: len(normal)]
