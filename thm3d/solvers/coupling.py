@@ -320,8 +320,10 @@ class _Loop:
         allowed = {key: max(own, self._noise.get(key, 0)) for key, own in allowed.items()}
         self._allowed = {key: allowed[field.corrects or key] for key, field in model.fields.items()}
         shares = {key: error / allowed[key] for key, error in errors.items()}
+        asked = self._settings.tolerance  # the budgets tighten only the norms
+        usual = {key: own * asked / self._tolerance for key, own in allowed.items()}
         for each in model.physics:
-            local = each.local_errors(self._point(), estimate, allowed, self._tolerance)
+            local = each.local_errors(self._point(), estimate, usual, asked)
             shares |= {key: max(shares[key], own) for key, own in local.items()}
         return {key: share * self._tolerance for key, share in shares.items()}
 
