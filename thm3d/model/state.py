@@ -39,9 +39,7 @@ class Field:
     leads: bool = True  # if not, it follows from the others, and acceleration does not judge by it
     corrects: str | None = None  # it has no equation, and is added to the field with this key
     lies_in: str | None = None  # it is a surface's part of the field with this key
-    joins: str | None = (
-        None  # a splitting solves it again with this physics, as it is too closely tied
-    )
+    joins: str | None = None  # a splitting solves it again with this physics
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -124,22 +124,16 @@ class Well:
     def spread(self, flows: Floats) -> Both:
         """From the pieces to `spots` and the `taps`."""
         pieces, taps = self._pieces, self.taps
-        return pieces.weights * flows[pieces.piece], taps.weights * flows[
-            taps.piece
-        ] if taps else None
-
-    def _by_piece(self, rock: Floats, facets: Floats | None) -> Floats:
-        """From values at `spots`, and by facet: each piece has those of what it lies in."""
-        own = self._gather(rock)
-        if self.taps and facets is not None:
-            own /= np.maximum(self._gather(1.0), 1e-300)
-            own = np.where(
-                self._pieces.in_fault, self._gather(0.0, facets[self.taps.spots.cells]), own
-            )
-        return own
+        inner = taps.weights * flows[taps.piece] if taps else None
+        return pieces.weights * flows[pieces.piece], inner
 
     def _mobility(self, k: Conductivity, along: Floats | None) -> Floats:
-        return self._by_piece(k.in_cells(self.spots.cells), along) + 1e-300
+        """What each piece's index is proportional to."""
+        own = self._gather(k.in_cells(self.spots.cells))
+        if self.taps and along is not None:
+            crossed = self._gather(0.0, along[self.taps.spots.cells])
+            own = np.where(self._pieces.in_fault, crossed, own)
+        return own + 1e-300
 
     def _number(self, value: Value | None, t: float) -> float | None:
         return None if value is None else self._domain.sampler.number(value, self._head, t)
@@ -186,12 +180,9 @@ class Well:
         capacities, mobilities = (
             own[self.spots.cells] for own in (ground.capacities, ground.k.level)
         )
-        capacities = np.where(
-            self._pieces.in_fault, _ROCK, self._by_piece(capacities, ground.mobilities)
-        )
-        return np.maximum(capacities, 1e-9), np.maximum(
-            self._by_piece(mobilities, ground.mobilities), 1e-300
-        )
+        inner = ground.mobilities
+        taps = inner[self.taps.spots.cells] if self.taps and inner is not None else 0.0
+        return np.maximum(self._gather(capacities, _ROCK), 1e-9), self._gather(mobilities, taps)
 
     def _still_rise(self, density: Both) -> Floats:
         """The rise in pressure from the head, if the well's water is like that in the rock beside it."""

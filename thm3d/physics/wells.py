@@ -218,11 +218,8 @@ class Wells(Physics):
         pores, domain = self._pores, self._domain
         for each in self._flowing(at) if domain.case.physical else ():
             state, place = each.state, domain.source.place(("wells", each.well.name))
-            start = float(
-                each.well.read(
-                    (pores.initial.p, self._faults.filling.p if self._faults else None)
-                ).mean()
-            )
+            initial = pores.initial.p, self._faults.filling.p if self._faults else None
+            start = float(each.well.read(initial).mean())
             if abs(state.pressure - start) > _FAR or state.pressure < -101325 < 0 < start:
                 domain.notes.warn(
                     f"{place}: its pressure reaches {state.pressure / 1e6:.4g} MPa, from {start / 1e6:.4g} MPa, which no well can have; "

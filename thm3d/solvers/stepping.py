@@ -14,8 +14,7 @@ from thm3d.model.state import Past, Point, State, Step, Vector
 from thm3d.solvers.clock import Clock
 from thm3d.solvers.coupling import Coupling, Iteration
 
-_REJECTIONS = 30
-_SHORTEST = 2e-5  # of a step that failed: eight cuts
+_CUTS, _REJECTIONS = 8, 30
 _WHEN = 1e-3  # of the time: how closely error control finds a runaway
 _SAFETY = 0.8  # of the step that would just meet the tolerance
 # A start is compared with backward Euler. Right after a jump, second order is about this much better.
@@ -46,6 +45,7 @@ class Stepper:
         self.states = [model.start()]
         self.cuts, self._notes = 0, workspace.notes
         self._failed = 0.0, 0.0  # the start and end of the step with which failures began
+        self._failures = 0
         self._judged = [key for key in model.unknowns if not model.fields[key].scale.auxiliary]
 
     def advance(self) -> tuple[Point, bool]:
@@ -91,8 +91,10 @@ class Stepper:
         if not self.clock.time:
             raise ConvergenceError(cause) from None
         if now >= self._failed[1]:
-            self._failed = now, end
-        if end - now < _SHORTEST * (self._failed[1] - self._failed[0]):
+            self._failed, self._failures = (now, end), 0
+        self._failures += 1
+        shortest = 1.1 * (self._failed[1] - self._failed[0]) / 4**_CUTS
+        if self._failures > _CUTS and end - now < shortest:
             raise ConvergenceError(
                 f"at t = {now:g} s, with the step cut to {end - now:.3g} s: {cause}"
             ) from None
