@@ -63,6 +63,20 @@ def test_a_thin_drainage_layer_is_named_until_the_cells_are_graded_to_it():
     assert solve(CLAY, graded).summary["warnings"] == []
 
 
+def test_a_well_test_that_ends_within_one_cell_is_named_unless_the_well_is_idle():
+    case = {
+        "physics": ["flow"],
+        "mesh": box(9, 9, size=[900, 900]),
+        "materials": {"default": {"K": 3e-10, "c0": 6e-10}},
+        "wells": {"w": {"path": [[440, 470]], "radius": 0.1, "produce": 2e-3}},
+        "time": {"end": 200, "step": 100},
+    }
+    (warning,) = solve(case).summary["warnings"]
+    assert "wells.w: at the end, the pressure has spread only about 20 from it" in warning
+    for changes in ({"wells.w.produce": 0}, {"time": {"end": 2e4, "step": 1e4}}):
+        assert solve(case, changes).summary["warnings"] == []
+
+
 FLOOD = CLAY | {
     "physics": ["flow", "heat"],
     "materials": {"default": SANDSTONE},

@@ -3,8 +3,10 @@
 import numpy as np
 
 from thm3d.arrays import Floats, Ints
+from thm3d.fem.space import covariances
 from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import anywhere, largest
+from thm3d.physics.discs import REACH
 from thm3d.problem.domain import Domain
 
 # The layer counts as resolved from a tenth of a cell's drainage time, when it is a third of the cell
@@ -32,6 +34,16 @@ def thin_layers(domain: Domain, p: Floats, spread: Floats, rows: Ints, held: Flo
     found = np.zeros(mesh.cell_count)
     found[thin] = spread[thin]
     return found
+
+
+def disc_radii(domain: Domain, path: Floats) -> tuple[Ints, Floats]:
+    """The cells along a well, and about how far from it each spreads its flow."""
+    middles, vectors = domain.locator.cut(path) if len(path) > 1 else (path, 0 * path)
+    hits = domain.locator.locate(middles)
+    along = (vectors / np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)[:, None])[hits.point]
+    across = np.eye(path.shape[1]) - along[:, :, None] * along[:, None]
+    variances = np.linalg.eigvalsh(across @ covariances(domain.mesh)[hits.sites.cells] @ across)
+    return hits.sites.cells, REACH * np.sqrt(variances[:, -1] / domain.space.degree)
 
 
 def calmed(

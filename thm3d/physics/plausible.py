@@ -8,7 +8,7 @@ from thm3d.model.physics import Physics, Report
 from thm3d.model.state import Point, Vector
 from thm3d.parallel import largest, reduce
 from thm3d.physics.darcy import Darcy
-from thm3d.physics.drainage import thin_layers
+from thm3d.physics.drainage import disc_radii, thin_layers
 from thm3d.physics.gains import Gains
 from thm3d.physics.heat import Heat
 from thm3d.physics.pores import CORRECTION, Pores
@@ -20,6 +20,9 @@ _UNRESOLVED = 0.25
 _HOTTEST_START = 900.0  # in kelvin: rock melts not far above
 # An overshoot is beyond both this share of the range and these kelvin.
 _STRAY, _STRAY_KELVIN = 0.02, 0.5
+_YOUNG = (
+    0.5  # of a well's disc: until the pressure spreads this far, the drawdown is over 10 % too high
+)
 _NOISE = 1e-6  # of the initial pressure: a smaller change makes no layer
 
 
@@ -113,16 +116,39 @@ class Plausibility(Physics):
             remedy = "refine the mesh there, and keep discretization.limiter on"
             self._warn(own[:, side] == found[side], ("discretization",), cause, remedy)
 
-    def _review_drainage(self, at: Point, darcy: Darcy) -> None:
+    def _spread(self, at: Point) -> Floats:
+        """By cell, how far a change in pressure diffuses in the whole run."""
+        pores, rock = self._pores, self._pores.rock(at.step)
+        solid = "mechanics" in self._domain.case.physics
+        compliance = 1 / (rock.lam + 2 * rock.mu) if solid else rock.uniaxial_compliance
+        storage = np.maximum(pores.slopes(at).c0 + rock.alpha**2 * compliance, 1e-200)
+        return np.asarray(2 * np.sqrt(pores.mobility(at).mean * at.step.end / storage))
+
+    def _review_wells(self, at: Point, spread: Floats) -> None:
+        """A well's index is that of steady flow within its disc."""
+        domain, t = self._domain, at.step.time
+        if domain.faults and domain.faults.wet:  # they may take the flow instead
+            return
+        for name, well in domain.case.wells.items():
+            path, rate = np.array([domain.point(x) for x in well.path]), well.inject or well.produce
+            if not well.acts(t) or (rate and not domain.sampler.number(rate, path[0], t)):
+                continue
+            cells, radii = disc_radii(domain, path)
+            if largest(domain.comm, spread[cells] / radii) < _YOUNG:
+                place = domain.source.place(("wells", name))
+                domain.notes.warn(
+                    f"{place}: at the end, the pressure has spread only about "
+                    f"{largest(domain.comm, spread[cells]):.2g}{' m' * domain.case.physical} from it, "
+                    "far less than its cells are wide, so it seems harder to pump than it is; "
+                    "grade the cells down to that width there"
+                )
+
+    def _review_drainage(self, at: Point, darcy: Darcy, spread: Floats) -> None:
         domain, pores, conditions = self._domain, self._pores, darcy.conditions(at.step)
-        rows, rock = np.flatnonzero(conditions.held), pores.rock(at.step)
+        rows = np.flatnonzero(conditions.held)
         held = conditions.given[rows] - domain.space.values(
             pores.initial.p, domain.boundary.sites[rows]
         )
-        solid = "mechanics" in domain.case.physics
-        compliance = 1 / (rock.lam + 2 * rock.mu) if solid else rock.uniaxial_compliance
-        storage = np.maximum(pores.slopes(at).c0 + rock.alpha**2 * compliance, 1e-200)
-        spread = 2 * np.sqrt(pores.mobility(at).mean * at.step.end / storage)
         layers = thin_layers(domain, at.fields["p"], spread, rows, held)
         changed = domain.space.norm(at.fields["p"]) > _NOISE * domain.space.norm(pores.initial.p)
         if (thickness := largest(domain.comm, layers)) > 0 and changed:
@@ -137,7 +163,9 @@ class Plausibility(Physics):
     def conclude(self, at: Point, whole: Vector) -> Report:
         """Early fronts and layers are always thin, so only the last ones count."""
         if self._darcy and self._domain.transient:
-            self._review_drainage(at, self._darcy)
+            spread = self._spread(at)
+            self._review_drainage(at, self._darcy, spread)
+            self._review_wells(at, spread)
         if CORRECTION in at.fields:
             space = self._domain.space
             change, correction = (space.norm(at.fields[key]) for key in ("T", CORRECTION))
