@@ -107,6 +107,11 @@ def test_error_control_finds_when_slip_runs_away_and_goes_on():
     assert found.summary["steps"] < 60
 
 
+def test_a_step_that_takes_all_the_friction_at_once_gets_a_warning():
+    (warning,) = solve(sheared_block(BRITTLE, [[0.1, 0]])).summary["warnings"]
+    assert "faults.f: it weakens fully within one step" in warning
+
+
 def test_a_collapse_stops_the_run_with_its_results_whole(tmp_path):
     """Under a growing load, nothing holds the upper block once the fault gives."""
     case = sheared_block({"friction": 0.6}, [[0, 0]])

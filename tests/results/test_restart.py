@@ -199,6 +199,16 @@ def test_format_2_goes_on_like_a_straight_run(tmp_path):
             assert longer.table(table)[column] == pytest.approx(values, rel=1e-6, abs=1e-7), column
 
 
+def test_the_sample_with_a_fault_keeps_its_maps_and_its_slip(tmp_path):
+    longer, straight = continued("format_2_faults", tmp_path)
+    assert list(longer.faults.times) == [0.75, 1.5]
+    for index in range(2):
+        assert longer.faults.field("slip", index) == pytest.approx([0.00832323], rel=1e-5)
+    assert longer.faults.field("pressure") == pytest.approx(
+        straight.faults.field("pressure"), rel=1e-5
+    )
+
+
 def test_a_limited_temperature_of_format_1_goes_on_from_what_was_shown(tmp_path):
     folder = shutil.copytree(ROOT / "tests/results/format_1_limited", tmp_path / "short")
     case = thm3d.Case.load(folder / "case.yaml", {"time.end": 0.750001})

@@ -20,9 +20,8 @@ _UNRESOLVED = 0.25
 _HOTTEST_START = 900.0  # in kelvin: rock melts not far above
 # An overshoot is beyond both this share of the range and these kelvin.
 _STRAY, _STRAY_KELVIN = 0.02, 0.5
-_YOUNG = (
-    0.5  # of a well's disc: until the pressure spreads this far, the drawdown is over 10 % too high
-)
+# Of a well's disc: until the pressure spreads this far, the drawdown is over 10 % too high.
+_YOUNG = 0.5
 _NOISE = 1e-6  # of the initial pressure: a smaller change makes no layer
 
 

@@ -15,6 +15,7 @@ from thm3d.solvers.clock import Clock
 from thm3d.solvers.coupling import Coupling, Iteration
 
 _CUTS, _REJECTIONS = 8, 30
+_RUNAWAYS = 20  # that get a warning each
 _WHEN = 1e-3  # of the time: how closely error control finds a runaway
 _SAFETY = 0.8  # of the step that would just meet the tolerance
 # A start is compared with backward Euler. Right after a jump, second order is about this much better.
@@ -45,7 +46,7 @@ class Stepper:
         self.states = [model.start()]
         self.cuts, self._notes = 0, workspace.notes
         self._failed = 0.0, 0.0  # the start and end of the step with which failures began
-        self._failures = 0
+        self._failures = self._runaways = 0
         self._judged = [key for key in model.unknowns if not model.fields[key].scale.auxiliary]
 
     def advance(self) -> tuple[Point, bool]:
@@ -70,10 +71,9 @@ class Stepper:
                 self._accept(attempt.at)
                 due = clock.accept(end, growth)
                 if runaway:
-                    self._notes.warn(
-                        f"{runaway}; the run goes on from the next equilibrium",
-                        runaway.partition(": between")[0],
-                    )
+                    self._runaways = min(self._runaways + 1, _RUNAWAYS)
+                    text = f"{runaway}; the run goes on from the next equilibrium"
+                    self._notes.warn(text, f"runaway {self._runaways}")
                     clock.note_change()
                 return attempt.at, due
             self.cuts += 1

@@ -24,6 +24,7 @@ from thm3d.problem.sampler import varies_in_time
 
 OPENING, _SLIP, _TRAVEL = "fault_opening", "fault_slip", "fault_travel"
 _WAYS, _OPEN, _HELD = "fault_ways", "fault_open", "fault_held"  # guides, by point
+_RUNS = "weakening makes the slip run away"
 _SIGNS = {"u": 1.0, "phi": -1.0}
 LOCAL = 100  # times the tolerance: the error allowed at any point, as a share of the largest value
 _LOOSE = 1e-9  # of the penalty: holds a loose block in the coarse problem
@@ -42,6 +43,7 @@ class Contact(Physics):
         self._walls, self._points = tractions.shape
         self._weights = np.ravel(space.shares * space.mesh.areas[:, None])[: len(tractions.normals)]
         self._varies = varies_in_time(domain.case.faults)
+        self._weakens = bool(domain.faults.where(lambda entry: entry.weakening_distance).any())
         self._tangent = np.zeros(0)
         self._warn_if_beyond_strength()
 
@@ -273,7 +275,7 @@ class Contact(Physics):
         return at.fields.get(_HELD, self._before(at.past.states[0])[1])
 
     def soften(self, at: Point, stride: float) -> Vector:
-        if not self._faults.where(lambda entry: entry.weakening_distance).any():
+        if not self._weakens:
             return {}
         held = self._held(at)
         return {_HELD: held + stride * (self._due(at) - held) if stride else held}
@@ -300,7 +302,7 @@ class Contact(Physics):
         most = largest(self._domain.comm, moved)
         for place, point in self._faults.first(self._space, (moved > 0) & (moved >= most))[:1]:
             when = f"between t = {at.past.states[0].time:.6g} s and {at.step.end:.6g} s "
-            return f"{place}: {when * self._domain.transient}weakening makes the slip run away, near {point}"
+            return f"{place}: {when * self._domain.transient}{_RUNS}, near {point}"
         return None
 
     def suspicion(self, at: Point) -> str | None:
@@ -315,6 +317,20 @@ class Contact(Physics):
         for place, _ in self._faults.first(self._space, (giving > 0.9 * whole)[labels])[:1]:
             return f"{place} slides or is open throughout, so nothing may hold the rock beside it"
         return None
+
+    def review(self, at: Point, whole: Vector) -> None:
+        if not self._weakens:
+            return
+        law, notes = self.law(at.step), self._domain.notes
+        all_of_it = self._by_facet((law.peak - law.residual) * self._weights).sum(axis=1)
+        sudden = self._lost(at, self.response(at).travel) > np.maximum(0.9 * all_of_it, 0)
+        for place, point in self._faults.first(self._space, sudden):
+            if not any(own.startswith(place + ":") and _RUNS in own for own in notes.warnings):
+                notes.warn(
+                    f"{place}: it weakens fully within one step, for example at {point}, which may hide "
+                    "that it is unstable; load it in shorter steps",
+                    place + " sudden",
+                )
 
     # Results
 
