@@ -90,14 +90,13 @@ def test_weakening_runs_away_where_theory_says(tmp_path, drop, runs):
     assert slip > 0.02 if runs else slip == pytest.approx(stable, rel=0.05)
 
 
+SIDES = {"boundaries.sides": {"region": ["xmin", "xmax"], "displacement": [None, 0]}}
 BRITTLE = {"friction": 0.6, "residual_friction": 0.3, "weakening_distance": 1e-4}
 
 
 def test_error_control_finds_when_slip_runs_away_and_goes_on():
     case = sheared_block(BRITTLE, [[4e-3, 0]]) | {"time": {"end": 1, "tolerance": 1e-3}}
-    found = solve(
-        case, {"boundaries.sides": {"region": ["xmin", "xmax"], "displacement": [None, 0]}}
-    )
+    found = solve(case, SIDES)
     (warning,) = found.summary["warnings"]
     times = [float(word) for word in warning.split() if word.startswith("0.")]
     assert times == pytest.approx([0.6 * NORMAL * HEIGHT / MU / 4e-3] * 2, rel=5e-3)
@@ -108,7 +107,7 @@ def test_error_control_finds_when_slip_runs_away_and_goes_on():
 
 
 def test_a_step_that_takes_all_the_friction_at_once_gets_a_warning():
-    (warning,) = solve(sheared_block(BRITTLE, [[0.1, 0]])).summary["warnings"]
+    (warning,) = solve(sheared_block(BRITTLE, [[0.1, 0]]), SIDES).summary["warnings"]
     assert "faults.f: it weakens fully within one step" in warning
 
 
