@@ -27,6 +27,7 @@ _WAYS, _OPEN, _HELD = "fault_ways", "fault_open", "fault_held"  # guides, by poi
 _RUNS = "weakening makes the slip run away"
 _SIGNS = {"u": 1.0, "phi": -1.0}
 LOCAL = 100  # times the tolerance: the error allowed at any point, as a share of the largest value
+_CREEP = 1e-4  # of its slip so far
 _LOOSE = 1e-9  # of the penalty: holds a loose block in the coarse problem
 _BEYOND = 1e-6  # of the traction: more than rounding
 
@@ -364,7 +365,8 @@ class Contact(Physics):
         (normal_0, shear_0), friction = parts(tractions.rest), mean(law.peak)
         sizes = np.linalg.norm([shear, shear_0], axis=2)
         moduli = tractions.welded(at.step).moduli[: len(normal)]
-        moved = own.travel > 0
+        # A point that rests at its strength slides by the solver's error.
+        moved = own.travel - self._before(at.past.states[0])[1] > _CREEP * own.travel
         found = {
             "opening": opening,
             "slip_vector": slip,
@@ -372,7 +374,7 @@ class Contact(Physics):
             "effective_normal_stress": normal,
             "normal_stress": parts(tractions.total(own.traction, pressure))[0],
             "coulomb_stress_change": sizes[0] - sizes[1] + friction * (normal - normal_0),
-            "slipping": mean(1.0 * (own.sliding & moved)),
+            "slipping": mean(1.0 * moved),
             "moment": moduli * mean(np.linalg.norm(own.slip, axis=1)) * self._space.mass,
         }
         if pressure is not None:
