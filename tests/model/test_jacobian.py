@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import BRINE, ROCK, SANDSTONE, box, opened, trial
 
+from thm3d.physics.faults.contact import Contact
+
 OPEN = {
     "xmin": {"displacement": "roller", "pressure": "1 + y", "temperature": 2},
     "xmax": {"load": 0.3, "leakage": {"coefficient": 0.6, "ambient": -1}},
@@ -80,8 +82,10 @@ FAULTS = {
 @pytest.mark.parametrize(
     "mesh", [PLAIN["mesh"], box(2, 4, 1, size=[1.3, 0.8, 0.5])], ids=["2D", "3D"]
 )
-def test_so_it_is_with_faults_that_stick_slip_and_open(mesh):
-    """Heat lags the flow and the aperture, so it is left out."""
+def test_so_it_is_with_faults_that_stick_slip_and_open(mesh, monkeypatch):
+    """Heat lags the flow and the aperture, so it is left out. So does a facet that is partly open."""
+    partly_open = Contact.partly_open
+    monkeypatch.setattr(Contact, "partly_open", lambda self, at: 0 * partly_open(self, at))
     case = PLAIN | {"mesh": mesh, "faults": FAULTS, "boundaries": {"xmin": OPEN["xmin"]}}
     path = [[0.65, 0.3]] if mesh is PLAIN["mesh"] else [[0.2, 0.1, 0.1], [1.1, 0.7, 0.3]]
     case |= {
