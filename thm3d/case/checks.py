@@ -11,15 +11,13 @@ from thm3d.case import limits
 from thm3d.case.entries import Selection, Timed
 from thm3d.case.faults import fault_mistakes
 from thm3d.case.fields import Reader, Record
+from thm3d.case.inelastic_checks import inelastic_mistakes
+from thm3d.case.material_checks import material_mistakes
+from thm3d.case.materials import Coefficients, Fluid
 from thm3d.case.meshes import Box
-from thm3d.case.schema import (
-    Coefficients,
-    Fluid,
-    Hydrostatic,
-    Lithostatic,
-    Settings,
-)
+from thm3d.case.schema import Hydrostatic, Lithostatic, Settings
 from thm3d.case.settings import Time
+from thm3d.case.staging_checks import staging_mistakes
 from thm3d.case.values import Formula, Grid, MeshField, Table, Value
 from thm3d.case.yamlfile import Keys
 from thm3d.errors import choices, shown
@@ -69,6 +67,9 @@ def mistakes(case: Settings) -> Findings:
         _wells,
         _faults,
         _formulas,
+        inelastic_mistakes,
+        material_mistakes,
+        staging_mistakes,
     ):
         yield from rules(case)
     method = case.discretization

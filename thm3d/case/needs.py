@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from thm3d.case.fields import Record, folded_key
-from thm3d.case.schema import PHYSICS, Coefficients, Fluid, Rock, is_coefficient_form
+from thm3d.case.materials import Coefficients, Fluid, Rock, is_coefficient_form
+from thm3d.case.schema import PHYSICS
 from thm3d.case.yamlfile import Keys
 from thm3d.errors import nearest
 

@@ -13,6 +13,15 @@ from thm3d.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
+class Fabric:
+    """Of bedded rock, by cell, as in `mandel.py`: the stress is stiffness ε - biot p - thermal T."""
+
+    stiffness: Floats
+    biot: Floats
+    thermal: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Rock:
     """The solid's share of each coefficient. The fluid adds its own, times the porosity.
 
@@ -34,6 +43,7 @@ class Rock:
     uniaxial_compliance: (
         Floats  # where mechanics is not solved, the strain for each unit of αp + βT
     )
+    fabric: Fabric | None = None  # with it, the numbers above are those of an isotropic reference
 
     @functools.cached_property
     def carried_lam(self) -> Floats:
@@ -52,7 +62,9 @@ def carried_lam(mu: Floats, lam: Floats) -> Floats:
 
 def from_coefficients(given: Mapping[str, Floats]) -> Rock:
     zeros = np.broadcast_to(0.0, given["mu"].shape)
-    return Rock(**given, porosity=zeros, solid_density=zeros, uniaxial_compliance=zeros)
+    return Rock(
+        **given, porosity=zeros, solid_density=zeros, uniaxial_compliance=zeros, fabric=None
+    )
 
 
 def from_properties(given: Mapping[str, Floats], rigid: Floats) -> Rock:

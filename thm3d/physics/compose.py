@@ -84,7 +84,8 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
         data["u"] = mechanics.data
     moves = fault_flow and fault_flow.filling.contact
     opening = Opening(domain, fault_flow, moves) if fault_flow and moves else None
-    parts = flow, heat, mechanics, fault_flow, fault_heat, contact, opening, wells, sources
+    solid = mechanics.companions if mechanics else ()
+    parts = flow, heat, mechanics, *solid, fault_flow, fault_heat, contact, opening, wells, sources
     physics = [each for each in parts if each]
     physics.append(Plausibility(domain, pores, darcy, heat if isinstance(heat, Heat) else None))
     if case.exact:

@@ -54,6 +54,8 @@ class Energy:
         assert local.unlimited is not None
         coefficients = storage.heat_content(a0=a0, b0=b0, beta=pores.heating * rock.beta)
         content = combined(self._space, coefficients, local.changes | {"T": local.unlimited})
+        if "heat_distortion" in local.changes:
+            content += pores.heating * local.changes["heat_distortion"]
         if isinstance(pores.fluid, Water) and not self._flows:
             warmth = pores.fluid.warmth(pores.rule.values(pores.initial.T + local.unlimited))
             content += (rock.porosity * pores.cf(rock))[:, None] * pores.rule.project(warmth)

@@ -4,6 +4,7 @@ import numpy as np
 
 from thm3d.arrays import Floats, point_text
 from thm3d.case import schema
+from thm3d.case.materials import Fluid as GivenFluid
 from thm3d.case.settings import Time
 from thm3d.case.values import Value
 from thm3d.errors import InputError
@@ -104,7 +105,7 @@ class Initial:
         )
         if case.fluid == "water" and asked and given.pressure and given.temperature:
             return Water(pressure, temperature, works=case.model.mechanical_heating)
-        numbers = dict(case.fluid if isinstance(case.fluid, schema.Fluid) else schema.Fluid())
+        numbers = dict(case.fluid if isinstance(case.fluid, GivenFluid) else GivenFluid())
         # What is not given is not used. These keep it from dividing by zero.
         numbers |= {
             name: numbers[name] or 1.0 for name in ("density", "viscosity", "specific_heat")

@@ -62,6 +62,8 @@ class Mechanics(Physics):
             Field("phi", "total pressure", domain.phi_space, scale=phi_scale, order=2),
             Field("u", "displacement", domain.space, (d,), scale=u_scale, order=3, leads=False),
         )
+        pores.solid = self.means
+        self.companions: list[Physics] = []
         self.outputs = {
             "displacement": Output(1, "displacement"),
             "total_pressure": Output(0, "pressure"),
@@ -156,6 +158,15 @@ class Mechanics(Physics):
 
     def remember(self, at: Point) -> Vector:
         return {"strain": self._pores.local(at).changes["strain"]} if self._domain.transient else {}
+
+    def means(self, at: Point) -> Vector:
+        """Of each cell, for properties that follow the state."""
+        domain, pores = self._domain, self._pores
+        p = pores.whole("p", at.fields)
+        stresses = Stresses(domain, self.prestress, pores.rock(at.step), at.fields, p)
+        middles = domain.sampler.middles(np.arange(domain.mesh.simplex_count))
+        mean = domain.mesh.mean_to_cells(np.einsum("sqaa->s", stresses.effective(middles)) / 3)
+        return {"mean_effective_stress": mean, "plastic_strain": 0 * mean}
 
     def migrate(self, state: State) -> State:
         slopes = self._pores.strain_slopes(self._pores.rock(Step(state.time)))

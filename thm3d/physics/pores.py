@@ -1,7 +1,7 @@
 """The local state of the rock and its fluid, which all the equations read."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,8 @@ from thm3d.problem.domain import Domain
 from thm3d.problem.materials import Materials
 
 CORRECTION = "T_correction"  # what the limiter adds to the temperature that the heat equation finds
+# What strain adds to the fluid content and to the entropy, beyond α and β times its volumetric part.
+DISTORTIONS = ("pore_distortion", "heat_distortion")
 _SPREAD = 0.5  # the mobility stays within this share of its cell's mean, so that it is positive
 
 
@@ -95,6 +97,9 @@ class Pores:
     def __init__(self, domain: Domain, materials: Materials, initial: Initial) -> None:
         self._domain, self.materials, self.initial = domain, materials, initial
         self.fluid, self.rule, case = initial.fluid, Rule(domain.space), domain.case
+        # Mechanics puts its own here: each cell's "mean_effective_stress" and "plastic_strain".
+        self.solid: Callable[[Point], Vector] = lambda _: {}
+        self.distortions: Callable[[Point], Vector] = lambda _: {}  # likewise, of DISTORTIONS
         # The heat equation is in watts, so its mechanical terms carry the reference temperature.
         self.heating = (self.fluid.temperature if case.physical else 1.0) * (
             case.model.mechanical_heating and "heat" in case.physics
@@ -132,8 +137,8 @@ class Pores:
         return {key: slopes.get(key, 0) + slopes["strain"] * own for key, own in strain.items()}
 
     def local(self, at: Point) -> Local:
-        changes = self.changes(at.fields)
-        fields = tuple(changes.get(key) for key in ("p", "T", "phi"))
+        changes = self.changes(at.fields) | self.distortions(at)
+        fields = tuple(changes.get(key) for key in ("p", "T", "phi", *DISTORTIONS))
         return self._local(self.rock(at.step), fields, at.fields.get("T"), self.water(at))
 
     @latest
@@ -144,7 +149,7 @@ class Pores:
         T: Floats | None,
         water: WaterState | None,
     ) -> Local:
-        pairs = zip(("p", "T", "phi"), fields, strict=True)
+        pairs = zip(("p", "T", "phi", *DISTORTIONS), fields, strict=True)
         changes = {key: values for key, values in pairs if values is not None}
         changes["strain"] = combined(self._domain.space, self.strain_slopes(rock), changes)
         return Local(changes, T, water)
@@ -160,6 +165,7 @@ class Pores:
             if strain is None:
                 strain = combined(self._domain.space, self.strain_slopes(rock), changes)
             changes = {key: changes[key] for key in changes.keys() & {"p", "T"}}
+            changes |= {key: state.memory[key] for key in DISTORTIONS if key in state.memory}
             water = self._water_at(changes.get("p"), changes.get("T"))
             found.append(Local(changes | {"strain": strain}, state.fields.get("T"), water))
         return found
@@ -192,6 +198,7 @@ class Pores:
             storage.fluid_content(c0=rock.c0, b0=rock.b0, alpha=rock.alpha),
         )
         pores = space.uniform(rock.porosity) + combined(space, slopes, local.changes)
+        pores += local.changes.get("pore_distortion", 0)
         return local.water.density_ratios * self.rule.values(pores)
 
     def fluid_gained(self, at: Point) -> Floats:
@@ -212,7 +219,9 @@ class Pores:
             return self.rule.project(self.amounts(rock, local))
         slopes = self._reference_slopes(rock)
         content = storage.fluid_content(c0=slopes.c0, b0=slopes.b0, alpha=rock.alpha)
-        return combined(self._domain.space, content, local.changes)
+        stored = combined(self._domain.space, content, local.changes)
+        stored += local.changes.get("pore_distortion", 0)
+        return stored
 
     def slopes(self, at: Point) -> Slopes:
         water = self.water(at)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from thm3d.arrays import Bools, Floats
+from thm3d.arrays import Bools, Floats, Ints
 from thm3d.case import checks, expressions
 from thm3d.case.entries import Selection
 from thm3d.case.schema import Settings
@@ -19,7 +19,7 @@ from thm3d.fem.space import Space
 from thm3d.mesh import selection
 from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
-from thm3d.parallel import largest
+from thm3d.parallel import anywhere, largest, together
 from thm3d.problem.facets import BoundaryFacets
 from thm3d.problem.faults import find_faults
 from thm3d.problem.library import Variant, library
@@ -110,6 +110,18 @@ class Domain:
         return selection.select(
             entries, section, mesh.cell_groups, len(owned), condition, self.source, surfaces
         )
+
+    def materials(self) -> Ints:
+        """The number of each simplex's entry."""
+        entries = self.case.materials
+        masks = self.select_simplices(entries, "materials")
+        with together(self.comm):
+            numbers = selection.one_each(masks, self.input_centres, self.source)
+        for name, mask in masks.items():
+            if not anywhere(self.comm, mask) and not selection.is_default(name, entries[name]):
+                place = self.source.place(("materials", name))
+                self.notes.warn(f"{place}: this applies to no cell")
+        return numbers
 
     def input_centres(self) -> Floats:
         mesh = self.mesh

@@ -4,33 +4,26 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from thm3d.arrays import Bools, Floats, Ints, point_text
-from thm3d.case.entries import Selection
+from thm3d.arrays import Bools, Floats, point_text
+from thm3d.case.staging import Staged
 from thm3d.errors import InputError
 from thm3d.laws.rock import Rock, from_coefficients, from_properties
-from thm3d.mesh.selection import is_default, one_each
 from thm3d.model.latest import latest
 from thm3d.parallel import anywhere, reduce, together
 from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
 
 _TENSORS = {"K": "flow", "permeability": "flow", "Theta": "heat", "thermal_conductivity": "heat"}
+_OTHERS = {*Staged.model_fields, "plasticity", "creep", "strength"}
 
 
 class Materials:
     def __init__(self, domain: Domain) -> None:
         self._domain, entries = domain, domain.case.materials
-        masks = domain.select_simplices(entries, "materials")
-        with together(domain.comm):
-            self.of_simplex: Ints = one_each(masks, domain.input_centres, domain.source)
+        self.of_simplex = domain.materials()
         self.of_cell = np.zeros(domain.mesh.cell_count, np.int32)
         self.of_cell[domain.mesh.cell_of[: len(self.of_simplex)]] = self.of_simplex
         self.names = list(entries)
-        for name, mask in masks.items():
-            if not anywhere(domain.comm, mask) and not is_default(name, entries[name]):
-                domain.notes.warn(
-                    f"{domain.source.place(('materials', name))}: this applies to no cell"
-                )
         self._varies_in_time = varies_in_time(entries)
         self._earlier: Rock | None = None
         self._latest_time = 0.0
@@ -49,9 +42,7 @@ class Materials:
     @latest
     def _evaluate(self, t: float) -> Rock:
         case, entries = self._domain.case, list(self._domain.case.materials.values())
-        names = [
-            name for name in type(entries[0]).model_fields if name not in Selection.model_fields
-        ]
+        names = [name for name in type(entries[0]).model_fields if name not in _OTHERS]
         given = {name: self._sample(name, t) for name in names}
         if case.physical:
             rigid = [

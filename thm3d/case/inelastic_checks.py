@@ -1,0 +1,10 @@
+"""Rules for plasticity and creep that need no mesh."""
+
+from collections.abc import Iterator
+
+from thm3d.case.schema import Settings
+from thm3d.case.yamlfile import Keys
+
+
+def inelastic_mistakes(case: Settings) -> Iterator[tuple[Keys, str]]:
+    yield from ()

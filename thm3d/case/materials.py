@@ -1,0 +1,87 @@
+"""The part of the schema that describes the rock and its fluid."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from thm3d.case import kinds as k
+from thm3d.case.fields import Record, Tensor, number, tensor, value
+from thm3d.case.inelastic import Creep, Plasticity, Strength
+from thm3d.case.staging import Staged
+from thm3d.case.values import Value
+
+
+class Coefficients(Staged):
+    """A material in coefficient form, in any consistent units. Give what the chosen physics use."""
+
+    a0: Annotated[Value, value(k.CAPACITY)] | None = None
+    """Heat storage."""
+    b0: Annotated[Value, value(k.COUPLING)] | None = None
+    """Thermal expansion of the pore content."""
+    c0: Annotated[Value, value(k.STORAGE)] | None = None
+    """Fluid storage at constant strain."""
+    alpha: Annotated[Value, value(k.NUMBER)] | None = None
+    """Biot's coefficient."""
+    beta: Annotated[Value, value(k.THERMAL_STRESS)] | None = None
+    """Thermal stress coefficient."""
+    cf: Annotated[Value, value(k.CAPACITY)] | None = None
+    """Heat capacity of the moving fluid."""
+    mu: Annotated[Value, value(k.STIFFNESS.positive())] | None = None
+    """Shear modulus."""
+    lam: Annotated[Value, value(k.STIFFNESS)] | None = Field(None, alias="lambda")
+    """Lamé's first parameter; above -2 mu / 3."""
+    K: Annotated[Tensor, tensor(k.MOBILITY)] | None = None
+    """Permeability over viscosity: a number, a diagonal or a full tensor."""
+    Theta: Annotated[Tensor, tensor(k.DIFFUSION)] | None = None
+    """Thermal conductivity: a number, a diagonal or a full tensor."""
+
+
+class Rock(Staged):
+    """A material in physical form. Give what the chosen physics use."""
+
+    young_modulus: Annotated[Value, value(k.MODULUS)] | None = None
+    """Drained."""
+    poisson_ratio: Annotated[Value, value(k.POISSON_RATIO)] | None = None
+    """Drained; above -1 and below 0.5."""
+    biot_coefficient: Annotated[Value, value(k.FRACTION)] | None = None
+    """From 0 to 1; usually at least the porosity."""
+    porosity: Annotated[Value, value(k.POROSITY)] | None = None
+    """From 0 to below 1."""
+    permeability: Annotated[Tensor, tensor(k.PERMEABILITY)] | None = None
+    """Intrinsic: a number, a diagonal or a full tensor."""
+    grain_density: Annotated[Value, value(k.DENSITY)] | None = None
+    """Of the solid alone."""
+    grain_specific_heat: Annotated[Value, value(k.SPECIFIC_HEAT)] | None = None
+    """Of the solid alone."""
+    thermal_conductivity: Annotated[Tensor, tensor(k.CONDUCTIVITY)] | None = None
+    """Of the saturated rock: a number, a diagonal or a full tensor."""
+    linear_thermal_expansion: Annotated[Value, value(k.EXPANSION)] | None = None
+    """Of the grains; a third of the volumetric one."""
+    pore_compressibility: Annotated[Value, value(k.COMPRESSIBILITY)] | None = None
+    """Without mechanics, storage is porosity × (this + the fluid's). By default, the moduli give the value for uniaxial strain."""
+    plasticity: Plasticity | None = None
+    """Yield on the effective stress."""
+    creep: Creep | None = None
+    strength: Strength | None = None
+    """For the margins to failure alone; the rock stays elastic. By default, that of `plasticity`."""
+
+
+def is_coefficient_form(raw: Any) -> bool:
+    if not isinstance(raw, dict):
+        return isinstance(raw, Coefficients)
+    given = {str(key).casefold() for key in raw}
+    return len(given & set(map(str.casefold, Coefficients.accepted()))) > len(
+        given & set(Rock.accepted())
+    )
+
+
+class Fluid(Record):
+    """A fluid with constant properties. Give what the chosen physics use."""
+
+    density: Annotated[float, number(k.DENSITY)] | None = None
+    """At the reference temperature and the mean initial pressure."""
+    viscosity: Annotated[float, number(k.VISCOSITY)] | None = None
+    """Dynamic."""
+    specific_heat: Annotated[float, number(k.SPECIFIC_HEAT)] | None = None
+    compressibility: Annotated[float, number(k.COMPRESSIBILITY)] | None = None
+    volumetric_thermal_expansion: Annotated[float, number(k.EXPANSION)] | None = None
