@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ufl import dot, dx
+from ufl import as_matrix, dot, dx, grad, inner
 
 from thm3d.forms.facets import Expr, Facets, Form, Interior
 from thm3d.forms.geometry import Geometry
@@ -28,6 +28,20 @@ def divergence(body: Geometry, mu: Expr, phi: Expr, u: Expr, all_facets: Iterabl
     form = -phi * body.div(u) * dx
     for facets in all_facets:
         form += facets.mean(mu, phi) * dot(facets.gap(u), facets.n) * facets.measure
+    return form
+
+
+def lifted_strain(
+    body: Geometry, mu: Expr, eta: Expr, u: Expr, all_facets: Iterable[Facets]
+) -> Form:
+    """(ε(u), η) - Σ∫ {η}ω:[u], where η holds xx, yy, zz, √2 xy, and in 3D √2 yz and √2 xz."""
+    places = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
+    axes = range(len(u))
+    tensor = as_matrix([[eta[places[i][j]] / (1 if i == j else 2**0.5) for j in axes] for i in axes])
+    hoop = 0 if body.radius is None else eta[2] * u[0] / body.radius
+    form = (inner(tensor, grad(u)) + hoop) * dx
+    for facets in all_facets:
+        form -= dot(facets.mean(mu, tensor) * facets.n, facets.gap(u)) * facets.measure
     return form
 
 

@@ -22,6 +22,10 @@ class ConvergenceError(Thm3dError):
     exit_status = 3
 
 
+class Collapse(ConvergenceError):
+    """The body bears only a part of a step's load."""
+
+
 class Interrupted(Thm3dError):
     """The run was asked to stop, or could not write, before its end."""
 

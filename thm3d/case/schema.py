@@ -1,9 +1,9 @@
 """The one statement of the input. Validation, JSON Schema and the reference page come from it."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, Tag
+from pydantic import BeforeValidator, ConfigDict, Field, Tag, model_validator
 
 from thm3d.case import kinds as k
 from thm3d.case.entries import Selection, Timed
@@ -23,7 +23,7 @@ from thm3d.case.fields import (
 )
 from thm3d.case.materials import Coefficients, Fluid, Rock, is_coefficient_form
 from thm3d.case.meshes import Mesh
-from thm3d.case.settings import Discretization, Output, Solver, Time
+from thm3d.case.settings import FIELDS, ROCK_FIELDS, Discretization, Output, Solver, Time
 from thm3d.case.values import Value
 
 PHYSICS = ("flow", "heat", "mechanics")
@@ -282,3 +282,25 @@ class Settings(Record):
     @property
     def physical(self) -> bool:
         return not isinstance(next(iter(self.materials.values())), Coefficients)
+
+    def _gives(self, *keys: str) -> bool:
+        return any(getattr(entry, key, None) for entry in self.materials.values() for key in keys)
+
+    @property
+    def inelastic(self) -> bool:
+        return "mechanics" in self.physics and self._gives("plasticity", "creep")
+
+    @property
+    def has_strength(self) -> bool:
+        return "mechanics" in self.physics and self._gives("plasticity", "strength")
+
+    @model_validator(mode="after")
+    def _suit_the_rock(self) -> Self:
+        """Defaults that follow the materials."""
+        changes: dict[str, Any] = {}
+        if self.inelastic and "degree" not in self.discretization.model_fields_set:
+            changes["discretization"] = self.discretization.model_copy(update={"degree": 2})
+        judged = self.inelastic or self.has_strength
+        if judged and "fields" not in self.output.model_fields_set:
+            changes["output"] = self.output.model_copy(update={"fields": [*FIELDS, *ROCK_FIELDS]})
+        return self.model_copy(update=changes) if changes else self

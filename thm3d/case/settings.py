@@ -33,6 +33,16 @@ FIELDS = (
     "effective_stress",
     "material",
 )
+ROCK_FIELDS = (
+    "principal_stress",
+    "principal_effective_stress",
+    "tensile_margin",
+    "shear_margin",
+    "plastic_strain",
+    "creep_strain",
+    "porosity",
+    "permeability",
+)
 
 
 class Time(Record):
@@ -61,7 +71,7 @@ class Discretization(Record):
     """The discontinuous Galerkin method."""
 
     degree: Annotated[int, whole(1, limits.DEGREE)] = 1
-    """Of displacement, pressure and temperature."""
+    """Of displacement, pressure and temperature. With `plasticity` or `creep`, the default is 2."""
     total_pressure_degree: Annotated[int, whole(0, limits.DEGREE + 1)] | None = None
     """At most `degree` + 1. By default, `degree`."""
     penalty: Annotated[
@@ -142,8 +152,8 @@ class Output(Record):
 
     directory: Text | None = None
     """Relative to the case. By default `NAME_results`, in the working folder."""
-    fields: list[Annotated[str, word(*FIELDS)]] = list(FIELDS)
-    """The fields in `solution.xdmf`. With none, that file is not written."""
+    fields: list[Annotated[str, word(*FIELDS, *ROCK_FIELDS)]] = list(FIELDS)
+    """The fields in `solution.xdmf`. With none, that file is not written. Those after `material` are added by default only if a material has `plasticity`, `creep` or `strength`."""
     every: Annotated[int | float, INTERVAL] | None = None
     """A whole number counts steps; anything else is a time. By default, every step."""
     times: list[Annotated[float, number(k.TIME.not_negative())]] | None = None

@@ -17,6 +17,9 @@ def packed(tensors: Floats) -> Floats:
 
 
 def unpacked(vectors: Floats) -> Floats:
+    """Those of a section may lack the last two components."""
+    if vectors.shape[-1] < 6:
+        vectors = np.concatenate([vectors, np.zeros((*vectors.shape[:-1], 2))], axis=-1)
     return np.asarray((vectors / SCALES)[..., _PLACES])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from thm3d.arrays import Floats, Ints
+from thm3d.linalg import presets
 from thm3d.linalg.jacobian import Fields, Jacobian, Masses
 from thm3d.linalg.petsc import Inverse, Options, PETSc, Workspace
 from thm3d.mesh.mesh import Mesh
@@ -49,7 +50,10 @@ class Assembled:
         pairs = list(itertools.product(self._widths, repeat=2))
         self._stencils = {key: jacobian.stencils[key] for key in pairs if key in jacobian.stencils}
         self._sparse = {key: jacobian.sparse[key] for key in pairs if key in jacobian.sparse}
-        versions = [self._sparse, *(block.operator.version for block in self._stencils.values())]
+        exact = self._preset is presets.DIRECT
+        self._wide = [(row, own) for row, own in jacobian.wide if exact and row in self._widths]
+        versions: list[object] = [block.operator.version for block in self._stencils.values()]
+        versions += self._sparse, self._wide
         masses = {key: jacobian.masses[key] for key in pairs if key in jacobian.masses}
         masses |= {(key, key): shifts[key] + jacobian.diagonal_mass(key) for key in self._widths}
         same = (versions, masses.keys()) == (self._versions, self._masses.keys()) and all(
@@ -90,13 +94,23 @@ class Assembled:
             if row == column:
                 diagonal[self._places[row].ravel()] += part.diagonal()
         self._scale = np.abs(diagonal) ** -0.5
+        for (row, block), column in itertools.product(self._wide, self._widths):
+            if (own := block.matrix(column)) is not None:
+                parts.append((row, column, own.tocoo()))
         first, size = comm.exscan(self._size) or 0, comm.allreduce(self._size)
         numbers = self._extended(np.arange(first, first + self._size, dtype=PETSc.IntType))
         scales = self._extended(self._scale)
         data = np.concatenate([p.data * scales[r][p.row] * scales[c][p.col] for r, c, p in parts])
-        rows = np.concatenate([numbers[r][p.row] - first for r, _, p in parts])
+        rows = np.concatenate([numbers[r][p.row] for r, _, p in parts])
         columns = np.concatenate([numbers[c][p.col] for _, c, p in parts])
         del parts
+        if self._wide and comm.size > 1:
+            owners = np.searchsorted(comm.allgather(first), rows, "right") - 1
+            sent = [
+                [own[owners == rank] for own in (data, rows, columns)] for rank in range(comm.size)
+            ]
+            data, rows, columns = map(np.concatenate, zip(*comm.alltoall(sent), strict=True))
+        rows -= first
         local = sparse.csr_array((data, (rows, columns)), (self._size, size))  # zeros stay stored
         del data, rows, columns
         if self._inverse:

@@ -1,7 +1,7 @@
 """The block-triangular preconditioner: an approximate inverse for each field, one after the other."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_scaled
@@ -47,6 +47,7 @@ class FieldSplit:
         null_space: NullSpace,
     ) -> None:
         self._schur = schur = schur if schur and schur.key in self._cycles else None
+        jacobian = replace(jacobian, wide=[])
         if schur:
             jacobian = jacobian.less(schur.update(jacobian, schur.complement))
             jacobian.masses[schur.key, schur.key] = schur.complement

@@ -56,7 +56,16 @@ class Sparse:
         return sparse.coo_array((own.data, places), shape)
 
 
-Block = Mass | Stencil | LowRank | Sparse
+@dataclass(frozen=True, eq=False)
+class Wide:
+    """Reaches the neighbours' neighbours, and all columns at once. Only a factorisation sees it."""
+
+    add_product: Callable[[Fields, Floats], None]
+    # By column, or None. Rows of ghosts are for their owners to add.
+    matrix: Callable[[str], Matrix]
+
+
+Block = Mass | Stencil | LowRank | Sparse | Wide
 
 
 @dataclass
@@ -65,6 +74,7 @@ class Jacobian:
     stencils: dict[tuple[str, str], Stencil] = field(default_factory=dict)
     low_rank: list[tuple[tuple[str, str], LowRank]] = field(default_factory=list)
     sparse: dict[tuple[str, str], list[Sparse]] = field(default_factory=dict)
+    wide: list[tuple[str, Wide]] = field(default_factory=list)  # with its row
 
     def add(self, row: str, column: str, block: Block) -> None:
         key = row, column
@@ -73,6 +83,8 @@ class Jacobian:
             self.masses[key] = block.factors if earlier is None else earlier + block.factors
         elif isinstance(block, Sparse):
             self.sparse.setdefault(key, []).append(block)
+        elif isinstance(block, Wide):
+            self.wide.append((row, block))
         elif isinstance(block, LowRank):
             self.low_rank.append((key, block))
         else:
@@ -102,6 +114,9 @@ class Jacobian:
         for (row, column), update in self.low_rank:
             if row in y and column in x:
                 update.add_product(scale * x[column], y[row])
+        for row, wide in self.wide:
+            if row in y:
+                wide.add_product(x if scale == 1 else {k: scale * v for k, v in x.items()}, y[row])
         self.multiply_sparse(x, y, scale)
 
     def multiply_sparse(self, x: Fields, y: Fields, scale: float = 1.0) -> None:

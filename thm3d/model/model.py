@@ -50,6 +50,7 @@ class Model:
             for key, field in self.fields.items()
             if isinstance(field.space, SurfaceSpace)
         }
+        self.watches = {key: own for each in physics for key, own in each.watches.items()}
         self.outputs = {name: kind for each in physics for name, kind in each.outputs.items()}
         self._terms = [
             (each, term) for each in physics for term in each.terms() if term.row in self.fields
@@ -69,7 +70,8 @@ class Model:
         return {key: self.fields[key].zeros() for key in keys}
 
     def norms(self, vector: Vector) -> dict[str, float]:
-        return {key: self.fields[key].space.norm(values) for key, values in vector.items()}
+        spaces = {key: own.space for key, own in self.fields.items()} | self.watches
+        return {key: spaces[key].norm(values) for key, values in vector.items()}
 
     def start(self) -> State:
         given = {key: values for each in self.physics for key, values in each.start().items()}
@@ -132,6 +134,9 @@ class Model:
 
     def instability(self, at: Point) -> str | None:
         return next(filter(None, (each.instability(at) for each in self.physics)), None)
+
+    def watched(self, at: Point) -> Vector:
+        return {key: each.remember(at)[key] for each in self.physics for key in each.watches}
 
     def check(self, at: Point) -> None:
         for each in self.physics:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from thm3d.arrays import Floats
-from thm3d.fem.space import Sites
+from thm3d.fem.space import Sites, Space
 from thm3d.fem.surface_space import SurfaceSpace
 from thm3d.linalg.fieldsplit import Approximate, Schur
 from thm3d.linalg.jacobian import Block
@@ -58,6 +58,9 @@ class Physics:
     outputs: Mapping[str, Output] = {}
     lags: frozenset[str] = frozenset()  # the fields that its Jacobian treats as given
     on_surfaces: Mapping[str, SurfaceSpace] = {}  # what it remembers by facet, and not by cell
+    watches: Mapping[str, Space] = {}  # stresses in its memory that error control must see
+    path_dependent = False  # if so, a sudden load is applied in increments
+    searched: str | None = None  # the row along which Newton's steps may have to be shortened
 
     # The equations
 
@@ -123,6 +126,18 @@ class Physics:
 
     def suspicion(self, at: Point) -> str | None:
         """Why a solve that has come this far may have failed."""
+        return None
+
+    def withheld(self, at: Point) -> Vector:
+        """Memory that hides from its laws what the step's loads do before the fields have moved."""
+        return {}
+
+    def advanced(self, at: Point) -> Vector:
+        """The memory that an increment of the load hands on to the next."""
+        return {}
+
+    def weakest(self, at: Point) -> tuple[str, str] | None:
+        """The key and the point, in words, at which it yields most."""
         return None
 
     def null_modes(self, at: Point) -> Sequence[NullMode]:

@@ -27,6 +27,7 @@ from thm3d.parallel import largest, reduce
 from thm3d.physics import confinement, nullmodes
 from thm3d.physics.pores import Pores, combined
 from thm3d.physics.prestress import Prestress
+from thm3d.physics.rock.extra import ExtraStress
 from thm3d.physics.stiffness import Elastic, Stiffness
 from thm3d.physics.stress import Stresses
 from thm3d.problem.boundaries import Boundaries, Loading, Pin
@@ -63,7 +64,10 @@ class Mechanics(Physics):
             Field("u", "displacement", domain.space, (d,), scale=u_scale, order=3, leads=False),
         )
         pores.solid = self.means
-        self.companions: list[Physics] = []
+        self.extra = None
+        if domain.case.inelastic or pores.rock(Step()).fabric:
+            self.extra = ExtraStress(domain, pores, self.prestress, self.elastic, self._at_zero)
+        self.companions: list[Physics] = [self.extra] if self.extra else []
         self.outputs = {
             "displacement": Output(1, "displacement"),
             "total_pressure": Output(0, "pressure"),
@@ -145,28 +149,34 @@ class Mechanics(Physics):
     def data(self, at: Point, *, solved: bool = False) -> Data:
         """For the residual forms: at the point's fields if `solved`, or else at zero."""
         field = self._domain.assembler.field
-        return {
-            **self.elastic(at.step).data,
-            **self._fitted(self.loading(at.step)),
-            **{key: field(at.fields[key]) if solved else None for key in ("u", "phi")},
-        }
+        fields = {key: field(at.fields[key]) for key in ("u", "phi") if solved}
+        return {**self._at_zero(at.step), **fields}
+
+    def _at_zero(self, step: Step) -> Data:
+        return self._fitted(self.elastic(step), self.loading(step))
 
     @latest
-    def _fitted(self, loading: Loading) -> Data:
+    def _fitted(self, elastic: Elastic, loading: Loading) -> Data:
         fit = self._domain.boundary.fit
-        return {"given": fit(loading.given), "traction": fit(loading.traction)}
+        given = {"given": fit(loading.given), "traction": fit(loading.traction)}
+        return {**elastic.data, **given, "u": None, "phi": None}
 
     def remember(self, at: Point) -> Vector:
         return {"strain": self._pores.local(at).changes["strain"]} if self._domain.transient else {}
 
     def means(self, at: Point) -> Vector:
         """Of each cell, for properties that follow the state."""
-        domain, pores = self._domain, self._pores
-        p = pores.whole("p", at.fields)
-        stresses = Stresses(domain, self.prestress, pores.rock(at.step), at.fields, p)
+        domain, stresses = self._domain, self.stresses(at, self._pores.whole("p", at.fields))
         middles = domain.sampler.middles(np.arange(domain.mesh.simplex_count))
         mean = domain.mesh.mean_to_cells(np.einsum("sqaa->s", stresses.effective(middles)) / 3)
-        return {"mean_effective_stress": mean, "plastic_strain": 0 * mean}
+        plastic = 0 * mean
+        if self.extra and self.extra.points:
+            field = self.extra.points.field(stresses.known, "plastic")
+            plastic = self.extra.strain.space.means(field[..., -1])
+        return {"mean_effective_stress": mean, "plastic_strain": plastic}
+
+    def stresses(self, at: Point, p: Floats) -> Stresses:
+        return Stresses(self._domain, self.prestress, self._pores.rock(at.step), at, p, self.extra)
 
     def migrate(self, state: State) -> State:
         slopes = self._pores.strain_slopes(self._pores.rock(Step(state.time)))
@@ -285,8 +295,7 @@ class Mechanics(Physics):
 
     def samplers(self, at: Point, whole: Vector) -> Mapping[str, Sampler]:
         domain, values, initial = self._domain, self._domain.space.values, self._pores.initial
-        rock, p = self._pores.rock(at.step), whole.get("pressure", initial.p)
-        stresses = Stresses(domain, self.prestress, rock, at.fields, p)
+        stresses = self.stresses(at, p := whole.get("pressure", initial.p))
         return {
             "displacement": lambda sites: domain.padded(values(whole["displacement"], sites)),
             "total_pressure": stresses.total_pressure,
@@ -304,6 +313,10 @@ class Mechanics(Physics):
         forces -= domain.assembler.by_facet(
             domain.forms.momentum_residual, self.data(at, solved=True)
         )
+        if self.extra:
+            tractions = facets.means(self.extra.tractions(at, facets.sites, facets.normals))
+            held = self.loading(at.step).held
+            forces += np.einsum("fab,fb,f->fa", held, tractions, facets.areas)
         sums = {name: forces[mask].sum(axis=0) for name, mask in facets.masks.items()}
         sums |= {name: np.zeros(domain.mesh.dimension) for name in self._boundaries.pins}
         for pin, given in self.loading(at.step).pins.items():

@@ -194,6 +194,19 @@ class Library:
     def divergence_residual(self) -> Integrals:
         return self._divergence(self._vector("u"), self._vector("given"))
 
+    def _lifted(self, u: Expr, given: Expr | None) -> Integrals:
+        eta = TestFunction(self._symbols.space(self._degree - 1, 2 * self._d))
+        form = elasticity.lifted_strain(*self._solid()[:2], eta, u, self._sides(given, vector=True))
+        return self._done(form, self._elasticity_degree)
+
+    @functools.cached_property
+    def lifted(self) -> Integrals:
+        return self._lifted(TrialFunction(self._vectors), None)
+
+    @functools.cached_property
+    def lifted_residual(self) -> Integrals:
+        return self._lifted(self._vector("u"), self._vector("given"))
+
     @functools.cached_property
     def stabilisation(self) -> Integrals:
         phi, psi = TrialFunction(self._phis), TestFunction(self._phis)

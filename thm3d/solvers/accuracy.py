@@ -6,6 +6,7 @@ from thm3d.model.model import Model
 
 # A field that is zero, or does not change, is held to this share of the size that the others imply.
 _FLOOR = 1e-6
+_WATCHED = 1e-3  # likewise, for a stress that error control watches
 _ROUNDING = 1e-13  # some hundred times the machine's precision
 
 
@@ -25,7 +26,13 @@ class Accuracy:
         change = max(scale.drives * sizes[key] for key, scale in scales.items())
         common = max(change, *(scale.rests * initial[key] for key, scale in scales.items()))
         floor = max(_FLOOR * tolerance, _ROUNDING)
-        return {
+        # What is no field is a stress.
+        watched = {
+            key: max(tolerance * size, _WATCHED * tolerance * change, floor * common) or 1.0
+            for key, size in sizes.items()
+            if key not in scales
+        }
+        return watched | {
             key: max(
                 tolerance
                 * (change if scale.auxiliary else max(sizes[key], sizes[self._parents[key]])),

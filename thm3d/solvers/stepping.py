@@ -5,16 +5,20 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from thm3d.case import limits
 from thm3d.case.schema import Settings
-from thm3d.errors import ConvergenceError
+from thm3d.errors import Collapse, ConvergenceError
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
 from thm3d.model.state import Past, Point, State, Step, Vector
 from thm3d.solvers.clock import Clock
-from thm3d.solvers.coupling import Coupling, Iteration
+from thm3d.solvers.coupling import Coupling
+from thm3d.solvers.loop import Iteration
 
 _CUTS, _REJECTIONS = 8, 30
+_COLLAPSES = 2  # that shorter steps may yet get past
 _RUNAWAYS = 20  # that get a warning each
 _WHEN = 1e-3  # of the time: how closely error control finds a runaway
 _SAFETY = 0.8  # of the step that would just meet the tolerance
@@ -47,7 +51,9 @@ class Stepper:
         self.cuts, self._notes = 0, workspace.notes
         self._failed = 0.0, 0.0  # the start and end of the step with which failures began
         self._failures = self._runaways = 0
+        self._collapses: list[Collapse] = []
         self._judged = [key for key in model.unknowns if not model.fields[key].scale.auxiliary]
+        self._judged += model.watches
 
     def advance(self) -> tuple[Point, bool]:
         """Take one step. Returns it, and whether results are due."""
@@ -91,7 +97,11 @@ class Stepper:
         if not self.clock.time:
             raise ConvergenceError(cause) from None
         if now >= self._failed[1]:
-            self._failed, self._failures = (now, end), 0
+            self._failed, self._failures, self._collapses = (now, end), 0, []
+        if isinstance(error, Collapse):
+            self._collapses.append(error)
+            if len(self._collapses) > _COLLAPSES:
+                raise self._collapses[0] from None
         self._failures += 1
         shortest = 1.1 * (self._failed[1] - self._failed[0]) / 4**_CUTS
         if self._failures > _CUTS and end - now < shortest:
@@ -178,7 +188,7 @@ class Stepper:
         at = self._solve(end, 2 / length, past, self._own(whole), second_order=second_order)
         if second_order and any(own != model.regime(at) for own in regimes):
             return self._one_step(end, second_order=False)
-        error = self._distance(at, whole.fields) if self.clock.tolerance else 0.0
+        error = self._distance(at, whole.fields | whole.memory) if self.clock.tolerance else 0.0
         return _Attempt(at, error * (_BETTER if second_order else 1), 2, opening=True)
 
     def _own(self, state: State) -> Vector:
@@ -190,19 +200,21 @@ class Stepper:
     def _extrapolated(self, t: float, points: int, keys: Iterable[str]) -> Vector:
         """The polynomial through the newest states since the last change in a schedule."""
         states = self.states[: max(1, min(points, self.clock.position.smooth))]
+        known = [state.fields | state.memory for state in states]
         if len(states) == 1:
-            return {key: states[0].fields[key] for key in keys}
-        result = self._model.zeros(keys)
-        for state in states:
+            return {key: known[0][key] for key in keys}
+        result = {key: np.zeros_like(known[0][key]) for key in keys}
+        for state, own in zip(states, known, strict=True):
             others = (other.time for other in states if other is not state)
             weight = math.prod((t - other) / (state.time - other) for other in others)
             for key, values in result.items():
-                values += weight * state.fields[key]
+                values += weight * own.get(key, 0)
         return result
 
     def _sizes(self, at: Point) -> dict[str, float]:
         """Each field's largest change so far."""
-        sizes = self._model.norms({key: at.fields[key] for key in self._model.unknowns})
+        solved = {key: at.fields[key] for key in self._model.unknowns}
+        sizes = self._model.norms(solved | self._model.watched(at))
         return {
             key: max(size, self.clock.position.peaks.get(key, 0)) for key, size in sizes.items()
         }
@@ -210,5 +222,6 @@ class Stepper:
     def _distance(self, at: Point, other: Vector) -> float:
         """As a share of what the tolerance allows."""
         allowed = self.coupling.accuracy.allowed(self._sizes(at), self.clock.tolerance)
-        errors = self._model.norms({key: at.fields[key] - other[key] for key in self._judged})
+        own = at.fields | self._model.watched(at)
+        errors = self._model.norms({key: own[key] - other[key] for key in self._judged})
         return max(error / allowed[key] for key, error in errors.items())

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from thm3d.arrays import Floats
+from thm3d.arrays import Bools, Floats
 from thm3d.case.values import Value
+from thm3d.errors import InputError
 from thm3d.fem.assembler import OnFacets
 from thm3d.fem.sparse import Matrix, Subset, blocks
+from thm3d.laws import mandel
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, Step
 from thm3d.physics.mechanics import Mechanics
@@ -50,6 +52,18 @@ class Tractions:
         self._pushing = np.repeat(biot, self.shape[1])[:, None] * self.normals
         self._pressures = self._pressure_slopes() if "flow" in domain.case.physics else {}
         self.rest = self._stress + self._pushing * self._initial[:, None]
+        if mechanics.extra:
+            self._refuse_moving_beside(mechanics.extra.cells)
+
+    def _refuse_moving_beside(self, cells: Bools) -> None:
+        faults, surface = self._faults, self._space.mesh
+        beside = self._space.of_walls(1.0 * cells).any(axis=1)[: surface.cell_count]
+        moving = faults.moving[surface.labels[: surface.cell_count]]
+        for place, point in faults.first(self._space, beside & moving):
+            raise InputError(
+                f"{place}: a fault cannot move beside rock that yields, creeps or is bedded in its "
+                f"mechanics, as at {point}; give the cells along it an isotropic, elastic material"
+            )
 
     def _pressure_slopes(self) -> dict[str, tuple[Matrix, Subset]]:
         space, wet, rows = self._space, self._faults.wet, self._faults.wet_rows
@@ -115,7 +129,19 @@ class Tractions:
     def trial(self, at: Point) -> Floats:
         welded = self.welded(at.step)
         fields = tuple(at.fields[key] for key in welded.slopes)
-        return self._trial(welded, fields, self._unsolved(at.step))
+        trial, extra = self._trial(welded, fields, self._unsolved(at.step)), self._mechanics.extra
+        return self._with_extra(trial, extra.strained(at).extra, at.step) if extra else trial
+
+    @latest
+    def _with_extra(self, trial: Floats, stress: Floats, step: Step) -> Floats:
+        """Only welded facets have any beside them."""
+        space, d = self._space, trial.shape[1]
+        mu = space.of_walls(self._pores.rock(step).mu)
+        tables = space.wall_tables[..., : stress.shape[1]]
+        weights = mu[:, ::-1] / mu.sum(axis=1, keepdims=True)
+        mean = np.einsum("fs,fsqm,fsmk->fqk", weights, tables, space.of_walls(stress))
+        tensors = mandel.unpacked(mean.reshape(len(trial), stress.shape[2]))[:, :d, :d]
+        return np.asarray(trial + np.einsum("pab,pb->pa", tensors, self.normals))
 
     @latest
     def _trial(self, welded: Welded, fields: tuple[Floats, ...], pressure: Floats) -> Floats:
