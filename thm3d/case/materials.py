@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from thm3d.case import bedding as b
 from thm3d.case import kinds as k
 from thm3d.case.fields import Record, Tensor, number, tensor, value
 from thm3d.case.inelastic import Creep, Plasticity, Strength
@@ -39,23 +40,27 @@ class Coefficients(Staged):
 class Rock(Staged):
     """A material in physical form. Give what the chosen physics use."""
 
-    young_modulus: Annotated[Value, value(k.MODULUS)] | None = None
+    bedding: b.Bedding | None = None
+    """With it, the properties that say so may be given along and across the beds."""
+    young_modulus: b.Modulus | None = None
     """Drained."""
-    poisson_ratio: Annotated[Value, value(k.POISSON_RATIO)] | None = None
-    """Drained; above -1 and below 0.5."""
-    biot_coefficient: Annotated[Value, value(k.FRACTION)] | None = None
+    poisson_ratio: b.Ratio | None = None
+    """Drained; above -1 and below 0.5, unless bedded. `across` is the contraction along the beds over the stretch across them, under a stress across them."""
+    shear_modulus_across: Annotated[Value, value(k.MODULUS)] | None = None
+    """Of bedded rock, in planes that contain the normal."""
+    biot_coefficient: b.Fraction | None = None
     """From 0 to 1; usually at least the porosity."""
     porosity: Annotated[Value, value(k.POROSITY)] | None = None
     """From 0 to below 1."""
-    permeability: Annotated[Tensor, tensor(k.PERMEABILITY)] | None = None
+    permeability: b.Permeability | None = None
     """Intrinsic: a number, a diagonal or a full tensor."""
     grain_density: Annotated[Value, value(k.DENSITY)] | None = None
     """Of the solid alone."""
     grain_specific_heat: Annotated[Value, value(k.SPECIFIC_HEAT)] | None = None
     """Of the solid alone."""
-    thermal_conductivity: Annotated[Tensor, tensor(k.CONDUCTIVITY)] | None = None
+    thermal_conductivity: b.Conductivity | None = None
     """Of the saturated rock: a number, a diagonal or a full tensor."""
-    linear_thermal_expansion: Annotated[Value, value(k.EXPANSION)] | None = None
+    linear_thermal_expansion: b.Expansion | None = None
     """Of the grains; a third of the volumetric one."""
     pore_compressibility: Annotated[Value, value(k.COMPRESSIBILITY)] | None = None
     """Without mechanics, storage is porosity × (this + the fluid's). By default, the moduli give the value for uniaxial strain."""

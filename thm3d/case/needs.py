@@ -94,6 +94,9 @@ class Needs:
         stores_fluid = self._flow and self._stores
         uniaxial = stores_fluid and not self._mechanics and "pore_compressibility" not in entry
         has_moduli = any(key in entry for key in moduli.split())
+        bedded = any(
+            _says(entry.get(key), side) for key in moduli.split() for side in ("along", "across")
+        )
         return _reasons(
             (self._flow, "permeability", "flow"),
             (stores_fluid, "porosity", "flow in time"),
@@ -103,6 +106,7 @@ class Needs:
             (self._conducts, "thermal_conductivity", "a steady initial temperature"),
             (self._heat and self._stores, "porosity grain_density grain_specific_heat", "heat in time"),
             (self._mechanics, moduli, "mechanics"),
+            (self._mechanics and bedded, "shear_modulus_across", "mechanics with bedded moduli"),
             (self._mechanics and self._pressure_changes, "biot_coefficient", "mechanics under a pressure"),
             (self._mechanics and self._temperature_changes, "linear_thermal_expansion", "mechanics under heat"),
             (self._weighs, "porosity grain_density", "a lithostatic stress"),

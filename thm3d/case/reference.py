@@ -50,10 +50,14 @@ def _forms(schema: Schema) -> Iterator[Schema]:
         yield schema
 
 
+def _is_bedded(form: Schema) -> bool:
+    return "/Bedded" in form.get("$ref", "")
+
+
 def _records(schema: Schema, path: str) -> Iterator[tuple[str, str]]:
     """The records that can stand at a key, each with its path."""
     for form in _forms(schema):
-        if "$ref" in form:
+        if "$ref" in form and not _is_bedded(form):
             yield form["$ref"].rpartition("/")[2], path
         elif isinstance(form.get("additionalProperties"), dict):
             yield from _records(form["additionalProperties"], f"{path}.NAME")
@@ -63,6 +67,8 @@ def _holds(form: Schema) -> str:
     if "x-holds" in form:
         many = "a list, each: " if form["type"][0] == "array" else ""
         return many + str(form["x-holds"]) + " *" * ("object" in form["type"] or "examples" in form)
+    if _is_bedded(form):
+        return "`{along, across}`"
     if "enum" in form:
         return ", ".join(f"`{word}`" for word in form["enum"])
     if "items" in form:

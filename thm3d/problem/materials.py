@@ -1,20 +1,30 @@
 """Materials, cell by cell."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, point_text
+from thm3d.case.bedding import FABRIC, Bedded, fabric_keys, sides
 from thm3d.case.staging import Staged
 from thm3d.errors import InputError
-from thm3d.laws.rock import Rock, from_coefficients, from_properties
+from thm3d.laws import bedding
+from thm3d.laws.rock import Fabric, Rock, from_coefficients, from_properties
 from thm3d.model.latest import latest
 from thm3d.parallel import anywhere, reduce, together
+from thm3d.problem.bedding import cell_normals
 from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
 
 _TENSORS = {"K": "flow", "permeability": "flow", "Theta": "heat", "thermal_conductivity": "heat"}
-_OTHERS = {*Staged.model_fields, "plasticity", "creep", "strength"}
+_OTHERS = {*Staged.model_fields, "plasticity", "creep", "strength", "bedding"}
+
+
+def _equal(old: Floats | Fabric | None, new: Floats | Fabric | None) -> bool:
+    if isinstance(old, Fabric) and isinstance(new, Fabric):
+        return all(map(np.array_equal, vars(old).values(), vars(new).values()))
+    return old is new or bool(np.array_equal(np.asarray(old), np.asarray(new)))
 
 
 class Materials:
@@ -50,35 +60,87 @@ class Materials:
                 and bool(getattr(entry, "pore_compressibility", None))
                 for entry in entries
             ]
-            rock = from_properties(given, np.array(rigid, float)[self.of_cell])
+            rock = self._physical(given, np.array(rigid, float)[self.of_cell], t)
         else:
             rock = from_coefficients(given)
         if "mechanics" in case.physics:
             self.refuse(3 * rock.lam + 2 * rock.mu <= 0, "lambda", "it must be above -2 mu / 3")
         if old := self._earlier:
             names = [each.name for each in fields(Rock)]
-            differs = [
-                not np.array_equal(getattr(old, name), getattr(rock, name)) for name in names
-            ]
+            differs = [not _equal(getattr(old, name), getattr(rock, name)) for name in names]
             changed = zip(names, reduce(self._domain.comm, differs), strict=True)
             rock = replace(rock, **{name: getattr(old, name) for name, new in changed if not new})
             if "mechanics" in self._domain.case.physics and anywhere(
                 self._domain.comm, (rock.mu > old.mu) & (t > self._latest_time)
             ):
                 self._domain.notes.warn(
-                    f"{self._domain.source.place(('materials',))}: a modulus rises in time, and then acts on all the strain so far, so the rock springs back; this is no model of hardening or of backfill",
+                    f"{self._domain.source.place(('materials',))}: a modulus rises in time, and then acts on all the strain so far, so the rock springs back; this is no model of hardening, and backfill is a material with `from`",
                     "stiffening",
                 )
         self._earlier, self._latest_time = rock, t
         return rock
 
+    def _physical(self, given: dict[str, Floats], rigid: Floats, t: float) -> Rock:
+        case = self._domain.case
+        bedded = np.array([bool(fabric_keys(entry)) for entry in case.materials.values()])
+        if not bedded.any():
+            return from_properties(given, rigid)
+        pairs = {
+            name: (given[name], self._averaged([sides(each)[1] for each in self._given(name)], t))
+            for name in FABRIC
+        }
+        young, poisson, strains = (
+            pairs["young_modulus"],
+            pairs["poisson_ratio"],
+            "mechanics" in case.physics,
+        )
+        cells = bedded[self.of_cell] & (young[0] > 0)
+        self.refuse(cells & ~bedding.is_stable(young, poisson), "poisson_ratio", bedding.UNSTABLE)
+        normals = self.normals(t)
+        if strains and self._domain.mesh.dimension == 2:
+            askew = (normals[:, 2] != 0) & normals[:, :2].any(axis=1)
+            cause = "the normal lies neither in the section nor square to it, so the rock would shear out of the plane; turn it, or use a 3D mesh"
+            self.refuse(cells & askew, "bedding", cause)
+        # Along the beds, the ratio may be one that isotropic rock cannot have.
+        given = given | {"poisson_ratio": np.where(bedded[self.of_cell], 0.0, poisson[0])}
+        rock, shear = from_properties(given, rigid), given["shear_modulus_across"]
+        return bedding.with_bedding(
+            rock, pairs, shear, normals, cells & (rigid == 0), strains=strains
+        )
+
+    @latest
+    def normals(self, t: float) -> Floats:
+        """Of the bedding, by cell, with the mesh's own axes first. Zero where there is none."""
+        return cell_normals(self._domain, self.of_simplex, t)
+
+    def _given(self, name: str) -> list[Any]:
+        return [getattr(entry, name) for entry in self._domain.case.materials.values()]
+
     def _sample(self, name: str, t: float) -> Floats:
-        """Averaged over each polytope. It is zero where it is not given."""
-        domain, mesh, case = self._domain, self._domain.mesh, self._domain.case
-        d, entries = mesh.dimension, [getattr(entry, name) for entry in case.materials.values()]
-        shape = (d, d) if name in _TENSORS else ()
+        """It is zero where it is not given. Of a number that is bedded, that along the beds."""
+        domain, case, entries = self._domain, self._domain.case, self._given(name)
+        if name not in _TENSORS:
+            return self._averaged([sides(each)[0] for each in entries], t)
+        d, bedded = (
+            domain.mesh.dimension,
+            [each if isinstance(each, Bedded) else None for each in entries],
+        )
         used = {*case.physics, *(["heat"] if case.initial.temperature == "steady" else [])}
-        if not any(entries) or (shape and _TENSORS[name] not in used):
+        if not any(entries) or _TENSORS[name] not in used:
+            return self._averaged([], t, (d, d))
+        plain = [None if isinstance(each, Bedded) else each for each in entries]
+        values = self._averaged(plain, t, (d, d))
+        if any(bedded):
+            along, across = (self._averaged([sides(each)[i] for each in bedded], t) for i in (0, 1))
+            values = values + bedding.tensor((along, across), self.normals(t))[:, :d, :d]
+            values = domain.ghosted(values)[: domain.mesh.cell_count]
+        self._check_tensor(name, values)
+        return values
+
+    def _averaged(self, entries: list[Any], t: float, shape: tuple[int, ...] = ()) -> Floats:
+        """From one value for each material, its mean over each polytope."""
+        domain, mesh, d = self._domain, self._domain.mesh, self._domain.mesh.dimension
+        if not any(entries):
             return np.broadcast_to(0.0, (mesh.cell_count, *shape))
         values = np.zeros((mesh.simplex_count, *shape))
         for number, value in enumerate(entries):
@@ -92,10 +154,7 @@ class Materials:
             cells, some = mesh.cell_of[: mesh.simplex_count], np.empty((mesh.cell_count, *shape))
             some[cells] = values
             values = some + mesh.mean_to_cells(values - some[cells])
-        values = domain.ghosted(values)[: mesh.cell_count]
-        if shape:
-            self._check_tensor(name, values)
-        return values
+        return domain.ghosted(values)[: mesh.cell_count]
 
     def _check_tensor(self, name: str, k: Floats) -> None:
         k = k[:1] if k.strides[0] == 0 else k
