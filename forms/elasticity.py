@@ -37,7 +37,9 @@ def lifted_strain(
     """(ε(u), η) - Σ∫ {η}ω:[u], where η holds xx, yy, zz, √2 xy, and in 3D √2 yz and √2 xz."""
     places = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
     axes = range(len(u))
-    tensor = as_matrix([[eta[places[i][j]] / (1 if i == j else 2**0.5) for j in axes] for i in axes])
+    tensor = as_matrix(
+        [[eta[places[i][j]] / (1 if i == j else 2**0.5) for j in axes] for i in axes]
+    )
     hoop = 0 if body.radius is None else eta[2] * u[0] / body.radius
     form = (inner(tensor, grad(u)) + hoop) * dx
     for facets in all_facets:

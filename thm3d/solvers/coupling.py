@@ -1,12 +1,7 @@
 """Solves one step: picks the scheme, and runs the loop."""
 
-import itertools
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from thm3d.case.schema import Settings
 from thm3d.case.settings import Time
@@ -16,11 +11,11 @@ from thm3d.model.model import Model
 from thm3d.model.state import Past, Point, Step, Vector
 from thm3d.solvers import schemes
 from thm3d.solvers.accuracy import Accuracy
-from thm3d.solvers.anderson import Anderson
 from thm3d.solvers.increments import in_increments
 from thm3d.solvers.loop import Iteration, Loop
-from thm3d.solvers.softening import Softening
 from thm3d.solvers.subproblem import Subproblem
+
+__all__ = ["Coupling", "Iteration"]
 
 
 class Coupling:
@@ -93,5 +88,3 @@ class Coupling:
             return Loop(self, subproblems, step, before, guess, withheld).run({}, linear=False)
 
         return in_increments(self.model, run, step, past, fields)
-
-

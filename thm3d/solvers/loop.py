@@ -8,16 +8,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from thm3d.case.schema import Settings
 from thm3d.case.settings import Solver
 from thm3d.errors import ConvergenceError
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
 from thm3d.model.state import Past, Point, Step, Vector
-from thm3d.solvers import schemes
+from thm3d.parallel import total
 from thm3d.solvers.accuracy import Accuracy
 from thm3d.solvers.anderson import Anderson
-from thm3d.parallel import total
 from thm3d.solvers.increments import line_search
 from thm3d.solvers.softening import Softening
 from thm3d.solvers.subproblem import Subproblem

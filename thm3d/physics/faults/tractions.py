@@ -57,7 +57,7 @@ class Tractions:
 
     def _refuse_moving_beside(self, cells: Bools) -> None:
         faults, surface = self._faults, self._space.mesh
-        beside = self._space.of_walls(1.0 * cells).any(axis=1)[: surface.cell_count]
+        beside = self._space.of_walls(cells.astype(float)).any(axis=1)[: surface.cell_count]
         moving = faults.moving[surface.labels[: surface.cell_count]]
         for place, point in faults.first(self._space, beside & moving):
             raise InputError(

@@ -99,7 +99,7 @@ class ExtraStress(Physics):
     def cells(self) -> Bools:
         """Those in which τ may be other than zero."""
         rock = self._pores.rock(Step())
-        sizes = {"u": rock.mu, "p": 1.0, "T": np.abs(rock.beta)}
+        sizes = {"u": rock.mu, "p": np.ones(1), "T": np.abs(rock.beta)}
         found = self.points.cells if self.points else np.zeros(len(rock.mu), bool)
         for key, own in self._slopes(rock).bedding.items():
             found = found | (np.abs(own).reshape(len(own), -1).max(axis=1) > 1e-9 * sizes[key])
@@ -217,7 +217,9 @@ class ExtraStress(Physics):
             return None
         count, modes = self.strain.space.zeros().shape
         if column == "u":
-            own = blocks(np.repeat(slopes["u"], modes, axis=0), np.arange(count * modes), count * modes)
+            own = blocks(
+                np.repeat(slopes["u"], modes, axis=0), np.arange(count * modes), count * modes
+            )
             return own @ self.strain.matrices(elastic)[0]
         space = self._domain.phi_space if column == "phi" else self._domain.space
         own = np.einsum("ck,mn->cmkn", slopes[column], np.eye(modes, space.modes))
@@ -308,20 +310,29 @@ class ExtraStress(Physics):
         usual = allowed["phi"] / self._domain.mesh.volume**0.5 / self.strain.space.constant
         if not anywhere(comm, own.outcome.relief):
             return {}
-        return {"u": largest(comm, error) / max(min(_LOCAL * tolerance, _LOOSEST) * size, 1e-3 * usual)}
+        return {
+            "u": largest(comm, error) / max(min(_LOCAL * tolerance, _LOOSEST) * size, 1e-3 * usual)
+        }
 
     def guides(self, at: Point) -> Vector:
         outcome = self.strained(at).outcome
-        return {_YIELDS: 1.0 * self.points.yields(outcome)} if self.points and outcome else {}
+        return (
+            {_YIELDS: self.points.yields(outcome).astype(float)} if self.points and outcome else {}
+        )
 
     def unsettled(self, at: Point) -> float:
         if _YIELDS not in at.fields:
             return 0.0
         before, now = at.fields[_YIELDS], self.guides(at)[_YIELDS]
-        changed, either = reduce(self._domain.comm, [np.sum(now != before), np.sum(now + before > 0)])
+        changed, either = reduce(
+            self._domain.comm, [np.sum(now != before), np.sum(now + before > 0)]
+        )
         return float((changed - 2) / max(either, 1))
 
     def weakest(self, at: Point) -> tuple[str, str] | None:
         outcome = self.strained(at).outcome
         found = self.points.most_yield(at.past, outcome) if self.points and outcome else None
-        return found and (self._domain.source.place(("materials", found[0], "plasticity")), found[1])
+        return found and (
+            self._domain.source.place(("materials", found[0], "plasticity")),
+            found[1],
+        )

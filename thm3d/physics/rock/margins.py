@@ -45,7 +45,9 @@ class Margins(Physics):
         self._kinds = self._points.kinds if self._points else []
         outputs = {f"{kind}_strain": Output(0, "", 4) for kind in self._kinds}
         if mechanics:
-            outputs |= {f"principal_{own}stress": Output(1, _STRESS, 4) for own in ("", "effective_")}
+            outputs |= {
+                f"principal_{own}stress": Output(1, _STRESS, 4) for own in ("", "effective_")
+            }
         if mechanics and domain.case.has_strength:
             outputs |= {f"{own}_margin": Output(0, _STRESS, 4) for own in ("tensile", "shear")}
         self.outputs = outputs
@@ -78,7 +80,9 @@ class Margins(Physics):
             else:
                 found["creep_strain"] = (2 / 3) ** 0.5 * np.linalg.norm(own[..., :6], axis=2)
         if "shear_margin" in self.outputs:
-            found["tensile_margin"], found["shear_margin"] = self._margins(sites, effective, plastic)
+            found["tensile_margin"], found["shear_margin"] = self._margins(
+                sites, effective, plastic
+            )
         return found
 
     def _margins(self, sites: Sites, effective: Floats, plastic: Floats) -> Floats:
@@ -120,7 +124,10 @@ class Margins(Physics):
         values = self._at(at, whole) if self._mechanics else lambda _: {}
         found: list[Extreme] = []
         for sites in domain.space.everywhere(lattice(domain.mesh.dimension, 1)):
-            points, numbers = domain.mesh.plane.in_file(sites.points), materials.of_simplex[sites.simplices]
+            points, numbers = (
+                domain.mesh.plane.in_file(sites.points),
+                materials.of_simplex[sites.simplices],
+            )
             own = values(sites) | {key: each[sites.cells, None] for key, each in means.items()}
             for number in np.unique(numbers):
                 rows = numbers == number

@@ -1,5 +1,6 @@
 """The laws of plasticity and creep, at the quadrature points of the materials that have them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -81,7 +82,8 @@ class Points:
     def _recalled(self, state: State, key: str) -> list[Floats]:
         kept = state.memory.get(key)
         if kept is None:
-            return [np.broadcast_to(0.0, (np.prod(own.shape), WIDTHS[key])) for own in self._sites]
+            counts = (math.prod(own.shape) for own in self._sites)
+            return [np.broadcast_to(0.0, (count, WIDTHS[key])) for count in counts]
         kept = np.pad(kept, ((0, 0), (0, max(0, self._most - kept.shape[1])), (0, 0), (0, 0)))
         return [
             kept[own.cells, self._slots[own.simplices]].reshape(-1, WIDTHS[key])
