@@ -1,12 +1,13 @@
 """Coarse spaces: functions with little or no jump, which the smoother cannot reach."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from thm3d.arrays import Floats, chunks
+from thm3d.arrays import Floats, Ints, chunks
 from thm3d.fem.assembler import Assembler
 from thm3d.fem.kernels import INTERIOR
 from thm3d.fem.lagrange import Nodes
@@ -15,6 +16,8 @@ from thm3d.fem.operator import Operator
 from thm3d.fem.space import Space
 from thm3d.linalg.petsc import Inverse, PETSc, Workspace, rows_of
 from thm3d.parallel import Halo
+
+Piece = tuple[Ints | slice, Floats]  # some simplices, and their tensors
 
 
 class CoarseSpace(ABC):
@@ -99,27 +102,38 @@ class Continuous(CoarseSpace):
 
     def local_matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
         """The part from this rank's simplices, by its own numbers of the nodes."""
+        return self._summed(self._tensors(operator, shifts, components), components)
+
+    def _tensors(self, operator: Operator, shifts: Floats, components: int) -> Iterator[Piece]:
         mesh, corners = self.space.mesh, len(self._hats)
-        values = np.zeros((self._pattern.nnz, components, components))
-        hats = np.kron(self._hats, np.eye(components))
-
-        def add(cells: Any, tensors: Floats) -> None:
-            blocks = tensors.reshape(-1, corners, components, corners, components).swapaxes(2, 3)
-            add_rows(values, self._slots[cells], np.ascontiguousarray(blocks))
-
         for form, data in operator.terms:
             for kind in (kind for kind in form.kinds if kind != INTERIOR):
                 for _, simplices, tensors in self._assembler.tensors(form, kind, data):
-                    add(simplices[:, 0], hats.T @ tensors[:, : len(hats), : len(hats)] @ hats)
+                    yield simplices[:, 0], self._nodal(tensors, components)
         for term in operator.points:
             table = self.space.tabulate(term.sites.barycentric)[0][:, 0, :corners]
-            add(term.sites.simplices, term.tensors(table @ self._hats))
+            yield term.sites.simplices, term.tensors(table @ self._hats)
         masses = self._hats.T @ self.space.simplex_masses()[:, :corners, :corners] @ self._hats
         shifts = (shifts / mesh.volumes)[mesh.cell_of[: mesh.simplex_count]] * mesh.simplex_volumes
         for part in chunks(len(shifts) if shifts.any() else 0, 1 << 13):
             own = masses[part] if len(masses) > 1 else masses
-            add(part, shifts[part, None, None] * np.kron(own, np.eye(components)))
-        pattern = self._pattern
+            yield part, shifts[part, None, None] * np.kron(own, np.eye(components))
+
+    def _nodal(self, tensors: Floats, components: int) -> Floats:
+        hats = np.kron(self._hats, np.eye(components))
+        return np.asarray(hats.T @ tensors[:, : len(hats), : len(hats)] @ hats)
+
+    def summed(self, pieces: Iterable[Piece], components: int) -> Any:
+        """Like `local_matrix`, from tensors in the simplices' own bases."""
+        nodal = ((simplices, self._nodal(own, components)) for simplices, own in pieces)
+        return self._summed(nodal, components)
+
+    def _summed(self, pieces: Iterable[Piece], components: int) -> Any:
+        pattern, corners = self._pattern, len(self._hats)
+        values = np.zeros((pattern.nnz, components, components))
+        for simplices, tensors in pieces:
+            blocks = tensors.reshape(-1, corners, components, corners, components).swapaxes(2, 3)
+            add_rows(values, self._slots[simplices], np.ascontiguousarray(blocks))
         shape = (pattern.shape[0] * components,) * 2
         return sparse.bsr_array((values, pattern.indices, pattern.indptr), shape).tocsr()
 

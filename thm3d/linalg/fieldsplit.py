@@ -47,7 +47,12 @@ class FieldSplit:
         null_space: NullSpace,
     ) -> None:
         self._schur = schur = schur if schur and schur.key in self._cycles else None
-        jacobian = replace(jacobian, wide=[])
+        self._whole, jacobian = jacobian, replace(jacobian, wide=[])
+        self._corrections = [
+            (row, own.correction())
+            for row, own in self._whole.wide
+            if own.correction and row in self._cycles
+        ]
         if schur:
             jacobian = jacobian.less(schur.update(jacobian, schur.complement))
             jacobian.masses[schur.key, schur.key] = schur.complement
@@ -79,4 +84,9 @@ class FieldSplit:
             if schur and schur.level and key == schur.key:
                 found[key] += schur.level(right[key])
             change |= self._null_space.removed(found)
+        for row, correct in self._corrections:
+            left = {row: residual[row].copy()}
+            self._whole.multiply(change, left, -1.0)
+            for key, values in self._null_space.removed(correct(left[row])).items():
+                change[key] += values
         return change

@@ -58,11 +58,13 @@ class Sparse:
 
 @dataclass(frozen=True, eq=False)
 class Wide:
-    """Reaches the neighbours' neighbours, and all columns at once. Only a factorisation sees it."""
+    """Reaches the neighbours' neighbours, and all columns at once. The cycles do not see it."""
 
     add_product: Callable[[Fields, Floats], None]
     # By column, or None. Rows of ghosts are for their owners to add.
     matrix: Callable[[str], Matrix]
+    # Sets up a step that follows the field split: from what is left in its row, further changes.
+    correction: Callable[[], Callable[[Floats], Fields]] | None = None
 
 
 Block = Mass | Stencil | LowRank | Sparse | Wide

@@ -66,7 +66,9 @@ class Mechanics(Physics):
         pores.solid = self.means
         self.extra = None
         if domain.case.inelastic or pores.rock(Step()).fabric:
-            self.extra = ExtraStress(domain, pores, self.prestress, self.elastic, self._at_zero)
+            self.extra = ExtraStress(
+                domain, levels, pores, self.prestress, self.elastic, self._at_zero
+            )
         self.companions: list[Physics] = [self.extra] if self.extra else []
         self.outputs = {
             "displacement": Output(1, "displacement"),

@@ -18,6 +18,7 @@ from thm3d.fem.sparse import Matrix, blocks, scaled
 from thm3d.laws import mandel
 from thm3d.laws.rock import Rock
 from thm3d.linalg.jacobian import Wide
+from thm3d.linalg.twolevel import Levels
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Physics, Term
 from thm3d.model.state import Past, Point, Step, Vector
@@ -26,6 +27,7 @@ from thm3d.physics.pores import Pores
 from thm3d.physics.prestress import Prestress
 from thm3d.physics.rock.points import Outcome, Points
 from thm3d.physics.rock.strain import LiftedStrain
+from thm3d.physics.rock.zone import SoftZone
 from thm3d.physics.stiffness import Elastic
 from thm3d.problem.domain import Domain
 
@@ -40,6 +42,7 @@ _LOCAL, _LOOSEST = 100, 3e-3
 class Slopes:
     """By field: (cell, component) for a scalar, and (cell, component, component) for the strain."""
 
+    rock: Rock
     bedding: Vector  # of τ; empty without bedding
     elastic: Vector  # of the elastic effective stress; empty without laws
 
@@ -58,6 +61,7 @@ class ExtraStress(Physics):
     def __init__(
         self,
         domain: Domain,
+        levels: Levels,
         pores: Pores,
         prestress: Prestress,
         elastic: Callable[[Step], Elastic],
@@ -66,12 +70,14 @@ class ExtraStress(Physics):
         """`data` are those of the residual forms, at zero."""
         self._domain, self._pores, self._elastic, self._data = domain, pores, elastic, data
         self.strain = LiftedStrain(domain)
-        self.points = None
+        self.points = self._zone = None
         if domain.case.inelastic:
             self.points = Points(domain, pores, prestress, self.strain)
             self.path_dependent = "plastic" in self.points.kinds
             self.searched = "u"
             self.watches = {"stress": self.strain.space} if "creep" in self.points.kinds else {}
+        if self.points and not domain.mesh.polytopal:
+            self._zone = SoftZone(domain, levels, self.strain, creeps=bool(self.watches))
         pores.distortions = self._distortions
 
     @latest
@@ -85,7 +91,7 @@ class ExtraStress(Physics):
             bedding["p"] = np.outer(rock.alpha, unit) - fabric.biot[:, :k]
             bedding["T"] = np.outer(rock.beta, unit) - fabric.thermal[:, :k]
         if not self.points:
-            return Slopes(bedding, {})
+            return Slopes(rock, bedding, {})
         # φ carries the volumetric part, as it does in the forms.
         stiffness = mandel.isotropic(rock.mu, rock.elastic_lam + 2 * rock.mu / 3)[:, :k, :k]
         elastic = {
@@ -93,7 +99,7 @@ class ExtraStress(Physics):
             "phi": np.broadcast_to(unit, (len(rock.mu), k)),
             "p": np.outer(rock.alpha, unit),
         }
-        return Slopes(bedding, elastic | ({"T": bedding["T"]} if bedding else {}))
+        return Slopes(rock, bedding, elastic | ({"T": bedding["T"]} if bedding else {}))
 
     @functools.cached_property
     def cells(self) -> Bools:
@@ -209,7 +215,12 @@ class ExtraStress(Physics):
                 return None
             return self.strain.matrices(elastic)[1] @ sum(parts[1:], parts[0])
 
-        return Wide(add_product, matrix)
+        def correction() -> SoftZone:
+            assert soft and self._zone
+            self._zone.update(slopes.rock, elastic, *soft)
+            return self._zone
+
+        return Wide(add_product, matrix, correction if soft and self._zone else None)
 
     def _matrix(self, elastic: Elastic, slopes: Vector, column: str) -> Matrix:
         """Of `_times`, for one field."""

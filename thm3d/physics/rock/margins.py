@@ -86,7 +86,7 @@ class Margins(Physics):
         return found
 
     def _margins(self, sites: Sites, effective: Floats, plastic: Floats) -> Floats:
-        """Not a number in materials that have no strength."""
+        """Not a number where no strength bounds the stress."""
         found = np.full((2, *sites.shape), np.nan)
         numbers = self._pores.materials.of_simplex[sites.simplices]
         for number, entry in enumerate(self._domain.case.materials.values()):
@@ -99,7 +99,7 @@ class Margins(Physics):
             # Between its points and a cell's corners, the stress is extrapolated beyond the strength.
             least = -np.inf if strength else 0.0
             found[:, rows] = np.maximum(own, least).reshape(2, len(rows), sites.shape[1])
-        return found
+        return np.where(np.isinf(found), np.nan, found)
 
     def _at(self, at: Point, whole: Vector) -> Callable[[Sites], Vector]:
         state = self._state(at, whole.get("pressure", self._pores.initial.p))

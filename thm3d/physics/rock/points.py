@@ -12,6 +12,7 @@ from thm3d.case.values import Value
 from thm3d.errors import InputError
 from thm3d.fem.space import Rule, Sites
 from thm3d.laws import mandel
+from thm3d.laws.margins import margins
 from thm3d.laws.rock import Rock
 from thm3d.laws.solid import CREEP, PLASTIC, Law, Response, Solid, objection, respond
 from thm3d.model.latest import latest
@@ -23,6 +24,7 @@ from thm3d.physics.rock.strain import LiftedStrain
 from thm3d.problem.domain import Domain
 
 WIDTHS = {"plastic": PLASTIC, "creep": CREEP}  # of what is remembered at each point
+_BEYOND = 1e-3  # of the stress
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +149,23 @@ class Points:
                 place = domain.source.place(("materials", name, *key.split(".")))
                 where = point_text(sites.points.reshape(len(cells), -1)[point])
                 raise InputError(f"{place}: {cause}; see {where}")
+        if solid.plasticity:
+            self._warn_if_beyond_strength(name, solid, solid.plasticity, sites)
         return solid
+
+    def _warn_if_beyond_strength(self, name: str, solid: Solid, law: Law, sites: Sites) -> None:
+        domain, count = self._domain, len(solid.rest)
+        tensile, shear = margins(solid.rest, law, np.broadcast_to(0.0, (count, PLASTIC)))
+        least = np.minimum(tensile, shear) if law.model == "mohr_coulomb" else shear
+        beyond = np.flatnonzero(least < -_BEYOND * np.linalg.norm(solid.rest, axis=1))[:1]
+        points = sites[beyond // sites.shape[1]].points.mean(axis=1)
+        for point in np.concatenate(domain.comm.allgather(points))[:1]:
+            place = domain.source.place(("materials", name, "plasticity"))
+            domain.notes.warn(
+                f"{place}: the rock is beyond its strength in the initial state, for example at "
+                f"{point_text(point)}, and so yields at once; if it should be at rest, check initial.stress",
+                place,
+            )
 
     def respond(self, step: Step, past: Past, elastic: Floats, T: Floats | None) -> Outcome:
         """To this field of the change in the elastic effective stress, at the whole temperature."""
