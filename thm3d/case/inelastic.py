@@ -74,6 +74,8 @@ class Plasticity(Strength):
 
     model: Annotated[str, word(*PLASTICITY_KEYS)]
     """`mohr_coulomb` and `drucker_prager` need `cohesion` and `friction_angle`; the cone passes through the corners of triaxial compression. `cam_clay` needs the last four keys, and no others."""
+    tensile_strength: Stress | None = None
+    """It bounds the greatest principal stress of `mohr_coulomb`, but the mean stress of `drucker_prager`. By default, and at most, it is the apex: cohesion / tan(friction_angle)."""
     dilation_angle: Angle | None = None
     """From 0, the default, at which shear keeps the volume, up to the friction angle."""
     hardening: Annotated[Value, value(k.PRESSURE.not_negative().usually(0, 1e12))] | None = None

@@ -92,7 +92,9 @@ class _Series:
             found, result = rows[done], self.result
             result.stress[found], result.flow[found] = own.stress[done], own.flow[done]
             result.yields[found] = own.yields[done]
-            result.tangent[found] = own.tangent[done] @ _solved(jacobian[done], self.relative[found])
+            result.tangent[found] = own.tangent[done] @ _solved(
+                jacobian[done], self.relative[found]
+            )
             if done.all():
                 return
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.laws import plastic
-from thm3d.laws.invariants import TINY, principal, radial_tangent, size, split
+from thm3d.laws.invariants import TINY, principal, radial_tangent, split
 from thm3d.laws.mandel import UNIT
-from thm3d.laws.plastic import ROUNDING, Parameters, Points, Return
+from thm3d.laws.plastic import Parameters, Points, Return
 
 
 def returned(at: Points, trial: Floats) -> Return:
@@ -15,7 +15,7 @@ def returned(at: Points, trial: Floats) -> Return:
     hardening, cap = given.get("hardening", zero), given.get("tensile_strength", zero + np.inf)
     wedging = at.bulk * plastic.cone(given.get("dilation_angle", zero))
     mean, deviator, mises = split(trial)
-    excess, slack = mises + friction * mean - strength, ROUNDING * (size(trial) + strength)
+    excess, slack = mises + friction * mean - strength, at.slack(trial, strength)
     yields = (excess > slack) | (mean - cap > slack)
 
     # Each new quantity has three rows: its value, and its slopes with the trial's mean and Mises stress.
@@ -36,6 +36,7 @@ def returned(at: Points, trial: Floats) -> Return:
 
     kept = np.where(mises > 0, new_q[0] / np.maximum(mises, TINY), new_q[2])
     stress = np.where(yields[:, None], kept[:, None] * deviator + np.outer(new_m[0], UNIT), trial)
+    deviator *= (mises > slack)[:, None]  # one that is mere rounding has no direction
     tangent = radial_tangent(deviator, mises, kept, (new_m[1], new_m[2]), (new_q[1], new_q[2]))
     return Return(stress, at.strain(trial - stress), yields, tangent)
 

@@ -11,7 +11,7 @@ from thm3d.arrays import Floats, Ints
 from thm3d.laws import plastic
 from thm3d.laws.invariants import TINY, principal, size
 from thm3d.laws.mandel import COLUMNS, ROWS, SCALES, unpacked
-from thm3d.laws.plastic import ROUNDING, Parameters, Points, Return
+from thm3d.laws.plastic import Parameters, Points, Return
 from thm3d.laws.roots import rising_root
 
 _FIRST, _SECOND = np.array([0, 1, 0]), np.array([1, 2, 2])
@@ -25,7 +25,7 @@ def returned(at: Points, trial: Floats) -> Return:
         values[2] - values[0] + np.sin(angle) * (values[2] + values[0]) - strength,
         values[2] - at.parameters.get("tensile_strength", np.inf),
     )
-    yields = excess > ROUNDING * (size(trial) + strength)
+    yields = excess > at.slack(trial, strength)
     hardens = np.any(at.parameters.get("hardening", 0))
     new = (_hardened if hardens else _perfect)(at, values, strength)
     new = np.where(yields, new, _variables(values))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints
-from thm3d.laws.invariants import scaled
+from thm3d.laws.invariants import scaled, size
 
 Parameters = Mapping[str, Floats]
 Objections = Iterator[tuple[Bools, str, str]]  # where, the key, and the cause
@@ -34,6 +34,11 @@ class Points:
 
     def strain(self, stress: Floats) -> Floats:
         return scaled(stress, 1 / (2 * self.mu), 1 / (3 * self.bulk))
+
+    def slack(self, trial: Floats, strength: Floats) -> Floats:
+        """What rounding may add to a yield function. The trial is a difference, of larger stresses."""
+        relieved = (self.mu + self.bulk) * size(self.memory[:, :6])
+        return np.asarray(ROUNDING * (size(trial) + strength + 0.01 * relieved))
 
 
 @dataclass(frozen=True, eq=False)
