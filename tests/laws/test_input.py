@@ -1,13 +1,17 @@
 """What the schema refuses, and what is refused once the values are sampled."""
 
+import re
+
 import numpy as np
 import pytest
 from laws.points import CLAY, PLASTICITIES, ROCK, solid
+from support import ROOT
 
 import thm3d
 from thm3d.case.checks import doubts
 from thm3d.case.inelastic import CREEP_KEYS, PLASTICITY_KEYS, Creep, Plasticity
 from thm3d.case.load import unpack
+from thm3d.case.yamlfile import Source, parse_yaml
 from thm3d.errors import InputError
 from thm3d.laws.solid import CREEP_LAWS, PLASTIC_LAWS, objection
 
@@ -55,7 +59,7 @@ def test_units(creep, key, value):
 @pytest.mark.parametrize(
     ("part", "given", "message"),
     [
-        ("plasticity", COULOMB | {"friction_angle": 30}, "radians, so write 30 deg"),
+        ("plasticity", COULOMB | {"friction_angle": 30}, "1719 deg, .* radians, so give the unit"),
         ("plasticity", COULOMB | {"friction_angle": "90 deg"}, "must be below 90 deg"),
         ("plasticity", COULOMB | {"dilation_angle": 1}, "57.3 deg, above the friction angle of 30"),
         ("plasticity", COULOMB | {"hardening": "-1 GPa"}, "hardening: .* at least 0"),
@@ -88,6 +92,15 @@ def test_what_creep_and_plasticity_cannot_go_with():
     read({"creep": HOT, "thermal_conductivity": 5}, physics=["heat"], time="steady")
     read({"plasticity": COULOMB | {"cohesion": "1e6 * (1 + x)"}}, time="steady")
     read({"strength": {"tensile_strength": 0}})
+
+
+def test_the_examples_of_the_manual_are_valid():
+    page = (ROOT / "docs/laws.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    assert examples
+    for text in examples:
+        case = read(parse_yaml(text, Source(""))[0], initial={"temperature": 300})
+        assert not list(doubts(case))
 
 
 def test_an_activation_energy_without_its_unit_is_doubted():

@@ -1,7 +1,7 @@
 """The part of the schema that says how rock yields and creeps."""
 
 from dataclasses import dataclass
-from math import inf, pi
+from math import degrees, inf, pi
 from typing import Annotated
 
 from thm3d.case import kinds as k
@@ -14,15 +14,12 @@ class _Acute(k.Kind):
     """An angle whose unit is easily forgotten."""
 
     def objection(self, least: float, most: float) -> str | None:
-        if pi / 2 < most < 90:
+        if pi / 2 <= most < inf:
             return (
-                f"is {self.text(most)}, but must be below 90 deg; "
-                f"a plain number is in radians, so write {most:.6g} deg"
+                f"is {degrees(most):.4g} deg, but must be below 90 deg; "
+                "a plain number is in radians, so give the unit, as in 30 deg"
             )
         return super().objection(least, most)
-
-    def text(self, value: float) -> str:
-        return "90 deg" if value == pi / 2 else super().text(value)
 
 
 _ANGLE = _Acute("an angle", "rad", "30 deg", low=0, high=pi / 2, open_high=True)
