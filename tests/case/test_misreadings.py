@@ -149,9 +149,9 @@ def test_a_table_that_starts_late_gets_a_warning(first, end, says):
 
 
 @pytest.mark.parametrize("name", ["T", "p"])
-def test_a_property_cannot_depend_on_the_state(name):
-    with pytest.raises(thm3d.InputError, match="cannot yet depend on the temperature or the press"):
-        flood({"materials.default.thermal_conductivity": f"3 - {name}/300"})
+def test_most_properties_cannot_follow_the_state(name):
+    with pytest.raises(thm3d.InputError, match="this cannot follow the state; only a material's"):
+        flood({"materials.default.porosity": f"0.3 - {name}/3e9"})
     assert expressions.parse(name, {name: 4.0}) == 4
 
 

@@ -7,9 +7,11 @@ from typing import Annotated, Any
 from pydantic import Tag
 
 from thm3d.case import kinds as k
+from thm3d.case.expressions import STATE
 from thm3d.case.fields import Record, Tensor, either, folded_key, tensor, value, vector
 from thm3d.case.values import Value
 
+_PERMEABILITY, _CONDUCTIVITY = (kind.following(*STATE) for kind in (k.PERMEABILITY, k.CONDUCTIVITY))
 _SLACK = 1.0001
 _DIP = replace(k.ANGLE, low=-pi * _SLACK, high=pi * _SLACK).usually(-1.571, 1.571)
 _AZIMUTH = replace(k.ANGLE, low=-2 * pi * _SLACK, high=2 * pi * _SLACK)
@@ -53,13 +55,13 @@ class BeddedExpansion(Bedded):
 
 
 class BeddedPermeability(Bedded):
-    along: Annotated[Value, value(k.PERMEABILITY.positive())]
-    across: Annotated[Value, value(k.PERMEABILITY.positive())]
+    along: Annotated[Value, value(_PERMEABILITY.positive())]
+    across: Annotated[Value, value(_PERMEABILITY.positive())]
 
 
 class BeddedConductivity(Bedded):
-    along: Annotated[Value, value(k.CONDUCTIVITY.positive())]
-    across: Annotated[Value, value(k.CONDUCTIVITY.positive())]
+    along: Annotated[Value, value(_CONDUCTIVITY.positive())]
+    across: Annotated[Value, value(_CONDUCTIVITY.positive())]
 
 
 def _is_bedded(raw: Any) -> bool:
@@ -82,11 +84,11 @@ Expansion = Annotated[
     Annotated[BeddedExpansion, _FIRST] | Annotated[Value, value(k.EXPANSION), _SECOND], _EITHER
 ]
 Permeability = Annotated[
-    Annotated[BeddedPermeability, _FIRST] | Annotated[Tensor, tensor(k.PERMEABILITY), _SECOND],
+    Annotated[BeddedPermeability, _FIRST] | Annotated[Tensor, tensor(_PERMEABILITY), _SECOND],
     _EITHER,
 ]
 Conductivity = Annotated[
-    Annotated[BeddedConductivity, _FIRST] | Annotated[Tensor, tensor(k.CONDUCTIVITY), _SECOND],
+    Annotated[BeddedConductivity, _FIRST] | Annotated[Tensor, tensor(_CONDUCTIVITY), _SECOND],
     _EITHER,
 ]
 

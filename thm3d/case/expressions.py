@@ -1,10 +1,10 @@
-"""Expressions in x, y, z and t. They are parsed into a tree of known operations, never executed."""
+"""Expressions in x, y, z, t and the state. They are parsed into a tree of known operations, never executed."""
 
 import ast
 import functools
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,9 @@ from thm3d.errors import choices, shown
 
 VARIABLES = ("x", "y", "z", "t")
 FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "erf", "abs", "min", "max")
-_STATE = {"t": "temperature", "p": "pressure", "temperature": "temperature", "pressure": "pressure"}
+STATE = ("p", "T", "mean_effective_stress", "volumetric_strain", "plastic_strain")
+_SPELLINGS = {name.casefold(): name for name in STATE} | {"temperature": "T", "pressure": "p"}
+_NOUNS = {"p": "pressure", "T": "temperature"}
 _TOO_DEEP = f"an expression may be nested {limits.EXPRESSION_DEPTH} deep"
 _RUN = 16
 _OPERATORS: dict[type, str] = {
@@ -81,6 +83,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh")},
     "abs": np.abs,
     "erf": erf,
+    "table": lambda x, *rows: np.interp(x, rows[::2], rows[1::2]),  # no text is read as this
 }
 
 
@@ -88,8 +91,8 @@ class NotAnExpression(ValueError):
     """The text does not have the syntax of an expression; it may be a number with a unit."""
 
 
-def parse(text: str, constants: Mapping[str, float]) -> Node:
-    """The expression's tree. Raises ValueError with the cause."""
+def parse(text: str, constants: Mapping[str, float], state: Sequence[str] = ()) -> Node:
+    """The expression's tree, which may use these names of the state. Raises ValueError with the cause."""
     if len(text) > limits.EXPRESSION_CHARACTERS:
         raise ValueError(f"an expression may have {limits.EXPRESSION_CHARACTERS} characters")
     try:
@@ -100,7 +103,7 @@ def parse(text: str, constants: Mapping[str, float]) -> Node:
         raise NotAnExpression(f"{shown(text)} is not an expression") from None
     if isinstance(tree, ast.Tuple) or "#" in text:
         raise NotAnExpression(f"{shown(text)} is not an expression")
-    converted = _convert(tree, constants, 0)
+    converted = _convert(tree, functools.partial(_named, constants, state), 0)
     level = [converted]
     for _ in range(limits.EXPRESSION_DEPTH + 1):
         level = [each for part in level if isinstance(part, Operation) for each in part.operands]
@@ -126,32 +129,32 @@ def _terms(node: ast.expr, kinds: tuple[type, ...]) -> list[ast.expr]:
     return [node, *reversed(terms)]
 
 
-def _convert(node: ast.AST, constants: Mapping[str, float], depth: int) -> Node:
+def _convert(node: ast.AST, named: Callable[[str], Node], depth: int) -> Node:
     if depth > limits.EXPRESSION_DEPTH:
         raise ValueError(_TOO_DEEP)
 
     def apply(name: str, *operands: ast.AST) -> Node:
-        return Operation(name, tuple(_convert(each, constants, depth + 1) for each in operands))
+        return Operation(name, tuple(_convert(each, named, depth + 1) for each in operands))
 
     match node:
         case ast.Constant(value=int() | float() as value):
             return float(value) if abs(value) < 1e308 else math.inf
         case ast.Name(id=name):
-            return _named(name, constants)
+            return named(name)
         case ast.BinOp(op=ast.Add() | ast.Sub()):
             terms = _terms(node, (ast.Add, ast.Sub))
-            return _chain("+", [_convert(each, constants, depth + 1) for each in terms])
+            return _chain("+", [_convert(each, named, depth + 1) for each in terms])
         case ast.BinOp(op=ast.Mult()):
             factors = _terms(node, (ast.Mult,))
-            return _chain("*", [_convert(each, constants, depth + 1) for each in factors])
+            return _chain("*", [_convert(each, named, depth + 1) for each in factors])
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return apply(_OPERATORS[type(op)], left, right)
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return apply(_OPERATORS[type(op)], operand)
         case ast.BoolOp(op, values):
-            return _chain(_OPERATORS[type(op)], [_convert(v, constants, depth + 1) for v in values])
+            return _chain(_OPERATORS[type(op)], [_convert(v, named, depth + 1) for v in values])
         case ast.Compare(left, ops, others) if all(type(op) in _OPERATORS for op in ops):
-            sides = [_convert(side, constants, depth + 1) for side in (left, *others)]
+            sides = [_convert(side, named, depth + 1) for side in (left, *others)]
             if any(isinstance(side, ast.Compare) for side in others[:-1]):
                 raise ValueError("a comparison cannot stand in the middle of another")
             pairs = zip(ops, sides, sides[1:], strict=False)
@@ -161,7 +164,7 @@ def _convert(node: ast.AST, constants: Mapping[str, float], depth: int) -> Node:
             if name not in FUNCTIONS:
                 raise ValueError(f"{shown(name)} is no function; {choices(name, FUNCTIONS)}")
             if name in ("min", "max") and len(arguments) >= 2:
-                return _chain(name, [_convert(each, constants, depth + 1) for each in arguments])
+                return _chain(name, [_convert(each, named, depth + 1) for each in arguments])
             if name in ("min", "max") or len(arguments) != 1:
                 raise ValueError(f"{name} cannot take {len(arguments)} arguments")
             return apply(name, *arguments)
@@ -171,7 +174,7 @@ def _convert(node: ast.AST, constants: Mapping[str, float], depth: int) -> Node:
     )
 
 
-def _named(name: str, constants: Mapping[str, float]) -> Node:
+def _named(constants: Mapping[str, float], state: Sequence[str], name: str) -> Node:
     if name in constants:
         return constants[name]
     # T is not read as t: whoever writes it means the temperature.
@@ -182,12 +185,18 @@ def _named(name: str, constants: Mapping[str, float]) -> Node:
     same = [known for known in constants if known.casefold() == name.casefold()]
     if len(same) == 1:
         return constants[same[0]]
-    if state := _STATE.get(name.casefold()):
+    if (meant := _SPELLINGS.get(name.casefold())) and meant in state:
+        return meant
+    if meant:
+        noun = f"{shown(name)} would be the {_NOUNS.get(meant, meant.replace('_', ' '))}"
+        if state:
+            raise ValueError(f"{noun}, but of the state this may use only {' and '.join(state)}")
         raise ValueError(
-            f"{shown(name)} would be the {state}, but properties and other values cannot yet "
-            "depend on the temperature or the pressure; they may use x, y, z and the time t"
+            f"{noun}, but this cannot follow the state; only a material's permeability and "
+            "thermal_conductivity (K and Theta) can, and the fluid's viscosity, density and "
+            "specific_heat. Other values may use x, y, z and the time t"
         )
-    known = [*VARIABLES, "pi", *constants]
+    known = [*VARIABLES, *state, "pi", *constants]
     raise ValueError(f"the name {shown(name)} is not known; {choices(name, known)}")
 
 
@@ -200,9 +209,12 @@ def fold(
     return leaf(node)
 
 
-def evaluate(node: Node, points: Floats, t: float | Floats) -> Floats:
-    """The value at points whose last axis holds x, y and z."""
+def evaluate(
+    node: Node, points: Floats, t: float | Floats, state: Mapping[str, Floats] | None = None
+) -> Floats:
+    """The value at points whose last axis holds x, y and z. A state that is not given is NaN."""
     names = {"x": points[..., 0], "y": points[..., 1], "z": points[..., 2], "t": t, "pi": math.pi}
+    names |= dict.fromkeys(STATE, math.nan) | dict(state or {})
     with np.errstate(all="ignore"):
         value = fold(node, lambda leaf: names.get(leaf, leaf), _NUMPY)
     return np.broadcast_to(np.asarray(value, dtype=float), points.shape[:-1])

@@ -16,6 +16,10 @@ class Kind:
     open_high: bool = False
     plausible: tuple[float, float] = (-inf, inf)
     other_unit: str | None = None  # a second dimension that is also accepted
+    follows: tuple[str, ...] = ()  # the names of the state that its expressions may use
+
+    def following(self, *names: str) -> Self:
+        return replace(self, follows=names)
 
     def positive(self) -> Self:
         return replace(self, low=0, open_low=True)

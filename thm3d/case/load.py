@@ -89,7 +89,7 @@ class Case:
         self._data, self._source, self._folder = data, source, folder
         keys = {str(key).casefold(): key for key in data}
         constants, units, found = _constants(data.get(keys.get("constants", "")), folder)
-        needs = Needs(data)
+        needs = Needs(data, constants)
         context = Context(folder, constants, needs.physical, units)
         found += needs.missing()
         try:

@@ -6,10 +6,12 @@ from pydantic import Field
 
 from thm3d.case import bedding as b
 from thm3d.case import kinds as k
+from thm3d.case.expressions import STATE
 from thm3d.case.fields import Record, Tensor, number, tensor, value
+from thm3d.case.fluids import fluid_property
 from thm3d.case.inelastic import Creep, Plasticity, Strength
 from thm3d.case.staging import Staged
-from thm3d.case.values import Value
+from thm3d.case.values import Formula, Value
 
 
 class Coefficients(Staged):
@@ -31,10 +33,10 @@ class Coefficients(Staged):
     """Shear modulus."""
     lam: Annotated[Value, value(k.STIFFNESS)] | None = Field(None, alias="lambda")
     """Lamé's first parameter; above -2 mu / 3."""
-    K: Annotated[Tensor, tensor(k.MOBILITY)] | None = None
-    """Permeability over viscosity: a number, a diagonal or a full tensor."""
-    Theta: Annotated[Tensor, tensor(k.DIFFUSION)] | None = None
-    """Thermal conductivity: a number, a diagonal or a full tensor."""
+    K: Annotated[Tensor, tensor(k.MOBILITY.following(*STATE))] | None = None
+    """Permeability over viscosity: a number, a diagonal or a full tensor. It may follow the state."""
+    Theta: Annotated[Tensor, tensor(k.DIFFUSION.following(*STATE))] | None = None
+    """Thermal conductivity: a number, a diagonal or a full tensor. It may follow the state."""
 
 
 class Rock(Staged):
@@ -53,13 +55,13 @@ class Rock(Staged):
     porosity: Annotated[Value, value(k.POROSITY)] | None = None
     """From 0 to below 1."""
     permeability: b.Permeability | None = None
-    """Intrinsic: a number, a diagonal or a full tensor."""
+    """Intrinsic: a number, a diagonal or a full tensor. It may follow the state: `p`, `T`, `mean_effective_stress`, `volumetric_strain` and `plastic_strain`."""
     grain_density: Annotated[Value, value(k.DENSITY)] | None = None
     """Of the solid alone."""
     grain_specific_heat: Annotated[Value, value(k.SPECIFIC_HEAT)] | None = None
     """Of the solid alone."""
     thermal_conductivity: b.Conductivity | None = None
-    """Of the saturated rock: a number, a diagonal or a full tensor."""
+    """Of the saturated rock: a number, a diagonal or a full tensor. It may follow the state too."""
     linear_thermal_expansion: b.Expansion | None = None
     """Of the grains; a third of the volumetric one."""
     pore_compressibility: Annotated[Value, value(k.COMPRESSIBILITY)] | None = None
@@ -81,12 +83,14 @@ def is_coefficient_form(raw: Any) -> bool:
 
 
 class Fluid(Record):
-    """A fluid with constant properties. Give what the chosen physics use."""
+    """A fluid of your own. Give what the chosen physics use."""
 
-    density: Annotated[float, number(k.DENSITY)] | None = None
-    """At the reference temperature and the mean initial pressure."""
-    viscosity: Annotated[float, number(k.VISCOSITY)] | None = None
+    density: Annotated[float | Formula, fluid_property(k.DENSITY, "p", "T")] | None = None
+    """A number holds at the reference temperature and the mean initial pressure."""
+    viscosity: Annotated[float | Formula, fluid_property(k.VISCOSITY, "p", "T")] | None = None
     """Dynamic."""
-    specific_heat: Annotated[float, number(k.SPECIFIC_HEAT)] | None = None
+    specific_heat: Annotated[float | Formula, fluid_property(k.SPECIFIC_HEAT, "T")] | None = None
     compressibility: Annotated[float, number(k.COMPRESSIBILITY)] | None = None
+    """Unless the density follows p."""
     volumetric_thermal_expansion: Annotated[float, number(k.EXPANSION)] | None = None
+    """Unless the density follows T."""

@@ -6,6 +6,7 @@ This reads the data as they are written, so that what is missing is reported wit
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from thm3d.case.expressions import STATE, parse, variables
 from thm3d.case.fields import Record, folded_key
 from thm3d.case.materials import Coefficients, Fluid, Rock, is_coefficient_form
 from thm3d.case.schema import PHYSICS
@@ -25,14 +26,25 @@ def _says(raw: Any, word: str) -> bool:
     return word in _entries(raw) or (isinstance(raw, str) and raw.strip().casefold() == word)
 
 
+def _state_of(raw: Any, constants: Mapping[str, float]) -> set[str]:
+    """What a fluid's property follows."""
+    if "table" in _entries(raw):
+        return {"T"}
+    try:
+        return variables(parse(str(_entries(raw).get("value", raw)), constants, STATE))
+    except ValueError:
+        return set()
+
+
 def _reasons(*rules: tuple[object, str, str]) -> Reasons:
     """From (condition, keys, what uses them)."""
     return {key: user for applies, keys, user in rules[::-1] if applies for key in keys.split()}
 
 
 class Needs:
-    def __init__(self, data: Mapping[str, Any]) -> None:
+    def __init__(self, data: Mapping[str, Any], constants: Mapping[str, float]) -> None:
         self._case = case = _entries(data)
+        self._density = _state_of(_entries(case.get("fluid")).get("density"), constants)
         named = case.get("physics", list(PHYSICS))
         self._flow, self._heat, self._mechanics = (
             isinstance(named, list) and any(_says(each, name) for each in named) for name in PHYSICS
@@ -120,7 +132,7 @@ class Needs:
         sinks = self._flow and isinstance(gravity, list) and any(gravity)
         buoyant = sinks and _entries(self._case.get("model")).get("buoyancy") is not False
         expansion = "volumetric_thermal_expansion"
-        return _reasons(
+        reasons = _reasons(
             (self._flow, "viscosity", "flow"),
             (self._flow and self._stores and wet, "compressibility", "flow in time"),
             (self._heat and self._flow, "density specific_heat", "heat with flow"),
@@ -130,6 +142,8 @@ class Needs:
             (sinks or _says(self._initial.get("pressure"), "hydrostatic"), "density", "gravity"),
             (self._weighs and wet, "density", "a lithostatic stress"),
         )
+        implied = {"compressibility": "p", expansion: "T"}
+        return {key: user for key, user in reasons.items() if implied.get(key) not in self._density}
 
     def _state(self, *, water: bool) -> Reasons:
         """Only a steady field that acts on nothing needs no initial value."""

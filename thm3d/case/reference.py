@@ -64,6 +64,8 @@ def _records(schema: Schema, path: str) -> Iterator[tuple[str, str]]:
 
 
 def _holds(form: Schema) -> str:
+    if "x-fluid" in form:
+        return str(form["x-holds"])
     if "x-holds" in form:
         many = "a list, each: " if form["type"][0] == "array" else ""
         return many + str(form["x-holds"]) + " *" * ("object" in form["type"] or "examples" in form)

@@ -1,5 +1,6 @@
 """The forms that a value takes: a formula, a table in time, a mesh field or a grid."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -77,6 +78,11 @@ class Formula(Value):
     @property
     def varies_in_time(self) -> bool:
         return "t" in expressions.variables(self.tree)
+
+    @functools.cached_property
+    def state(self) -> set[str]:
+        """The names of the state that it follows."""
+        return expressions.variables(self.tree) & set(expressions.STATE)
 
     @property
     def span(self) -> tuple[float, float] | None:
@@ -157,7 +163,9 @@ def _scalar(raw: object, kind: Kind, context: Context) -> Formula:
     if raw.casefold().endswith((".csv", ".npy", ".vti", ".vtr")):
         raise ValueError(f"{shown(raw)} is a file; write {{table: FILE}} or {{grid: FILE}}")
     try:
-        return Formula(source=raw, kind=kind, tree=expressions.parse(raw, context.constants))
+        return Formula(
+            source=raw, kind=kind, tree=expressions.parse(raw, context.constants, kind.follows)
+        )
     except ValueError as not_formula:
         try:
             number, unit = parse_quantity(raw, kind)
@@ -202,7 +210,7 @@ def _mapping(given: dict[Any, Any], kind: Kind, context: Context) -> Value:
         )
     if unit_name is None:
         return _scalar(raw["value"], kind, context)
-    tree = expressions.parse(str(raw["value"]), context.constants)
+    tree = expressions.parse(str(raw["value"]), context.constants, kind.follows)
     scaled = Operation("+", (Operation("*", (tree, unit.scale)), unit.offset))
     doubts = [
         f"the constant {name} is already in {kind.unit}, and is converted again from {unit_name}; "
@@ -217,8 +225,14 @@ def _is_term(name: str, text: str, context: Context) -> bool:
     """Whether an expression adds or subtracts this constant, rather than scales by it."""
     if name.casefold() not in text.casefold():
         return False
-    trees = (expressions.parse(text, {**context.constants, name: each}) for each in (1.0, 2.0))
-    first, second = (float(expressions.evaluate(tree, np.full(3, 0.37), 0.37)) for tree in trees)
+    state = dict.fromkeys(expressions.STATE, np.array(0.37))
+    trees = (
+        expressions.parse(text, {**context.constants, name: each}, list(state))
+        for each in (1.0, 2.0)
+    )
+    first, second = (
+        float(expressions.evaluate(tree, np.full(3, 0.37), 0.37, state)) for tree in trees
+    )
     return abs(abs(second - first) - 1) < 1e-6
 
 

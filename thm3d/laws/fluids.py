@@ -1,4 +1,4 @@
-"""The pore fluid: with constant properties, or real water.
+"""The pore fluid: with constant properties, or with ones that follow the state, as real water's do.
 
 Amounts of fluid are volumes at the reference density, so that they are masses. The energy that fluid
 carries is counted in kelvin above the reference state: per mass, over the reference specific heat.
@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from thm3d.arrays import Floats
+from thm3d.laws.given_fluid import GivenTable
 from thm3d.laws.water import water_table
 
 
@@ -57,12 +58,17 @@ class Fluid:
 
 
 class Water(Fluid):
-    """It carries h(p, T) + g z. If pressure does no work on it, h at the reference pressure."""
+    """It carries h(p, T) + g z. If pressure does no work on it, h at the reference pressure.
+
+    With a `table` of its own, it is any fluid whose properties follow the state.
+    """
 
     variable = True
 
-    def __init__(self, pressure: float, temperature: float, *, works: bool) -> None:
-        self._table, self.works = water_table(), works
+    def __init__(
+        self, pressure: float, temperature: float, *, works: bool, table: GivenTable | None = None
+    ) -> None:
+        self._table, self.works = table or water_table(), works
         state = np.array(pressure), np.array(temperature)
         super().__init__(self.properties(*state), pressure, temperature)
         (self._enthalpy,) = self._table.at(*state, "enthalpy")

@@ -36,7 +36,8 @@ class Rock:
     b0: Floats
     c0: Floats
     cf: Floats  # only in coefficient form
-    K: Floats  # in physical form, the permeability
+    # In physical form K is the permeability. Both are NaN where they follow the state; see `Pores`.
+    K: Floats
     Theta: Floats
     porosity: Floats
     solid_density: Floats

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints
+from thm3d.case.following import rock_state
 from thm3d.fem.assembler import Data, OnFacets
 from thm3d.fem.kernels import BOUNDARY
 from thm3d.fem.matrix import BlockMatrix
 from thm3d.fem.operator import Operator
+from thm3d.fem.space import Rule
 from thm3d.linalg.faulted import Faulted
 from thm3d.linalg.nullspace import NullMode
 from thm3d.linalg.twolevel import Cycle, Levels
@@ -22,6 +24,7 @@ from thm3d.problem.library import DiffusionForms
 
 # Of the slowest mode's stiffness: for a steady block that wells or inflow alone may hold.
 _UNHELD_SHIFT = 1e-8
+_SPREAD = 0.5  # a profile stays within this share of its cell's mean, so that it is positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,24 @@ class Conductivity:
         """The mean over the directions."""
         mean = np.einsum("caa->c", self.base[cells]) / self.base.shape[1]
         return np.asarray(mean if self.level is None else mean * self.level[cells])
+
+
+def profiled(base: Floats, values: Floats, rule: Rule) -> Conductivity:
+    """The tensors times these values at the rule's points. One degree less than the fields' keeps their order."""
+    space = rule.space
+    lower = space.modes * space.degree // (space.degree + space.mesh.dimension)
+    field = rule.project(values)
+    field[:, lower:] = 0
+    means = space.means(field)
+    field = space.flattened(field, (1 - _SPREAD) * means, (1 + _SPREAD) * means)
+    least, most = space.extremes(field, space.degree)
+    factor = most**2 / least  # with this the penalty is safe, however the values vary
+    return Conductivity(base, factor, field[:, :lower] / factor[:, None], means)
+
+
+def conduction_forms(domain: Domain) -> DiffusionForms:
+    shaped = domain.space.degree > 1 and rock_state(domain.case, "heat")
+    return domain.forms.profiled_conduction if shaped else domain.forms.conduction
 
 
 class Diffusion:

@@ -20,7 +20,7 @@ from thm3d.physics import drainage, nullmodes
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.faults.flow import FaultFlow
 from thm3d.physics.mechanics import Mechanics
-from thm3d.physics.pores import Pores, Slopes
+from thm3d.physics.pores import START, Pores, Slopes
 from thm3d.problem.domain import Domain
 from thm3d.timing import phase
 
@@ -47,6 +47,13 @@ class Flow(Physics):
             "pressure": Output(0, "pressure"),
             "darcy_velocity": Output(1, "velocity", 4),
         }
+        self._porous = pores.materials.all_give("porosity")
+        derived = {"permeability": Output(2, "area", 4)}
+        derived |= {"porosity": Output(0, "")} if self._porous else {}
+        self.outputs |= {
+            name: own for name, own in derived.items() if name in domain.case.output.fields
+        }
+        self._following = pores.following.get("flow")
 
     def terms(self) -> Sequence[Term]:
         darcy = self._darcy
@@ -133,6 +140,8 @@ class Flow(Physics):
         cause = "it is so far below the porosity that the storage is negative"
         if step.rate:
             pores.materials.refuse(pores.reference_slopes(step).c0 < 0, "biot_coefficient", cause)
+        if self._following and domain.transient and not at.past.states[0].time:
+            self._following.review(START)
         if not (modes := self.null_modes(at)):
             return
         mesh, cells = domain.mesh, facets.cells
@@ -153,7 +162,7 @@ class Flow(Physics):
     # Hints for the solvers
 
     def cycle(self, key: str) -> Approximate:
-        return self._darcy.diffusion.cycle(self._pores.rock(Step()).K)
+        return self._darcy.diffusion.cycle(self._pores.permeability(START))
 
     def shifts(self, at: Point, key: str) -> Floats | float:
         k, conditions = self._pores.mobility(at), self._darcy.conditions(at.step)
@@ -183,10 +192,29 @@ class Flow(Physics):
         return {"pressure": initial + p}
 
     def samplers(self, at: Point, whole: Vector) -> Mapping[str, Sampler]:
-        return {
-            "pressure": functools.partial(self._domain.space.values, whole["pressure"]),
+        values, lacking = self._domain.space.values, 3 - self._domain.mesh.dimension
+        samplers: dict[str, Sampler] = {
+            "pressure": functools.partial(values, whole["pressure"]),
             "darcy_velocity": self._darcy.velocity(at, whole["pressure"]),
         }
+        if "porosity" in self.outputs:
+            samplers["porosity"] = functools.partial(values, self._pores.porosity(at))
+        if "permeability" in self.outputs:
+            tensors, padding = self._pores.permeability(at), [(0, 0)] * 2 + [(0, lacking)] * 2
+            samplers["permeability"] = lambda sites: np.broadcast_to(
+                np.pad(tensors[sites.cells, None], padding), (*sites.shape, 3, 3)
+            )
+        return samplers
+
+    def means(self, at: Point) -> Vector:
+        """Of each cell: the permeability, as its mean over the mesh's axes, and the porosity if that is given."""
+        domain, pores = self._domain, self._pores
+        found = {
+            "permeability": np.einsum("caa->c", pores.permeability(at)) / domain.mesh.dimension
+        }
+        return found | (
+            {"porosity": domain.space.means(pores.porosity(at))} if self._porous else {}
+        )
 
     def report(self, at: Point, whole: Vector) -> Report:
         domain, facets = self._domain, self._domain.boundary
@@ -198,5 +226,10 @@ class Flow(Physics):
             }
         }
 
+    def suspicion(self, at: Point) -> str | None:
+        return self._following.suspicion(at) if self._following else self._pores.suspicion(at)
+
     def review(self, at: Point, whole: Vector) -> None:
+        if self._following:
+            self._following.review(at)
         self._pores.warn_unless_liquid(at, whole)

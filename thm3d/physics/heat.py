@@ -24,11 +24,11 @@ from thm3d.model.state import Field, Point, Scale, State, Step, Vector
 from thm3d.parallel import anywhere, total
 from thm3d.physics import nullmodes
 from thm3d.physics.advection import Advection, Transport
-from thm3d.physics.diffusion import Conductivity, Diffusion
+from thm3d.physics.diffusion import Conductivity, Diffusion, conduction_forms
 from thm3d.physics.energy import Energy
 from thm3d.physics.gains import Gains
 from thm3d.physics.limiter import Body, Limiter, Surroundings
-from thm3d.physics.pores import CORRECTION, Pores, Slopes
+from thm3d.physics.pores import CORRECTION, START, Pores, Slopes
 from thm3d.problem.boundaries import Boundaries, Conditions
 from thm3d.problem.domain import Domain
 from thm3d.timing import phase
@@ -49,13 +49,14 @@ class Heat(Physics):
         """`loads` give the heat that other physics supply, which widens the limiter's bounds."""
         self._domain, self._boundaries, self._pores = domain, boundaries, pores
         self.advection, self._loads, self._energy = advection, loads, Energy(domain, pores)
-        self._conduction = Diffusion(domain, levels, domain.forms.conduction, "T")
+        self._conduction = Diffusion(domain, levels, conduction_forms(domain), "T")
         self.rim = pores.initial.at("temperature", domain.boundary.sites)
         self.gains = Gains(domain, pores, advection.darcy if advection else None)
         self.body = Body(domain, pores, self.gains)  # faults take its place with theirs
         self.fields = [Field("T", "temperature", domain.space, (), pores.initial.T, self._scale())]
         if pores.initial.limited:
             self.fields.append(Field(CORRECTION, "temperature", domain.space, corrects="T"))
+        self._following = pores.following.get("heat")
         self.outputs = {"temperature": Output(0, "temperature")}
         self.lags = frozenset({"p"} if advection else ())
 
@@ -98,16 +99,9 @@ class Heat(Physics):
     def conditions(self, step: Step) -> Conditions:
         return self._boundaries.heat(step, self.rim)
 
-    def conductivity(self, step: Step) -> Conductivity:
-        return self._as_conductivity(self._pores.rock(step).Theta)
-
-    @latest
-    def _as_conductivity(self, Theta: Floats) -> Conductivity:
-        return Conductivity(Theta)
-
     def data(self, at: Point) -> Data:
         """For conduction's residual form, at zero."""
-        return self._data(self.conductivity(at.step), self.conditions(at.step))
+        return self._data(self._pores.conductivity(at), self.conditions(at.step))
 
     @latest
     def _data(self, k: Conductivity, conditions: Conditions) -> Data:
@@ -118,11 +112,11 @@ class Heat(Physics):
             return at.lagged.get(self)
         return self.advection.transport(at, self.conditions(at.step)) if self.advection else None
 
-    def _conducting(self, step: Step) -> Operator:
-        return self._conduction.operator(self.conductivity(step), self.conditions(step))
+    def _conducting(self, at: Point) -> Operator:
+        return self._conduction.operator(self._pores.conductivity(at), self.conditions(at.step))
 
     def _operator(self, at: Point) -> Operator:
-        conduction, transport = self._conducting(at.step), self.lagged(at)
+        conduction, transport = self._conducting(at), self.lagged(at)
         if self.advection and transport:
             return self.advection.operator(conduction, transport.stream)
         return conduction
@@ -141,7 +135,7 @@ class Heat(Physics):
             if (slope := transport.stream.slope) is not None:
                 # The one matrix carries slope × its argument, and conducts that argument too.
                 carried = self._pores.carried(at) / slope[:, None]
-                self._conducting(at.step).matrix.multiply(carried - values, into)
+                self._conducting(at).matrix.multiply(carried - values, into)
                 values = carried
         self._operator(at).matrix.multiply(values, into, -1.0)
 
@@ -207,7 +201,7 @@ class Heat(Physics):
         places, temperatures, initial = map(np.concatenate, zip(*found, strict=True))
         data = self.data(at)
         drift = (
-            self._drift(data, self._conducting(at.step))
+            self._drift(data, self._conducting(at))
             if self._limiter and self._limiter.graded
             else None
         )
@@ -258,6 +252,8 @@ class Heat(Physics):
 
     def check(self, at: Point, external: Callable[[str], Floats]) -> None:
         domain, facets, count = self._domain, self._domain.boundary, self._domain.mesh.cell_count
+        if self._following and domain.transient and not at.past.states[0].time:
+            self._following.review(START)
         for mode in self.null_modes(at):
             inflows = facets.means(self.conditions(at.step).inflow) * facets.areas
             sources = domain.space.sums(external("T"))
@@ -271,10 +267,10 @@ class Heat(Physics):
     # Hints for the solvers
 
     def cycle(self, key: str) -> Approximate:
-        return self._conduction.cycle(self._pores.rock(Step()).Theta)
+        return self._conduction.cycle(self._pores.conductivity(START).base)
 
     def shifts(self, at: Point, key: str) -> Floats | float:
-        k, conditions = self.conductivity(at.step), self.conditions(at.step)
+        k, conditions = self._pores.conductivity(at), self.conditions(at.step)
         return self._conduction.shifts(k, conditions, self.null_modes(at))
 
     # Results
@@ -294,6 +290,11 @@ class Heat(Physics):
             }
         }
 
+    def suspicion(self, at: Point) -> str | None:
+        return self._following.suspicion(at) if self._following else None
+
     def review(self, at: Point, whole: Vector) -> None:
+        if self._following:
+            self._following.review(at)
         if "flow" not in self._domain.case.physics:
             self._pores.warn_unless_liquid(at, whole)

@@ -4,23 +4,27 @@ import numpy as np
 
 from thm3d.arrays import Floats, point_text
 from thm3d.case import schema
-from thm3d.case.materials import Fluid as GivenFluid
+from thm3d.case.following import fluid_formulas, rock_state
 from thm3d.case.settings import Time
 from thm3d.case.values import Value
-from thm3d.errors import InputError
+from thm3d.errors import ConvergenceError, InputError
 from thm3d.fem.space import Rule, Sites, lattice
-from thm3d.laws.fluids import Fluid, Properties, Water
+from thm3d.laws.fluids import Fluid, Water
 from thm3d.linalg.krylov import solve_field
 from thm3d.linalg.twolevel import Cycle, Levels
 from thm3d.model.state import Step
 from thm3d.parallel import anywhere, largest, smallest, together
 from thm3d.physics.column import Column
-from thm3d.physics.diffusion import Conductivity, Diffusion
+from thm3d.physics.diffusion import Conductivity, Diffusion, conduction_forms
+from thm3d.physics.properties import evaluated
 from thm3d.problem.boundaries import Boundaries, Conditions
 from thm3d.problem.domain import Domain
+from thm3d.problem.fluid import own_fluid
+from thm3d.problem.following import Following
 from thm3d.problem.materials import Materials
 
 _SLACK = 2e-3  # of its range: what a smooth temperature's projection may overshoot in a cell
+_ROUNDS, _SETTLED = 200, 1e-9  # for a steady temperature on which the conductivity depends
 
 
 class Initial:
@@ -105,13 +109,7 @@ class Initial:
         )
         if case.fluid == "water" and asked and given.pressure and given.temperature:
             return Water(pressure, temperature, works=case.model.mechanical_heating)
-        numbers = dict(case.fluid if isinstance(case.fluid, GivenFluid) else GivenFluid())
-        # What is not given is not used. These keep it from dividing by zero.
-        numbers |= {
-            name: numbers[name] or 1.0 for name in ("density", "viscosity", "specific_heat")
-        }
-        reference = Properties(*(np.array(value or 0.0) for value in numbers.values()))
-        return Fluid(reference, pressure, temperature)
+        return own_fluid(case, pressure, temperature)
 
     def _settle(self, temperature: float) -> None:
         """The column's weight depends on the mean pressure, and that on the weight."""
@@ -122,6 +120,8 @@ class Initial:
         if isinstance(given, schema.Hydrostatic):
             table = given.hydrostatic
             pressure = table.pressure
+            if fluid_formulas(domain.case):  # its laws may have no value at a pressure of zero
+                self.fluid = self._fluid(pressure, temperature)
             height = column.top if table.elevation is None else table.elevation
         column.settle(self.fluid, pressure, height)
         for _ in range(8 if column.gravity else 0):
@@ -132,10 +132,41 @@ class Initial:
                 pressure += mean - found
             column.settle(self.fluid, pressure, height)
 
-    def _conduct(self, conditions: Conditions) -> Floats:
-        """Steady conduction, with the heat that is produced everywhere."""
-        domain, k = self._domain, Conductivity(self._materials.at(0.0).Theta)
-        conduction = Diffusion(domain, self._levels, domain.forms.conduction)
+    def _conduct(self, conditions: Conditions, T: Floats | None = None) -> Floats:
+        """Steady conduction. A conductivity that follows the state is taken at `T`, or else at the solution."""
+        domain, space = self._domain, self._domain.space
+        if not rock_state(domain.case, "heat"):
+            return self._solve(Conductivity(self._materials.at(0.0).Theta), conditions)
+        law, rule = Following(domain, self._materials, "heat"), Rule(space)
+        state = dict.fromkeys(law.names, space.zeros())  # nothing has strained yet
+        if "p" in state:
+            state["p"] = self._given(domain.case.initial.pressure) if T is None else self.p
+        outside = np.append(
+            conditions.given[conditions.held], conditions.ambient[conditions.exchange > 0]
+        )
+        middle = (smallest(domain.comm, outside) + largest(domain.comm, outside)) / 2
+        guess, share, last = space.uniform(middle) if T is None else T, 1.0, np.inf
+        for _ in range(_ROUNDS):
+            current = evaluated(law, 0.0, state | {"T": guess}, rule, shaped=space.degree > 1)
+            solution = self._solve(current.conductivity(rule), conditions)
+            size = space.norm(solution - guess)
+            if settled := T is not None or size <= _SETTLED * space.norm(solution):
+                break
+            share = max(share / 2, 0.1) if size > 0.9 * last else min(1.2 * share, 1.0)
+            guess, last = guess + share * (solution - guess), size
+        with together(domain.comm):
+            if current.objection:
+                raise InputError(f"{current.objection}, in the initial state")
+        if not settled:
+            raise ConvergenceError(
+                f"{domain.source.place(('initial', 'temperature'))}: no steady temperature was found; the conductivity may fall so fast with it that there is none"
+            )
+        return solution
+
+    def _solve(self, k: Conductivity, conditions: Conditions) -> Floats:
+        """With the heat that is produced everywhere."""
+        domain = self._domain
+        conduction = Diffusion(domain, self._levels, conduction_forms(domain))
         operator, cycle = conduction.operator(k, conditions), conduction.cycle(k.base)
         assert isinstance(cycle, Cycle)
         load = self._given(domain.case.sources.heat) * domain.space.mass[:, None]
@@ -153,6 +184,8 @@ class Initial:
                 domain.space.means(self.p), domain.space.means(self.T)
             ):
                 place = point_text(domain.mesh.centres[found[0]])
+                if domain.case.fluid != "water":
+                    raise InputError(f"{found[1]}, at {place} in the initial state")
                 raise InputError(
                     f"{domain.source.place(('initial',))}: {found[1]}, at {place}; with fluid: water, pressures are absolute and the water must be liquid"
                 )
@@ -171,10 +204,12 @@ class Initial:
         means = space.means(self.T)
         spread = largest(domain.comm, means) - smallest(domain.comm, means)
         given = case.physical and "heat" in case.physics and case.initial.temperature != "steady"
-        if given and spread > 0.1:
+        if given and spread > 0.1 and "mean_effective_stress" not in rock_state(case, "heat"):
             facets = domain.boundary
             held, zeros = self.at("temperature", facets.sites), facets.zeros()
-            settled = self._conduct(Conditions(facets.is_outer, zeros[:, 0], held, zeros, zeros))
+            settled = self._conduct(
+                Conditions(facets.is_outer, zeros[:, 0], held, zeros, zeros), self.T
+            )
             drift = largest(domain.comm, np.abs(space.means(settled) - means))
             if drift > 0.01 * spread:
                 place = domain.source.place(("initial", "temperature"))

@@ -7,22 +7,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from thm3d.arrays import Floats, point_text
+from thm3d.case.following import rock_state
+from thm3d.errors import InputError
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.space import Rule, Space
 from thm3d.forms import storage
 from thm3d.laws.fluids import Properties, Water
 from thm3d.laws.rock import Rock
 from thm3d.model.latest import latest
-from thm3d.model.state import Past, Point, Step, Vector
-from thm3d.physics.diffusion import Conductivity
+from thm3d.model.state import Past, Point, State, Step, Vector
+from thm3d.physics.diffusion import Conductivity, profiled
 from thm3d.physics.initial import Initial
+from thm3d.physics.properties import Current, Property
 from thm3d.problem.domain import Domain
+from thm3d.problem.fluid import review_fluid
+from thm3d.problem.following import Following
 from thm3d.problem.materials import Materials
 
 CORRECTION = "T_correction"  # what the limiter adds to the temperature that the heat equation finds
 # What strain adds to the fluid content and to the entropy, beyond α and β times its volumetric part.
 DISTORTIONS = ("pore_distortion", "heat_distortion")
-_SPREAD = 0.5  # the mobility stays within this share of its cell's mean, so that it is positive
+START = Point(Step(), Past((State(0.0, {}),)), {})  # the initial state
 
 
 def combined(space: Space, coefficients: Mapping[str, Floats], changes: Vector) -> Floats:
@@ -58,20 +63,12 @@ class WaterState:
         """At the points of the rule."""
         return self._water.density_ratio(*self.at_points)
 
-    def mobility(self, permeability: Floats, *, profiled: bool) -> Conductivity:
-        """One degree less than the fields' keeps their order, and at degree 1 is a constant."""
-        if not profiled:
+    def mobility(self, permeability: Floats, shape: Floats | float | None) -> Conductivity:
+        """With a `shape`, which is that of the permeability, it varies within each cell."""
+        if shape is None:
             means = self._water.mobility(*self.means)
             return Conductivity(permeability, means, level=means)
-        space = self._rule.space
-        lower = space.modes * space.degree // (space.degree + space.mesh.dimension)
-        field = self._rule.project(self._water.mobility(*self.at_points))
-        field[:, lower:] = 0
-        means = space.means(field)
-        field = space.flattened(field, (1 - _SPREAD) * means, (1 + _SPREAD) * means)
-        least, most = space.extremes(field, space.degree)
-        factor = most**2 / least  # with this the penalty is safe, however the mobility varies
-        return Conductivity(permeability, factor, field[:, :lower] / factor[:, None], means)
+        return profiled(permeability, shape * self._water.mobility(*self.at_points), self._rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +97,13 @@ class Pores:
         # Mechanics puts its own here: each cell's "mean_effective_stress" and "plastic_strain".
         self.solid: Callable[[Point], Vector] = lambda _: {}
         self.distortions: Callable[[Point], Vector] = lambda _: {}  # likewise, of DISTORTIONS
+        self.following = {
+            name: Property(
+                domain, Following(domain, materials, name), self.rule, self._state, self.changes
+            )
+            for name in ("flow", "heat")
+            if name in case.physics and rock_state(case, name)
+        }
         # The heat equation is in watts, so its mechanical terms carry the reference temperature.
         self.heating = (self.fluid.temperature if case.physical else 1.0) * (
             case.model.mechanical_heating and "heat" in case.physics
@@ -193,13 +197,16 @@ class Pores:
     def amounts(self, rock: Rock, local: Local) -> Floats:
         """Of water in a unit of volume, at the points of the rule."""
         assert local.water
+        return local.water.density_ratios * self.rule.values(self._pore_volume(rock, local))
+
+    def _pore_volume(self, rock: Rock, local: Local) -> Floats:
         space, slopes = (
             self._domain.space,
             storage.fluid_content(c0=rock.c0, b0=rock.b0, alpha=rock.alpha),
         )
         pores = space.uniform(rock.porosity) + combined(space, slopes, local.changes)
         pores += local.changes.get("pore_distortion", 0)
-        return local.water.density_ratios * self.rule.values(pores)
+        return pores
 
     def fluid_gained(self, at: Point) -> Floats:
         """The field of the fluid content, less the past content."""
@@ -255,16 +262,55 @@ class Pores:
             ),
         )
 
+    def permeability(self, at: Point) -> Floats:
+        """By cell. In coefficient form, K."""
+        own = self.following.get("flow")
+        return own.at(at).tensors if own else self.rock(at.step).K
+
     def mobility(self, at: Point) -> Conductivity:
         """It moves amounts of fluid, and so includes the density ratio."""
-        return self._mobility(self.rock(at.step).K, self.water(at))
+        own = self.following.get("flow")
+        return self._mobility(
+            self.permeability(at), own.at(at).shape if own else None, self.water(at)
+        )
 
     @latest
-    def _mobility(self, K: Floats, water: WaterState | None) -> Conductivity:
+    def _mobility(self, K: Floats, shape: Floats | None, water: WaterState | None) -> Conductivity:
         if water:
-            return water.mobility(K, profiled=self._domain.profiled)
-        viscosity = self.fluid.reference.viscosity
-        return Conductivity(K / viscosity if self._domain.case.physical else K)
+            return water.mobility(K, 1.0 if shape is None and self._domain.profiled else shape)
+        K = K / self.fluid.reference.viscosity if self._domain.case.physical else K
+        return Conductivity(K) if shape is None else profiled(K, shape, self.rule)
+
+    def conductivity(self, at: Point) -> Conductivity:
+        own = self.following.get("heat")
+        return self._conductivity(own.at(at) if own else self.rock(at.step).Theta)
+
+    @latest
+    def _conductivity(self, own: Current | Floats) -> Conductivity:
+        return own.conductivity(self.rule) if isinstance(own, Current) else Conductivity(own)
+
+    def _state(self, at: Point, names: set[str]) -> Vector:
+        """The fields that properties may follow."""
+        space, changes = self._domain.space, self.changes(at.fields)
+        state = {key: self.whole(key, changes) for key in names & {"p", "T"}}
+        if names <= {"p", "T"}:
+            return state
+        if "u" not in at.fields:  # as at `START`
+            zeros = {"u": space.zeros(space.mesh.dimension), "phi": self._domain.phi_space.zeros()}
+            at = Point(at.step, Past((State(0.0, zeros),)), zeros)
+        rock, state["volumetric_strain"] = self.rock(at.step), self.local(at).changes["strain"]
+        if names & {"mean_effective_stress", "plastic_strain"}:
+            state |= {name: space.uniform(own) for name, own in self.solid(at).items()}
+        if "mean_effective_stress" in names and not self._domain.case.inelastic:
+            slopes = {"strain": rock.lam + 2 * rock.mu / 3, "T": -rock.beta}
+            state["mean_effective_stress"][:, 1:] = combined(space, slopes, self.local(at).changes)[
+                :, 1:
+            ]
+        return {name: state[name] for name in names}
+
+    def porosity(self, at: Point) -> Floats:
+        """The field of the pore volume, for each unit of initial volume."""
+        return self._pore_volume(self.rock(at.step), self.local(at))
 
     def cf(self, rock: Rock) -> Floats:
         """The heat that a unit of fluid carries for each kelvin."""
@@ -315,20 +361,33 @@ class Pores:
     def warn_unless_liquid(self, at: Point, whole: Vector) -> None:
         if not self.fluid.variable:
             return
-        domain = self._domain
-        # At a drained surface, vertex pressures are too close to boiling to be told from it.
-        pressures = np.tile(domain.space.means(whole["pressure"]), 2)
-        found = self.fluid.objection(
-            pressures, np.concatenate(domain.space.extremes(whole["temperature"]))
-        )
+        domain, water = self._domain, self.water(at)
+        assert water
+        pressures, temperatures = water.means
+        if domain.case.fluid == "water":
+            # At a drained surface, vertex pressures are too close to boiling to be told from it.
+            pressures = np.tile(domain.space.means(whole["pressure"]), 2)
+            temperatures = np.concatenate(domain.space.extremes(whole["temperature"]))
+        found = self.fluid.objection(pressures, temperatures)
         place = (
             found
             and f"{found[1]}, at {point_text(domain.mesh.centres[found[0] % domain.mesh.cell_count])}"
         )
         for each in filter(None, domain.comm.allgather(place)):
             self.warn_of(at.step, each)
+        review_fluid(domain, *water.means)
+
+    def suspicion(self, at: Point) -> str | None:
+        """A law of the user's own fluid that has no value at this iterate."""
+        if self._domain.case.fluid == "water" or not (water := self.water(at)):
+            return None
+        found = filter(None, self._domain.comm.allgather(self.fluid.objection(*water.means)))
+        return next((f"the last iterate has an impossible fluid ({own[1]})" for own in found), None)
 
     def warn_of(self, step: Step, objection: str) -> None:
+        """A fluid of the user's own has no meaning where its laws fail, so that ends the run."""
+        if self._domain.case.fluid != "water":
+            raise InputError(objection + f", at t = {step.end:.4g} s" * self._domain.transient)
         self._domain.notes.warn(
             f"from t = {step.end:.4g} s {objection}; thm3d goes on as if it stayed liquid, so results there are not physical",
             objection.partition(" at ")[0],

@@ -7,6 +7,7 @@ import numpy as np
 
 from thm3d.arrays import Bools, Floats, point_text
 from thm3d.case.bedding import FABRIC, Bedded, fabric_keys, sides
+from thm3d.case.following import formulas
 from thm3d.case.staging import Staged
 from thm3d.errors import InputError
 from thm3d.laws import bedding
@@ -24,7 +25,10 @@ _OTHERS = {*Staged.model_fields, "plasticity", "creep", "strength", "bedding"}
 def _equal(old: Floats | Fabric | None, new: Floats | Fabric | None) -> bool:
     if isinstance(old, Fabric) and isinstance(new, Fabric):
         return all(map(np.array_equal, vars(old).values(), vars(new).values()))
-    return old is new or bool(np.array_equal(np.asarray(old), np.asarray(new)))
+    return old is new or (
+        (old is not None and new is not None)
+        and bool(np.array_equal(np.asarray(old), np.asarray(new), equal_nan=True))
+    )
 
 
 class Materials:
@@ -117,25 +121,32 @@ class Materials:
         return [getattr(entry, name) for entry in self._domain.case.materials.values()]
 
     def _sample(self, name: str, t: float) -> Floats:
-        """It is zero where it is not given. Of a number that is bedded, that along the beds."""
+        """It is zero where it is not given, and NaN where it follows the state.
+
+        Of a number that is bedded, this is the one along the beds.
+        """
         domain, case, entries = self._domain, self._domain.case, self._given(name)
         if name not in _TENSORS:
             return self._averaged([sides(each)[0] for each in entries], t)
-        d, bedded = (
-            domain.mesh.dimension,
-            [each if isinstance(each, Bedded) else None for each in entries],
-        )
+        d = domain.mesh.dimension
         used = {*case.physics, *(["heat"] if case.initial.temperature == "steady" else [])}
         if not any(entries) or _TENSORS[name] not in used:
             return self._averaged([], t, (d, d))
+        follows = np.array([any(formulas(each)) for each in entries])
+        entries = [None if own else each for own, each in zip(follows, entries, strict=True)]
+        bedded = [each if isinstance(each, Bedded) else None for each in entries]
         plain = [None if isinstance(each, Bedded) else each for each in entries]
         values = self._averaged(plain, t, (d, d))
         if any(bedded):
             along, across = (self._averaged([sides(each)[i] for each in bedded], t) for i in (0, 1))
             values = values + bedding.tensor((along, across), self.normals(t))[:, :d, :d]
             values = domain.ghosted(values)[: domain.mesh.cell_count]
-        self._check_tensor(name, values)
-        return values
+        if not follows.any():
+            self._check_tensor(name, values)
+            return values
+        unknown = follows[self.of_cell, None, None]
+        self._check_tensor(name, np.where(unknown, np.eye(d), values))
+        return np.where(unknown, np.nan, values)
 
     def _averaged(self, entries: list[Any], t: float, shape: tuple[int, ...] = ()) -> Floats:
         """From one value for each material, its mean over each polytope."""

@@ -1,5 +1,6 @@
 """Evaluates a case's values on the mesh, and checks what they turn out to be."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -176,9 +177,17 @@ class Sampler:
         self.check(value, space.means(field), t, lambda: self.mesh.centres)
         return field
 
-    def tensor(self, value: Tensor, sites: Sites, t: float, *, check: bool = True) -> Floats:
-        """(simplex, point, 3, 3), with the mesh's own axes first."""
-        sample = self.at if check else self.unchecked
+    def tensor(
+        self,
+        value: Tensor,
+        sites: Sites,
+        t: float,
+        *,
+        check: bool = True,
+        sample: Callable[[Value, Sites], Floats] | None = None,
+    ) -> Floats:
+        """(simplex, point, 3, 3), with the mesh's own axes first. `sample` evaluates its entries."""
+        sample = sample or functools.partial(self.at if check else self.unchecked, t=t)
         if isinstance(value, MeshField) and (width := self._fields[value].shape[2]) > 1:
             d = self.mesh.dimension
             if width not in ((2, 3, 4, 6, 9) if d == 2 else (3, 6, 9)):
@@ -202,7 +211,7 @@ class Sampler:
                     for i, j in np.ndindex(given.shape[-2:]):
                         self.check(value, given[..., i, j], t, lambda: sites.points)
         elif isinstance(value, Value):
-            return sample(value, sites, t)[..., None, None] * np.eye(3)
+            return sample(value, sites)[..., None, None] * np.eye(3)
         else:
             given = np.zeros((*sites.shape, len(value), len(value)))
             for i, row in enumerate(value):
@@ -210,7 +219,7 @@ class Sampler:
                     dict(enumerate(row)) if isinstance(row, tuple) else {i: row}
                 )
                 for j, entry in entries.items():
-                    given[..., i, j] = sample(entry, sites, t)
+                    given[..., i, j] = sample(entry, sites)
         first = next(part for _, part in parts(value) if isinstance(part, Value))
         if check and first.kind.unit == "Pa":  # `Materials` checks the other tensors
             self._refuse_skew(first.place.removesuffix(".0.0"), given, sites)

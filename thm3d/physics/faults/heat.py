@@ -110,7 +110,7 @@ class FaultHeat(Physics):
         heat, step = self._heat, at.step
         edges = self.edges(heat.conditions(step))
         return self._conduction(
-            heat.conductivity(step), step.time * self._varies, self.filling.aperture(at), edges
+            self._pores.conductivity(at), step.time * self._varies, self.filling.aperture(at), edges
         )
 
     @latest
