@@ -1,6 +1,9 @@
 """`thm3d check`: what a run would refuse before it assembles, and what it would work with."""
 
+import gc
+import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +16,11 @@ from thm3d.model.state import Past, Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, largest, smallest, total
 from thm3d.physics.compose import Problem
-from thm3d.prepare import make_mesh, make_problem, size_of, try_first_step
+from thm3d.prepare import make_mesh, make_stages, size_of, try_first_step
 from thm3d.results.probes import Probes
 from thm3d.results.surfaces import Surfaces
 from thm3d.solvers.clock import Clock
+from thm3d.stages import Stages
 
 
 def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
@@ -25,11 +29,13 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     # The groups come first: they are what a user needs when an entry names a wrong one.
     for line in _mesh_lines(mesh):
         say(line)
-    with make_problem(case, mesh, notes) as problem:
+    with make_stages(case, mesh, notes) as stages:
+        problem, clock = stages.problem, Clock(stages.problem.domain.case, mesh, notes)
         Probes(problem.domain)
         Surfaces(problem.domain)
-        try_first_step(problem, Clock(problem.domain.case, mesh, notes))
-        for line in _entry_lines(problem):
+        if not stages.is_due(0.0):
+            try_first_step(problem, clock)
+        for line in itertools.chain(_entry_lines(problem), _stage_lines(stages, clock)):
             say(line)
         needed = resources.memory_needed(problem.domain.case, size_of(mesh), comm.size)
         say(f"unknowns: {problem.model.size:,}")
@@ -39,6 +45,24 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
     say(
         "the case is valid" + (f", with {len(notes.warnings)} warning(s)" if notes.warnings else "")
     )
+
+
+def _stage_lines(stages: Stages, clock: Clock) -> Iterator[str]:
+    """Each stage is built in turn, and asked about its first step with the rock at rest."""
+    state = stages.problem.model.start()
+    clock.land_on(stages.timetable.changes if stages.timetable else [])
+    while (t := stages.next) is not None:
+        state, clock.position.times = stages.advance(replace(state, time=t)), [t]
+        domain = stages.problem.domain
+        try_first_step(stages.problem, clock, state)
+        sides = np.where(domain.boundary.is_outer, 1, 0.5)
+        entries = (
+            f"{name} {total(domain.comm, sides[mask]):,.0f}"
+            for name, mask in domain.boundary.masks.items()
+        )
+        walls = f"{total(domain.comm, domain.boundary.dug):,.0f} facets laid open"
+        yield f"after t = {t:g} s: {domain.mesh.global_cell_count:,} cells, {walls}; boundaries: {', '.join(entries) or 'none'}"
+        gc.collect()
 
 
 def _span(comm: Comm, values: Floats) -> str:

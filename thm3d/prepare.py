@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from thm3d import resources
 from thm3d.case import checks
@@ -10,12 +11,13 @@ from thm3d.failures import meeting
 from thm3d.linalg.petsc import Workspace
 from thm3d.mesh.build import build_mesh
 from thm3d.mesh.mesh import Mesh
-from thm3d.model.state import Past, Step
+from thm3d.model.state import Past, State, Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, total
-from thm3d.physics.compose import Problem, compose
-from thm3d.problem.domain import Domain
+from thm3d.physics.compose import Problem
+from thm3d.results.checkpoint import read_stage
 from thm3d.solvers.clock import Clock
+from thm3d.stages import Stages
 from thm3d.timing import phase
 
 
@@ -45,21 +47,32 @@ def make_mesh(case: Case, comm: Comm, notes: Notes) -> Mesh:
 
 
 @contextmanager
-def make_problem(case: Case, mesh: Mesh, notes: Notes) -> Iterator[Problem]:
+def make_stages(
+    case: Case, mesh: Mesh, notes: Notes, checkpoint: Path | None = None
+) -> Iterator[Stages]:
+    """At the first stage, or at that of a checkpoint."""
     settings, source = unpack(case)
     large = resources.is_large(settings, mesh.global_cell_count, mesh.dimension)
     place = source.place(("solver", "petsc"))
     workspace = Workspace(mesh.comm, settings.solver.petsc, place, notes, large=large)
     try:
         with phase("setup"), meeting():
-            problem = compose(Domain(settings, source, mesh, notes), workspace)
-        yield problem
+            saved = read_stage(checkpoint, mesh.comm) if checkpoint else None
+            stages = Stages(settings, source, mesh, workspace, saved)
+        yield stages
     finally:
         workspace.close()
 
 
-def try_first_step(problem: Problem, clock: Clock) -> None:
+@contextmanager
+def make_problem(case: Case, mesh: Mesh, notes: Notes) -> Iterator[Problem]:
+    with make_stages(case, mesh, notes) as stages:
+        yield stages.problem
+
+
+def try_first_step(problem: Problem, clock: Clock, start: State | None = None) -> None:
     """Refuse now what the first step would refuse before it solves."""
     model = problem.model
-    end, start = clock.next_step(), model.start()
-    model.check(model.at(Step(end, end, end and 1 / end), Past((start,)), start.fields))
+    end, start = clock.next_step(), start or model.start()
+    rate = end and 1 / (end - start.time)
+    model.check(model.at(Step(end, end - start.time, rate), Past((start,)), start.fields))

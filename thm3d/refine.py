@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,8 @@ def _answers(summary: dict[str, Any]) -> dict[tuple[str, str, str], float]:
     for table in ("probes", "wells", "boundaries"):
         for entry, values in summary[table].items():
             for name, value in values.items():
+                if value is None:  # its cell is not there
+                    continue
                 parts = enumerate(value, 1) if isinstance(value, list) else [(0, value)]
                 answers |= {(table, entry, f"{name} {i}" if i else name): own for i, own in parts}
     for entry, values in summary["faults"].items():
@@ -77,7 +80,9 @@ def estimate_errors(case: Case, folder: Path, comm: Comm, *, overwrite: bool) ->
         ["table", "entry", "quantity", "value", *(f"error from {name}" for name in found)]
     ]
     for key, value in given.items():
-        errors = (variants[name][1] * (value - own[key]) for name, own in found.items())
+        errors = (
+            variants[name][1] * (value - own.get(key, math.nan)) for name, own in found.items()
+        )
         rows.append([*key, value, *errors])
     on_root(comm, lambda: _publish(rows, folder / _TABLE))
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import gc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,21 +12,26 @@ import numpy as np
 from thm3d.case.load import Case, unpack
 from thm3d.errors import ConvergenceError, Interrupted
 from thm3d.failures import meeting
-from thm3d.model.state import Step
+from thm3d.model.state import State, Step
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, anywhere, on_root, together
 from thm3d.physics import convection
 from thm3d.physics.compose import Problem
-from thm3d.prepare import make_mesh, make_problem, try_first_step
+from thm3d.prepare import make_mesh, make_stages, try_first_step
 from thm3d.progress import Progress
 from thm3d.results.folder import Folder, replace_text, sync_tables, writing
 from thm3d.results.recorder import Recorder
 from thm3d.solvers.coupling import Iteration
 from thm3d.solvers.stepping import Stepper
+from thm3d.stages import Stages
 from thm3d.timing import Stopwatch, phase
 
 # Called after each step with the summary's entries for it; True stops the run.
 Callback = Callable[[dict[str, Any]], object]
+
+
+def _size(problem: Problem) -> str:
+    return f"{problem.domain.mesh.global_cell_count:,} cells, {problem.model.size:,} unknowns"
 
 
 class Run:
@@ -49,17 +55,11 @@ class Run:
                     )
                     stack.callback(folder.release)
             mesh = make_mesh(self._case, self._comm, self._notes)
-            problem = stack.enter_context(make_problem(self._case, mesh, self._notes))
+            checkpoint = self._path / "checkpoint.h5" if restart else None
+            stages = stack.enter_context(make_stages(self._case, mesh, self._notes, checkpoint))
             stack.enter_context(meeting())  # closing the problem communicates
             with phase("setup"):
-                self._stepper = Stepper(
-                    problem.model, problem.workspace, problem.domain.case, self._observe
-                )
-                self._recorder = Recorder(self._path, problem, self._stepper)
-                if restart:
-                    self._recorder.restart.resume()
-                else:
-                    try_first_step(problem, self._stepper.clock)
+                self._set_up(stages, restart)
             # Only now that the case has proved good do earlier results go.
             with together(self._comm), writing(self._path):
                 if folder and not restart:
@@ -69,15 +69,14 @@ class Run:
             on_root(
                 self._comm, lambda: replace_text(self._path / "case.yaml", self._case.to_yaml())
             )
-            self._progress.say(
-                f"{mesh.global_cell_count:,} cells, {problem.model.size:,} unknowns, {self._comm.size} rank{'s' * (self._comm.size > 1)}"
-            )
+            ranks = f"{self._comm.size} rank{'s' * (self._comm.size > 1)}"
+            self._progress.say(f"{_size(stages.problem)}, {ranks}")
             self._recorder.summarise(
                 "interrupted", self._stopwatch, "the run is still going, or was killed"
             )
             try:
                 with meeting():
-                    self._march(problem, restart, callback)
+                    self._march(stages, restart, callback)
             except BaseException as error:
                 # Ranks may hold errors of different kinds, and the summary needs them all.
                 with contextlib.suppress(Interrupted):
@@ -91,42 +90,79 @@ class Run:
                 return self._recorder.summarise(
                     "interrupted", self._stopwatch, "the callback stopped the run"
                 )
-            for name in problem.workspace.unread:
-                self._notes.warn(f"{problem.workspace.place}: no solver used the option {name}")
+            workspace = stages.problem.workspace
+            for name in workspace.unread:
+                self._notes.warn(f"{workspace.place}: no solver used the option {name}")
             on_root(self._comm, lambda: sync_tables(self._path))
             self._recorder.summarise("completed", self._stopwatch)
             self._progress.say(
                 f"completed in {self._stopwatch.total:.1f} s; results are in {self._path}"
             )
 
-    def _march(self, problem: Problem, restart: bool, callback: Callback | None) -> None:
-        stepper, recorder, clock = self._stepper, self._recorder, self._stepper.clock
-        problem.workspace.watch = self._watch
-        if problem.domain.transient and not restart:
-            times = problem.domain.case.output.times
+    def _set_up(self, stages: Stages, restart: bool) -> None:
+        problem = stages.problem
+        self._stepper = Stepper(
+            problem.model, problem.workspace, problem.domain.case, self._observe
+        )
+        self._recorder = Recorder(self._path, problem, self._stepper, stages.timetable)
+        self._ahead: State | None = None  # the state in a stage that is built, but not yet entered
+        if stages.timetable:
+            self._stepper.clock.land_on(stages.timetable.changes)
+        if restart:
+            return self._recorder.restart.resume()
+        if stages.is_due(0.0):
+            self._ahead = stages.advance(self._stepper.states[0])
+        try_first_step(stages.problem, self._stepper.clock, self._ahead)
+
+    def _enter_stage(self, stages: Stages) -> None:
+        """The clock and the counts go on. Earlier states would say nothing about the next."""
+        old, state = self._stepper, self._ahead or stages.advance(self._stepper.states[0])
+        problem, self._ahead = stages.problem, None
+        new = Stepper(problem.model, problem.workspace, problem.domain.case, self._observe)
+        new.states, new.clock, new.cuts = [state], old.clock, old.cuts
+        new.coupling.sweeps = old.coupling.sweeps
+        new.coupling.linear_iterations = old.coupling.linear_iterations
+        new.clock.note_change()
+        self._recorder.enter(problem, new)
+        self._stepper = new
+        self._progress.step(f"new stage: {_size(problem)}")
+
+    def _march(self, stages: Stages, restart: bool, callback: Callback | None) -> None:
+        recorder, clock = self._recorder, self._stepper.clock
+        stages.problem.workspace.watch = self._watch
+        if stages.problem.domain.transient and not restart:
+            times = stages.problem.domain.case.output.times
             recorder.record(None, due=times is None or 0 in times)
         while not clock.finished:
-            sweeps, linear = stepper.coupling.sweeps, stepper.coupling.linear_iterations
-            try:
-                with phase("coupling"):
-                    at, due = stepper.advance()
-            except Interrupted:
-                if problem.domain.transient:
-                    recorder.restart.save()
-                raise
-            except ConvergenceError as error:
-                raise ConvergenceError(f"{error}{convection.advice(problem.domain)}") from None
-            recorder.record(at, due=due)
-            with phase("coupling"):
-                convection.review(problem, stepper.coupling.linear, at)
-            self._progress.step(
-                f"step {clock.position.steps}{self._when(at.step)}: {stepper.coupling.scheme}, "
-                f"{stepper.coupling.sweeps - sweeps} iterations, {stepper.coupling.linear_iterations - linear} linear"
-            )
+            while self._ahead or stages.is_due(clock.position.now):
+                with phase("setup"):
+                    self._enter_stage(stages)
+                    gc.collect()  # old problems refer to themselves, and hold communicators
+            self._step(stages.problem)
             if callback and not self._goes_on(callback):
                 if not clock.finished:
                     recorder.restart.save()
                 return
+
+    def _step(self, problem: Problem) -> None:
+        stepper, recorder = self._stepper, self._recorder
+        sweeps, linear = stepper.coupling.sweeps, stepper.coupling.linear_iterations
+        try:
+            with phase("coupling"):
+                at, due = stepper.advance()
+        except Interrupted:
+            if problem.domain.transient:
+                recorder.restart.save()
+            raise
+        except ConvergenceError as error:
+            raise ConvergenceError(f"{error}{convection.advice(problem.domain)}") from None
+        recorder.record(at, due=due)
+        with phase("coupling"):
+            convection.review(problem, stepper.coupling.linear, at)
+        self._progress.step(
+            f"step {stepper.clock.position.steps}{self._when(at.step)}: {stepper.coupling.scheme}, "
+            f"{stepper.coupling.sweeps - sweeps} iterations, {stepper.coupling.linear_iterations - linear} linear"
+        )
 
     def _goes_on(self, callback: Callback) -> bool:
         """An error in the callback on one rank must not leave the others waiting."""

@@ -114,6 +114,7 @@ def _measures(summary: dict[str, Any], case: Case) -> Row:
             row |= {
                 f"{name}.{key}": math.hypot(*v) if isinstance(v, list) else v
                 for key, v in values.items()
+                if v is not None and key != "stress"
             }
     return row
 

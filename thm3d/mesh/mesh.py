@@ -35,21 +35,30 @@ class Mesh:
     """
 
     def __init__(
-        self, comm: Comm, grid: Any, plane: Plane, cell_of_input: Ints | None = None
+        self,
+        comm: Comm,
+        grid: Any,
+        plane: Plane,
+        cell_of_input: Ints | None = None,
+        numbers: tuple[Ints, Ints | None] | None = None,
     ) -> None:
+        """A part of another mesh keeps its `numbers`: each simplex's own, and its polytope's."""
         self.comm, self.grid, self.plane = comm, grid, plane
         self.dimension: int = grid.topology.dim
         self.thickness, self.axisymmetric = 1.0, False
         index_map = grid.topology.index_map(self.dimension)
         self.simplex_count: int = index_map.size_local
-        self.simplex_ids: Ints = np.asarray(grid.topology.original_cell_index)
+        if numbers is None:
+            ids = np.asarray(grid.topology.original_cell_index)
+            numbers = ids, None if cell_of_input is None else cell_of_input[ids]
+        self.simplex_ids: Ints = numbers[0]
         self.node_ids: Ints = np.asarray(grid.geometry.input_global_indices)
         self.points: Floats = grid.geometry.x
         unsorted = grid.geometry.dofmaps[0]
         corner_order = np.argsort(self.node_ids[unsorted], axis=1)
         self.simplices: Ints = np.take_along_axis(unsorted, corner_order, 1)
         self.simplex_halo = Halo.of(comm, index_map)
-        self._number_cells(cell_of_input, index_map.owners)
+        self._number_cells(numbers[1], index_map.owners)
         self._find_facets(corner_order)
         self._measure()
         # Cells that share no face, directly or through others, are in different bodies.
@@ -62,13 +71,12 @@ class Mesh:
         self.fields: dict[str, Floats] = {}  # (simplex, 1 or corner, component)
         self.input_centres: Floats | None = None  # by simplex, where cells were agglomerated
 
-    def _number_cells(self, cell_of_input: Ints | None, ghost_owners: Ints) -> None:
+    def _number_cells(self, ids: Ints | None, ghost_owners: Ints) -> None:
         owned = self.simplex_count
-        self.polytopal = cell_of_input is not None
+        self.polytopal = ids is not None
         self.cell_of: Ints = np.arange(len(self.simplices), dtype=np.int32)
         self.cell_ids, self.halo = self.simplex_ids[:owned], self.simplex_halo
-        if cell_of_input is not None:
-            ids = cell_of_input[self.simplex_ids]
+        if ids is not None:
             unique, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
             order = np.argsort(first)
             self.cell_of = np.argsort(order)[inverse].astype(np.int32)

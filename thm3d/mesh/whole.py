@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thm3d.arrays import Bools, Floats, Ints, find_rows, point_text
+from thm3d.arrays import Bools, Floats, Ints, find_rows, point_text, row_labels
 from thm3d.case import expressions
 from thm3d.case.schema import Settings
+from thm3d.case.staging_checks import has_stages
 from thm3d.case.values import Formula, Value
 from thm3d.case.yamlfile import Source
 from thm3d.errors import InputError
@@ -102,7 +103,14 @@ def _materials(whole: Simplicial, centres: Floats, case: Settings, source: Sourc
     masks = selection.select(
         case.materials, "materials", whole.cell_groups, len(centres), condition, source, {}
     )
-    return selection.one_each(masks, lambda: centres, source)
+    if not has_stages(case):
+        return selection.one_each(masks, lambda: centres, source)
+    # Cells that come or go at different times stay apart too.
+    columns = list(masks.values())
+    for entry, mask in zip(case.materials.values(), masks.values(), strict=True):
+        times = (condition(value) for value in (entry.start, entry.until) if value)
+        columns += [np.where(mask, own, 0) for own in times]
+    return row_labels(np.column_stack(columns))
 
 
 def _on_faults(

@@ -27,7 +27,10 @@ class Column:
         heights = mesh.points[:, : mesh.dimension] @ self.up
         self.bottom, self.top = smallest(domain.comm, heights), largest(domain.comm, heights)
         self._middle = mesh.mean(mesh.centres @ self.up)
-        self._heights = np.linspace(self.bottom, self.top, _SAMPLES if self.gravity else 1)
+        if domain.stage:  # fillings may come to lie above or below all that is there now
+            heights = domain.stage.whole.points[:, : mesh.dimension] @ self.up
+        reach = smallest(domain.comm, heights), largest(domain.comm, heights)
+        self._heights = np.linspace(*reach, _SAMPLES if self.gravity else 1)
         self._pressures = self._temperatures = np.zeros(len(self._heights))
         if domain.buoyant:
             self._temperatures = self._profile(temperature)
@@ -57,7 +60,7 @@ class Column:
                 [0, *(np.diff(self._heights) * (density[1:] + density[:-1]) / 2)]
             )
             # A water table may lie above or below the mesh.
-            beyond = (height - np.clip(height, self.bottom, self.top)) * np.interp(
+            beyond = (height - np.clip(height, *self._heights[[0, -1]])) * np.interp(
                 height, self._heights, density
             )
             self._pressures = (
@@ -70,7 +73,8 @@ class Column:
     def pressure_anywhere(self, point: Floats) -> float:
         """Above or below the mesh, it goes on along its slope."""
         height = float(point @ self.up)
-        beyond, end = height - np.clip(height, self.bottom, self.top), -2 * (height > self.top)
+        low, high = self._heights[[0, -1]]
+        beyond, end = height - np.clip(height, low, high), -2 * (height > high)
         slope = np.diff(self._pressures[end:][:2]) / np.diff(self._heights[end:][:2])
         return float(self.pressure(point) + beyond * slope.sum())
 

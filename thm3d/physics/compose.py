@@ -11,7 +11,9 @@ from thm3d.model.model import Model
 from thm3d.model.physics import Physics
 from thm3d.model.state import Point, Step
 from thm3d.physics.advection import Advection
+from thm3d.physics.carried import Carried, Origin
 from thm3d.physics.darcy import Darcy
+from thm3d.physics.digging import Digging, Seams
 from thm3d.physics.faults.bounds import FaultedBody
 from thm3d.physics.faults.conduit import Conduit
 from thm3d.physics.faults.contact import Contact
@@ -45,12 +47,16 @@ class Problem:
     sources: Sources
     wells: Wells | None
     model: Model
+    mechanics: Mechanics | None
+    digging: Digging | None
 
 
-def compose(domain: Domain, workspace: Workspace) -> Problem:
+def compose(domain: Domain, workspace: Workspace, origin: Origin | None = None) -> Problem:
+    """A later stage has its initial state from the `origin`."""
     materials, boundaries = Materials(domain), Boundaries(domain)
     levels = Levels(domain.assembler, domain.space, workspace)
-    pores = Pores(domain, materials, Initial(domain, materials, boundaries, levels))
+    initial = Carried(domain, origin) if origin else Initial(domain, materials, boundaries, levels)
+    pores = Pores(domain, materials, initial)
     case = domain.case
     darcy = Darcy(domain, levels, boundaries, pores) if "flow" in case.physics else None
     mechanics = (
@@ -86,11 +92,14 @@ def compose(domain: Domain, workspace: Workspace) -> Problem:
     opening = Opening(domain, fault_flow, moves) if fault_flow and moves else None
     solid = mechanics.companions if mechanics else ()
     parts = flow, heat, mechanics, *solid, fault_flow, fault_heat, contact, opening, wells, sources
-    physics = [each for each in parts if each]
+    seams = Seams(domain, domain.gaps, mechanics) if domain.gaps and mechanics else None
+    digging = Digging(domain, pores, seams) if domain.stage else None
+    physics = [each for each in (*parts, seams, digging) if each]
     physics.append(Plausibility(domain, pores, darcy, heat if isinstance(heat, Heat) else None))
     if case.exact:
         from thm3d.physics.manufactured import Manufactured  # SymPy is slow to import
 
         physics.append(exact := Manufactured(domain, pores, data))
         heating.append(exact.heating)
-    return Problem(domain, workspace, pores, sources, wells, Model(domain.mesh, physics))
+    model = Model(domain.mesh, physics)
+    return Problem(domain, workspace, pores, sources, wells, model, mechanics, digging)

@@ -110,7 +110,14 @@ class Limiter:
     @latest
     def _earlier(self, state: State) -> Floats:
         kept = self._body.read(state.memory, BOUNDS)
-        return self._extremes(self._change(state.fields)) if kept is None else kept
+        if kept is not None and kept.shape[1] == 2 + 2 * self.graded and not np.isnan(kept).any():
+            return kept
+        # A new stage may have new cells, and may have gained or lost its gradient.
+        bounds = self._extremes(self._change(state.fields))
+        if kept is not None:
+            shared = bounds[:, : kept.shape[1]]
+            np.copyto(shared, own := kept[:, : shared.shape[1]], where=~np.isnan(own))
+        return bounds
 
     def _bounds(self, at: Point, around: Surroundings) -> tuple[Floats, Floats, Floats]:
         """The bounds, the extremes of the heat equation's own solution, and the temperatures that enter."""

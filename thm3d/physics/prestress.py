@@ -9,6 +9,7 @@ from thm3d.fem.operator import Operator
 from thm3d.fem.space import Sites
 from thm3d.linalg.krylov import solve_field
 from thm3d.linalg.twolevel import Cycle, Levels
+from thm3d.physics.carried import Carried
 from thm3d.physics.pores import Pores
 from thm3d.problem.domain import Domain
 
@@ -17,15 +18,20 @@ class Prestress:
     def __init__(self, domain: Domain, levels: Levels, pores: Pores) -> None:
         initial, rock, means = pores.initial, pores.materials.at(0.0), domain.space.means
         self._domain, self._given, self._up = domain, domain.case.initial.stress, initial.column.up
+        self.vertical: Floats | None = None  # of a lithostatic stress, compression positive
         if self._given is None:
+            return
+        if isinstance(self._given, Lithostatic):
+            self._shares = self._ratios(self._given.lithostatic)
+        if isinstance(initial, Carried):
+            self.vertical = initial.overburden
             return
         fluid = pores.fluid.properties(means(initial.p), means(initial.T))
         weight = (rock.porosity * fluid.density + rock.solid_density) * initial.column.gravity
         if isinstance(self._given, Lithostatic):
-            self._vertical = self._weigh(weight, levels) + domain.space.uniform(
+            self.vertical = self._weigh(weight, levels) + domain.space.uniform(
                 self._given.lithostatic.overburden
             )
-            self._shares = self._ratios(self._given.lithostatic)
         else:
             domain.sampler.tensor(
                 self._given, domain.sampler.middles(np.arange(domain.mesh.simplex_count)), 0.0
@@ -34,11 +40,18 @@ class Prestress:
                 self._report_imbalance(weight)
 
     def at(self, sites: Sites) -> Floats:
-        """(simplex, point, 3, 3), with the mesh's own axes first."""
+        """(simplex, point, 3, 3), with the mesh's own axes first. A filling has none."""
+        stress, stage = self._original(sites), self._domain.stage
+        if stage and stage.fill_times:
+            stress[stage.filled[sites.cells]] = 0
+        return stress
+
+    def _original(self, sites: Sites) -> Floats:
         if self._given is None:
             return np.zeros((*sites.shape, 3, 3))
         if isinstance(self._given, Lithostatic):
-            return -self._domain.space.values(self._vertical, sites)[..., None, None] * self._shares
+            assert self.vertical is not None
+            return -self._domain.space.values(self.vertical, sites)[..., None, None] * self._shares
         return self._domain.sampler.tensor(self._given, sites, 0.0, check=False)
 
     def _weigh(self, weight: Floats, levels: Levels) -> Floats:

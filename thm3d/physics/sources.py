@@ -42,10 +42,13 @@ class Sources(Physics):
         self._filling = filling
         self._domain, self._pores, self._given = domain, pores, domain.case.sources
         given, physics = self._given, domain.case.physics
-        spread = {name: own for name, own in given.named.items() if not own.point and not own.line}
+        named = {
+            n: own for n, own in given.named.items() if not domain.stage or domain.stage.sees(own)
+        }
+        spread = {name: own for name, own in named.items() if not own.point and not own.line}
         regions = domain.select_simplices(spread, "sources") if spread else {}
         self.landmarks: dict[str, Floats] = {}  # each one's point or line, or its centre
-        placed = [self._place(name, own, regions.get(name)) for name, own in given.named.items()]
+        placed = [self._place(name, own, regions.get(name)) for name, own in named.items()]
         self._heaters = [each for each in placed if each.given.heat and "heat" in physics]
         self._springs = [each for each in placed if each.given.fluid and "flow" in physics]
         fed = (each.spots.cells for each in self._springs if each.given.temperature)

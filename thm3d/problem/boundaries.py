@@ -183,15 +183,12 @@ class Boundaries:
     def _mechanics(self, acting: tuple[bool, ...], step: Step, initial: Floats) -> Loading:
         domain, facets, d = self._domain, self._facets, self._domain.mesh.dimension
         normals, in_plane = facets.normals, domain.mesh.plane.in_plane
-        held, displacement = np.zeros((len(normals), d, d)), facets.zeros(d)
-        for _, entry, rows, sample in self._each("displacement", acting, step):
-            if entry.displacement == "roller":
-                held[rows] = normals[rows, :, None] * normals[rows, None]
-            for axis, value in self._components(entry):
-                held[rows, axis, axis] = 1
-                displacement[rows, :, axis] = sample(value) if value else 0
-        traction, released = facets.zeros(d), np.zeros(len(normals), bool)
-        untouched = facets.is_outer & ~held.any(axis=(1, 2))
+        held, displacement = self._supports(acting, step)
+        if domain.stage:
+            displacement -= self._at_filling @ held
+            self._warn_of_held_walls(held)
+        traction, released = facets.zeros(d), facets.dug.copy()
+        untouched = facets.is_outer & ~held.any(axis=(1, 2)) & ~facets.dug
         for key in LOADS:
             for name, entry, rows, sample in self._each(key, acting, step):
                 if isinstance(value := getattr(entry, key), tuple):
@@ -210,6 +207,40 @@ class Boundaries:
         }
         held = self._unless_equal("displacement", held)
         return Loading(held, displacement, traction - traction @ held, pins, untouched)
+
+    def _supports(self, acting: tuple[bool, ...], step: Step) -> tuple[Floats, Floats]:
+        """The projectors on what is held, and the displacements that are given."""
+        normals, d = self._facets.normals, self._domain.mesh.dimension
+        held, displacement = np.zeros((len(normals), d, d)), self._facets.zeros(d)
+        for _, entry, rows, sample in self._each("displacement", acting, step):
+            if entry.displacement == "roller":
+                held[rows] = normals[rows, :, None] * normals[rows, None]
+            for axis, value in self._components(entry):
+                held[rows, axis, axis] = 1
+                displacement[rows, :, axis] = sample(value) if value else 0
+        return held, displacement
+
+    @functools.cached_property
+    def _at_filling(self) -> Floats:
+        """Where each filling's supports stood when it was put in; it moves by what comes after."""
+        stage, given = self._domain.stage, self._facets.zeros(self._domain.mesh.dimension)
+        assert stage
+        for t in filter(None, stage.fill_times):
+            rows = stage.since[self._facets.cells] == t
+            given[rows] = self._supports(*self._when("mechanics", Step(t)))[1][rows]
+        return given
+
+    def _warn_of_held_walls(self, held: Floats) -> None:
+        domain, stage = self._domain, self._domain.stage
+        assert stage
+        rows = self._facets.dug & held.any(axis=(1, 2)) & ~stage.filled[self._facets.cells]
+        for name, mask in self._facets.masks.items() if stage.began > 0 else ():
+            if self._entries[name].displacement and anywhere(domain.comm, mask & rows):
+                place = domain.source.place(("boundaries", name, "displacement"))
+                domain.notes.warn(
+                    f"{place}: this holds a wall that digging lays open, and counts from where that rock was at the start, not from where it has moved to",
+                    place + " dug",
+                )
 
     def _components(self, entry: Boundary) -> list[tuple[int, Value | None]]:
         """The axes along which the entry gives the displacement; None stands for zero."""

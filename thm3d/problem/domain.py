@@ -6,11 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints
-from thm3d.case import checks, expressions
+from thm3d.case import checks
 from thm3d.case.entries import Selection
 from thm3d.case.schema import Settings
 from thm3d.case.settings import Penalty, Time
-from thm3d.case.values import Formula, Value
 from thm3d.case.yamlfile import Source
 from thm3d.fem import penalties
 from thm3d.fem.assembler import Assembler, OnFacets
@@ -20,15 +19,21 @@ from thm3d.mesh import selection
 from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
 from thm3d.parallel import anywhere, largest, together
+from thm3d.problem import cells
 from thm3d.problem.facets import BoundaryFacets
 from thm3d.problem.faults import find_faults
 from thm3d.problem.library import Variant, library
 from thm3d.problem.sampler import Sampler
+from thm3d.problem.stage import Gaps, Stage
 from thm3d.resources import is_large
 
 
 class Domain:
-    def __init__(self, case: Settings, source: Source, mesh: Mesh, notes: Notes) -> None:
+    def __init__(
+        self, case: Settings, source: Source, mesh: Mesh, notes: Notes, stage: Stage | None = None
+    ) -> None:
+        """If the case digs or fills, the mesh is that of one `stage`."""
+        self.stage = stage
         source.refuse(checks.dimension_mistakes(case, mesh.dimension))
         self.case, self.source, self.mesh, self.notes, self.comm = (
             case,
@@ -55,24 +60,24 @@ class Domain:
         self.large = is_large(case, mesh.global_cell_count, mesh.dimension)
         self.space = Space(mesh, method.degree)
         self.phi_space = self.space if phi_degree == method.degree else Space(mesh, phi_degree)
-        self.boundary = BoundaryFacets(case, source, self.space, self.sampler)
+        self.boundary = BoundaryFacets(case, source, self.space, self.sampler, stage)
         self.faults = None
         if case.faults or (case.output.surfaces and "mechanics" in case.physics):
             self.faults = find_faults(case, source, self.space, self.sampler, self.boundary)
         highest = self.phi_space if phi_degree > method.degree else self.space
         self.assembler = Assembler(highest, self.boundary.facets)
-        self.forms = library(
-            Variant(
-                mesh.dimension,
-                method.degree,
-                phi_degree,
-                mesh.axisymmetric,
-                method.velocity == "conservative",
-                self.buoyant,
-                self.profiled,
-                self.boundary.has_sheet or bool(self.faults and self.faults.wet),
-            )
+        self.variant = Variant(
+            mesh.dimension,
+            method.degree,
+            phi_degree,
+            mesh.axisymmetric,
+            method.velocity == "conservative",
+            self.buoyant,
+            self.profiled,
+            self.boundary.has_sheet or bool(self.faults and self.faults.wet),
         )
+        self.forms = library(self.variant)
+        self.gaps = Gaps(stage, self.space) if stage and stage.seams else None
 
     def point(self, given: tuple[float, ...]) -> Floats:
         return np.array(self.mesh.plane.in_plane(given))
@@ -91,28 +96,12 @@ class Domain:
         )
 
     def select_simplices(self, entries: Mapping[str, Selection], section: str) -> dict[str, Bools]:
-        """Conditions are judged at the centre of the cell as the mesh file has it."""
-        mesh, owned = self.mesh, np.arange(self.mesh.simplex_count)
-
-        def condition(value: Value) -> Floats:
-            if isinstance(value, Formula):
-                return expressions.evaluate(
-                    value.tree, mesh.plane.in_space(self.input_centres()), 0.0
-                )
-            return mesh.mean_to_cells(
-                self.sampler.at(value, self.sampler.middles(owned), 0.0)[:, 0]
-            )[mesh.cell_of[owned]]
-
-        surfaces = {
-            g.name: "is a surface, not a group of cells"
-            for g in mesh.boundary_groups + mesh.interior_groups
-        }
-        return selection.select(
-            entries, section, mesh.cell_groups, len(owned), condition, self.source, surfaces
-        )
+        return cells.select_simplices(self.sampler, self.source, entries, section)
 
     def materials(self) -> Ints:
         """The number of each simplex's entry."""
+        if self.stage:
+            return self.stage.materials
         entries = self.case.materials
         masks = self.select_simplices(entries, "materials")
         with together(self.comm):
@@ -124,12 +113,7 @@ class Domain:
         return numbers
 
     def input_centres(self) -> Floats:
-        mesh = self.mesh
-        return (
-            mesh.centres[mesh.cell_of[: mesh.simplex_count]]
-            if mesh.input_centres is None
-            else mesh.input_centres
-        )
+        return cells.input_centres(self.mesh)
 
     @functools.cached_property
     def diameters(self) -> Floats:

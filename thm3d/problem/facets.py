@@ -16,6 +16,7 @@ from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.mesh import Facets, Mesh
 from thm3d.parallel import anywhere
 from thm3d.problem.sampler import Sampler
+from thm3d.problem.stage import Stage
 
 
 def facet_middles(mesh: Mesh, facets: Facets) -> Sites:
@@ -28,7 +29,15 @@ class BoundaryFacets:
     """The mesh's boundary but for an axis, and then this rank's sides of the interior facets that
     entries select. Those interior facets are the `sheet`, by their rows in the mesh."""
 
-    def __init__(self, case: Settings, source: Source, space: Space, sampler: Sampler) -> None:
+    def __init__(
+        self,
+        case: Settings,
+        source: Source,
+        space: Space,
+        sampler: Sampler,
+        stage: Stage | None = None,
+    ) -> None:
+        self._stage = stage
         self._source, self._space, self._sampler = source, space, sampler
         self._mesh = mesh = space.mesh
         entries = {name: entry for name, entry in case.boundaries.items() if not entry.point}
@@ -52,6 +61,9 @@ class BoundaryFacets:
         self.cells = mesh.cell_of[self.facets.simplices[:, 0]]
         self.sites, self._weights = space.facet_sites(self.facets)
         self.normals, self.areas = mesh.facet_normals(self.facets)
+        self.dug = np.zeros(len(self.facets), bool)  # the walls that digging has laid open
+        if stage:
+            self.dug = stage.walls[self.facets.simplices, self.facets.local][:, 0] & self.is_outer
         self.masks: dict[str, Bools] = {}
         for name, entry in entries.items():
             self.masks[name] = mask = np.zeros(len(self.facets), bool)
@@ -59,7 +71,10 @@ class BoundaryFacets:
                 mask[~self.is_outer] = inner[name][self._inner]
             else:
                 mask[self.is_outer] = outer[name][self._outer]
-            self._refuse_if_idle(name, entry, (inner | outer)[name])
+            if selection.is_default(name, entry):
+                mask &= ~self.dug
+            if not stage:  # it need apply only in some stage, which `StageChecks` sees to
+                self._refuse_if_idle(name, entry, (inner | outer)[name])
 
     def _gather(self, on_boundary: np.ndarray, on_interior: np.ndarray) -> np.ndarray:
         sides = on_interior[self._inner, self._side * (on_interior.shape[1] - 1), None]
@@ -82,7 +97,7 @@ class BoundaryFacets:
             unsuitable |= {
                 g.name: "lies on the boundary; remove interior" for g in mesh.boundary_groups
             }
-        else:
+        elif not self._stage:
             self._refuse_interior_groups(entries)
         return selection.select(
             entries, "boundaries", mesh.interior_groups if interior else mesh.boundary_groups, len(facets),

@@ -85,8 +85,9 @@ def budgets(results: Results) -> Figure:
     names = [name for name in ("fluid", "heat") if f"{name}_stored" in table]
     figure, panels = _panels(len(names) + 1)
     for panel, name in zip(panels, names, strict=False):
-        for term in ("stored", "boundaries", "wells", "sources"):
-            _draw(panel, table["time"], table[f"{name}_{term}"], term)
+        for term in ("stored", "boundaries", "wells", "sources", "digging"):
+            if f"{name}_{term}" in table:
+                _draw(panel, table["time"], table[f"{name}_{term}"], term)
         panel.set_ylabel(_label(name, units[f"{name}_stored"]))
         _draw(
             panels[-1], table["time"], np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name

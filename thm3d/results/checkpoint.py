@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from thm3d.model.model import Model
 from thm3d.model.state import State, Vector
 from thm3d.parallel import Comm, on_root, together
 from thm3d.problem.domain import Domain
+from thm3d.problem.stage import Ledger
 from thm3d.results.checksums import gather_checksums, verify
 from thm3d.results.folder import sync_tables
 from thm3d.results.hdf import rows_file
@@ -39,7 +40,12 @@ def _keys(states: Sequence[State]) -> set[str]:
 
 
 def write_checkpoint(
-    path: Path, domain: Domain, model: Model, states: Sequence[State], progress: Progress
+    path: Path,
+    domain: Domain,
+    model: Model,
+    states: Sequence[State],
+    progress: Progress,
+    ledgers: Mapping[str, Ledger],
 ) -> None:
     totals = [{name: own.tolist() for name, own in state.totals.items()} for state in states]
     described = {
@@ -57,6 +63,9 @@ def write_checkpoint(
     arrays |= {"cell": domain.mesh.cell_ids, "centre": domain.mesh.centres}
     surfaces = {key: own for key, own in model.on_surfaces.items() if key in _keys(states)}
     arrays |= {f"facet/{key}": own.mesh.cell_ids for key, own in surfaces.items()}
+    for name, ledger in ledgers.items():
+        own = slice(None if domain.comm.rank == 0 else 0)  # every rank has all of it
+        arrays |= {f"stage/{name}/{column}": values[own] for column, values in ledger.items()}
     described["checksums"] = gather_checksums(domain.comm, arrays)
     text = json.dumps(described | progress).encode()
     arrays["progress"] = np.frombuffer(text if domain.comm.rank == 0 else b"", np.uint8)
@@ -66,6 +75,14 @@ def write_checkpoint(
     with rows_file(domain.comm, path, layout, attributes) as append:
         for name, values in arrays.items():
             append(name, values)
+
+
+def read_stage(path: Path, comm: Comm) -> tuple[Progress, dict[str, Ledger]]:
+    """What it takes to build the problem that the checkpoint belongs to."""
+    with _opened(path, comm) as file:
+        progress = _verified(file, path, comm, arrays="stage" in file)
+        groups = file.get("stage", {}).items()
+        return progress, {name: {key: own[:] for key, own in g.items()} for name, g in groups}
 
 
 def read_checkpoint(path: Path, domain: Domain, model: Model) -> tuple[list[State], Progress]:
@@ -89,7 +106,7 @@ def _opened(path: Path, comm: Comm) -> Iterator[Any]:
             ) from None
 
 
-def _verified(file: Any, path: Path, comm: Comm) -> Progress:
+def _verified(file: Any, path: Path, comm: Comm, *, arrays: bool = True) -> Progress:
     """The record of progress vouches for the arrays, and an attribute for the record."""
     if file.attrs["format"] > FORMAT:
         raise InputError(
@@ -101,7 +118,7 @@ def _verified(file: Any, path: Path, comm: Comm) -> Progress:
     if checked and file.attrs["checksum"] != zlib.crc32(text):
         raise ValueError("progress fails its checksum")
     progress: Progress = json.loads(text)
-    if checked:
+    if checked and arrays:
         verify(comm, file, progress["checksums"], {"progress"})
     return progress
 

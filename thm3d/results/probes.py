@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from thm3d.arrays import Floats, point_text
-from thm3d.fem.points import Located
+from thm3d.arrays import Bools, Floats, point_text
+from thm3d.fem.points import Located, Locator
 from thm3d.fem.surface_points import SurfaceSpots
+from thm3d.model.model import Snapshot
 from thm3d.model.state import Vector
 from thm3d.problem.domain import Domain
 from thm3d.results.tables import Row
 
 NAMES = ("displacement", "pressure", "temperature")
+_PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))  # of a stress, in ParaView's order
 _Places = tuple[Located, SurfaceSpots | None]
 
 
@@ -23,19 +25,31 @@ class Probes:
             -1, mesh.dimension
         )
         self._probes = self._locate(points)
-        outside = f"is outside the mesh, which spans {mesh.extent}"
+        # A point in a cell that is not there has no values, but it is no mistake.
+        whole = domain.stage.whole if domain.stage else mesh
+        everywhere = domain.locator if whole is mesh else Locator(whole)
+        outside = f"is outside the mesh, which spans {whole.extent}"
+
+        def inside(points: Floats, found: Bools) -> Bools:
+            return found if found.all() else everywhere.locate(points).found
+
+        pairs = zip(output.probes, points, inside(points, self._probes[0].found), strict=True)
         mistakes = [
             (("output", "probes", name), f"the point {point_text(point)} {outside}")
-            for name, point, found in zip(output.probes, points, self._probes[0].found, strict=True)
+            for name, point, found in pairs
             if not found
         ]
-        self._lines: dict[str, tuple[Floats, _Places]] = {}
+        self._lines: dict[str, tuple[Floats, _Places, Bools]] = {}
         for name, line in output.lines.items():
             points = np.linspace(domain.point(line.start), domain.point(line.end), line.points)
-            self._lines[name] = points, self._locate(points)
-            if not self._lines[name][1][0].found.any():
+            places = self._locate(points)
+            self._lines[name] = points, places, inside(points, places[0].found)
+            if not self._lines[name][2].any():
                 mistakes.append((("output", "lines", name), f"the line {outside}"))
         domain.source.refuse(mistakes)
+        # The shear stresses that the model has, by their places among the six.
+        axes = set(mesh.plane.axes)
+        self._stresses = [i for i, pair in enumerate(_PAIRS) if i < 3 or set(pair) <= axes]
 
     def _locate(self, points: Floats) -> _Places:
         wet = self._domain.faults and self._domain.faults.wet
@@ -49,26 +63,35 @@ class Probes:
             if spots and f"wet.{name}" in whole:
                 values[spots.found] = spots.sample(whole[f"wet.{name}"])[spots.found]
         return [
-            {name: own[i].tolist() for name, own in found.items()}
-            for i in range(len(located.found))
+            {name: own[i].tolist() if there else None for name, own in found.items()}
+            for i, there in enumerate(located.found)
         ]
 
-    def _cells(self, sample: dict[str, Any]) -> dict[str, tuple[float, str]]:
-        cells: dict[str, tuple[float, str]] = {}
+    def _cells(self, sample: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
+        cells: dict[str, tuple[float | None, str]] = {}
         for name, value in sample.items():
-            if isinstance(value, list):
-                cells |= {
-                    f"{name}_{axis}": (own, name)
-                    for axis, own in zip(self.axes, value, strict=True)
-                }
+            if name == "stress":
+                for i in self._stresses:
+                    pair = "".join("xyz"[axis] for axis in _PAIRS[i])
+                    cells[f"stress_{pair}"] = value and value[i], "pressure"
+            elif name == "displacement":
+                for i, axis in enumerate(self.axes):
+                    cells[f"{name}_{axis}"] = value and value[i], name
             else:
                 cells[name] = value, name
         return cells
 
-    def summary(self, whole: Vector) -> dict[str, dict[str, Any]]:
-        return dict(
-            zip(self._domain.case.output.probes, self._sample(self._probes, whole), strict=True)
-        )
+    def summary(self, snapshot: Snapshot) -> dict[str, dict[str, Any]]:
+        located, samples = self._probes[0], self._sample(self._probes, snapshot.fields)
+        if samples and "stress" in snapshot.samplers:
+            order = np.argsort(self._domain.mesh.plane.frame)
+            rows, columns = order[np.transpose(_PAIRS)]
+            stresses = located.gather(
+                snapshot.samplers["stress"](located.sites)[:, 0, rows, columns]
+            )
+            for sample, own, there in zip(samples, stresses, located.found, strict=True):
+                sample["stress"] = own.tolist() if there else None
+        return dict(zip(self._domain.case.output.probes, samples, strict=True))
 
     def row(self, samples: dict[str, dict[str, Any]]) -> Row:
         return {
@@ -80,9 +103,9 @@ class Probes:
     def line_rows(self, whole: Vector) -> list[Row]:
         """Points of a line that lie outside the mesh are left out."""
         rows: list[Row] = []
-        for name, (points, located) in self._lines.items():
+        for name, (points, located, inside) in self._lines.items():
             for point, sample, found in zip(
-                points, self._sample(located, whole), located[0].found, strict=True
+                points, self._sample(located, whole), inside, strict=True
             ):
                 place = {
                     axis: (float(value), "length")

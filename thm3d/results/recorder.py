@@ -6,6 +6,8 @@ from thm3d.model.model import TOTALS, Snapshot
 from thm3d.model.state import Point
 from thm3d.parallel import on_root
 from thm3d.physics.compose import Problem
+from thm3d.physics.digging import ACCOUNT, account
+from thm3d.problem.timetable import Timetable
 from thm3d.results.faults import FaultMaps
 from thm3d.results.folder import replace_text
 from thm3d.results.probes import Probes
@@ -25,20 +27,34 @@ _ERROR_COLUMNS = ("u", "phi", "p", "T")
 
 
 class Recorder:
-    def __init__(self, folder: Path, problem: Problem, stepper: Stepper) -> None:
-        self._folder, self._model, self._stepper = folder, problem.model, stepper
-        domain, self._comm = problem.domain, problem.domain.comm
-        self.units = OutputUnits(domain.case)
+    def __init__(
+        self, folder: Path, problem: Problem, stepper: Stepper, timetable: Timetable | None
+    ) -> None:
+        self._folder, self._comm = folder, problem.domain.comm
+        self.units = OutputUnits(problem.domain.case)
+        self._series: dict[str, Series] = {}  # by their keys in a checkpoint
+        self._tables, self.summary = Tables(folder, self.units), Summary(problem, stepper)
+        self.restart = Restart(
+            folder, problem, stepper, self.summary, self._series, self._tables, timetable
+        )
+        self.enter(problem, stepper)
+
+    def enter(self, problem: Problem, stepper: Stepper) -> None:
+        """Follow this stage from now on."""
+        folder, domain = self._folder, problem.domain
+        self._model, self._stepper, self._staged = problem.model, stepper, bool(domain.stage)
         self._probes, self._surfaces = Probes(domain), Surfaces(domain)
         materials, outputs = problem.pores.materials.of_simplex, problem.model.outputs
         self._faults = FaultMaps(folder, domain, self.units) if domain.faults else None
-        self._series: dict[str, Series] = {}  # by their keys in a checkpoint
+        earlier = dict(self._series)
         if domain.case.output.fields:
             self._series["series"] = Solution(folder, domain, materials, outputs, self.units)
         if domain.case.output.fields and self._faults:
             self._series["fault series"] = self._faults
-        self._tables, self.summary = Tables(folder, self.units), Summary(problem, stepper)
-        self.restart = Restart(folder, problem, stepper, self.summary, self._series, self._tables)
+        for key, series in earlier.items():
+            self._series[key].follow(series)
+        self.summary.enter(problem, stepper)
+        self.restart.enter(problem, stepper)
 
     def _add(self, table: str, *rows: Row) -> None:
         position = self._stepper.clock.position
@@ -75,7 +91,7 @@ class Recorder:
                 self._add("balance", self._balance_row(snapshot))
                 for table in ("boundaries", "wells"):
                     self._add(table, self._report_row(snapshot, table))
-            self._add("probes", self._probes.row(probes := self._probes.summary(snapshot.fields)))
+            self._add("probes", self._probes.row(probes := self._probes.summary(snapshot)))
             self._add("surfaces", surfaces := self._surfaces.row(snapshot))
             faults = self._faults.summary(snapshot) if self._faults else {}
             if self._faults:
@@ -95,6 +111,11 @@ class Recorder:
             totals = snapshot.state.totals[budget.name]
             for term, amount in zip(TOTALS, totals.tolist(), strict=True):
                 row[f"{budget.name}_{term}"] = amount, budget.quantity
+            if self._staged:
+                # The model's own totals follow each cell for as long as it is there.
+                dug = float(snapshot.state.totals.get(account(budget.name), 0.0))
+                row[f"{budget.name}_stored"] = float(totals[0]) + dug, budget.quantity
+                row[f"{budget.name}_{ACCOUNT}"] = dug, budget.quantity
             row[f"{budget.name}_imbalance"] = imbalance(totals), ""
         return row
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from thm3d.parallel import on_root
 from thm3d.physics.compose import Problem
+from thm3d.problem.timetable import Timetable
 from thm3d.results.checkpoint import read_checkpoint, write_checkpoint
 from thm3d.results.series import Series
 from thm3d.results.summary import Summary
@@ -31,11 +32,16 @@ class Restart:
         summary: Summary,
         series: Mapping[str, Series],
         tables: Tables,
+        timetable: Timetable | None,
     ) -> None:
+        self._timetable = timetable
         self._path, self._problem, self._stepper = folder / "checkpoint.h5", problem, stepper
         self._summary, self._series, self._tables = summary, series, tables
         self._domain, self._comm = problem.domain, problem.domain.comm
         self._last_checkpoint = time.monotonic()
+
+    def enter(self, problem: Problem, stepper: Stepper) -> None:
+        self._problem, self._stepper, self._domain = problem, stepper, problem.domain
 
     def is_due(self, written: bool) -> bool:
         every, clock = self._domain.case.output.checkpoint, self._stepper.clock
@@ -66,7 +72,17 @@ class Restart:
             "tables": self._tables.sizes,
             "output": self._output_form(),
         }
-        write_checkpoint(self._path, self._domain, self._problem.model, stepper.states, progress)
+        stage, digging, ledgers = self._domain.stage, self._problem.digging, {}
+        if self._timetable and stage and digging:
+            now = stepper.clock.position.now
+            progress["stage"] = {
+                "began": stage.began,
+                "marks": [t for t in self._timetable.marks if reached(now, t)],
+                "digest": self._timetable.digest(stage.began, now),
+            }
+            ledgers = {"seams": stage.seams, "releases": digging.releases}
+        model = self._problem.model
+        write_checkpoint(self._path, self._domain, model, stepper.states, progress, ledgers)
         self._last_checkpoint = time.monotonic()
 
     def _initial_norms(self) -> list[float]:
@@ -124,6 +140,6 @@ class Restart:
             if warning not in self._domain.notes.warnings:
                 self._domain.notes.warnings.append(warning)
         for key, series in self._series.items():
-            series.entries = [tuple(entry) for entry in progress.get(key, ())]
+            series.entries = [series.entry(*entry) for entry in progress.get(key, ())]
             series.write_index()
         on_root(self._comm, lambda: self._tables.rewind(progress["tables"]))

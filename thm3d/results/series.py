@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,16 @@ _TOPOLOGIES = {
     3: {"TopologyType": "Triangle"},
     4: {"TopologyType": "Tetrahedron"},
 }
+
+
+class Entry(NamedTuple):
+    """Each stage has a grid of its own. So has a restart, as other ranks order the cells anew."""
+
+    step: int
+    time: float
+    grid_file: str
+    points: int
+    cells: int
 
 
 @dataclass(frozen=True)
@@ -61,8 +72,7 @@ class Series(ABC):
         self._index_bytes = 4 if self._points < 2**31 else 8
         self._to_file = np.argsort(domain.mesh.plane.frame)
         self._grid_file: str | None = None
-        # Step, time, grid file. A restart on other ranks orders the cells anew, and so has its own grid.
-        self.entries: list[tuple[int, float, str]] = []
+        self.entries: list[Entry] = []
         self._index = GrowingText(folder / f"{grid.name}.xdmf", _HEAD.format(grid.name), _TAIL)
         self._indexed = 0
 
@@ -73,6 +83,14 @@ class Series(ABC):
     @abstractmethod
     def _values(self, snapshot: Snapshot) -> Iterator[tuple[str, Floats]]:
         """Pieces of the outputs: (cell, point, *components). It must not communicate."""
+
+    def follow(self, earlier: "Series") -> None:
+        """Go on with the series of the stage before."""
+        self.entries, self._index, self._indexed = earlier.entries, earlier._index, earlier._indexed
+
+    def entry(self, step: int, t: float, file: str, *sizes: int) -> Entry:
+        """Of this grid's size, unless another is given."""
+        return Entry(step, t, file, *(sizes or (self._points, self._cells)))
 
     def _file(self, step: int, ending: str = "") -> str:
         own = "" if self._grid.name == "solution" else f".{self._grid.name}"
@@ -94,7 +112,7 @@ class Series(ABC):
                     name,
                     self._units.convert(self._in_file_axes(values), self.outputs[name].quantity),
                 )
-        self.entries.append((step, t, self._grid_file))
+        self.entries.append(self.entry(step, t, self._grid_file))
         self.write_index()
 
     def _make_folder(self) -> None:
@@ -121,10 +139,10 @@ class Series(ABC):
         """Add the entries that it lacks."""
         new, self._indexed = self.entries[self._indexed :], len(self.entries)
         if new:
-            on_root(self._comm, lambda: self._index.extend("".join(self._entry(*e) for e in new)))
+            on_root(self._comm, lambda: self._index.extend("".join(self._text(*e) for e in new)))
 
-    def _entry(self, step: int, t: float, file: str) -> str:
-        own, points, cells = self._grid, self._points, self._cells
+    def _text(self, step: int, t: float, file: str, points: int, cells: int) -> str:
+        own = self._grid
 
         def item(
             parent: xml.Element, file: str, name: str, rows: int, width: int, kind: str, size: int

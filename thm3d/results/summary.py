@@ -33,11 +33,14 @@ def imbalance(totals: Floats) -> float:
 
 class Summary:
     def __init__(self, problem: Problem, stepper: Stepper) -> None:
-        self._problem, self._stepper = problem, stepper
-        self._domain, self._comm = problem.domain, problem.domain.comm
+        self.enter(problem, stepper)
         self.range: dict[str, list[float]] = {}
         self.regions: dict[str, dict[str, list[float]]] = {}
         self.latest: dict[str, Any] = {}  # the entries that describe the newest state
+
+    def enter(self, problem: Problem, stepper: Stepper) -> None:
+        self._problem, self._stepper = problem, stepper
+        self._domain, self._comm = problem.domain, problem.domain.comm
 
     def describe(
         self, snapshot: Snapshot, probes: dict[str, Any], surfaces: Row, faults: dict[str, Any]
@@ -60,7 +63,7 @@ class Summary:
             ]
             self._widen_regions(name, field)
             self._widen_regions(f"{name}_change", field - initial[name])
-        by_surface: dict[str, dict[str, float]] = {}
+        by_surface: dict[str, dict[str, float | None]] = {}
         for column, cell in surfaces.items():
             assert isinstance(cell, tuple)
             surface, _, quantity = column.rpartition(".")

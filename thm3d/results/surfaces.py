@@ -104,11 +104,12 @@ class Surfaces:
         return result
 
     def row(self, snapshot: Snapshot) -> Row:
-        """Each quantity's mean over the surface, and its greatest value."""
+        """Each quantity's mean over the surface, and its greatest value; nothing while it is dug out."""
         comm, row = self._domain.comm, {}
         for name, (areas, found) in self._resolve(snapshot).items():
             for quantity, values in found.items():
+                unit = QUANTITIES[quantity]
                 weighted, area = reduce(comm, [areas @ values, areas.sum()])
-                row[f"{name}.{quantity}_mean"] = (weighted / area, QUANTITIES[quantity])
-                row[f"{name}.{quantity}_max"] = (largest(comm, values), QUANTITIES[quantity])
+                row[f"{name}.{quantity}_mean"] = (weighted / area if area else None, unit)
+                row[f"{name}.{quantity}_max"] = (largest(comm, values) if area else None, unit)
         return row

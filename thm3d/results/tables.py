@@ -3,14 +3,17 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from thm3d.results.folder import TABLES, owned_files, writing
 from thm3d.results.units import OutputUnits
 
-# A cell is text, a count, nothing, or a number with its quantity.
-Row = Mapping[str, str | int | tuple[float, str] | None]
+# A cell is text, a count, nothing, or a number (or nothing) with its quantity.
+Cell = str | int | tuple[float | None, str] | None
+Row = Mapping[str, Cell]
+_STRESS = re.compile(r"\.stress_[xyz]{2}$")
 
 
 def as_text(text: str) -> str:
@@ -29,6 +32,7 @@ class Tables:
         self._folder, self._units = folder, units
         self._waiting: dict[str, list[Row]] = {}
         self.sizes: dict[str, int] = {}
+        self._without_stress = False  # a restart appends to probes from before they had it
 
     def add(self, table: str, rows: Iterable[Row]) -> None:
         self._waiting.setdefault(table, []).extend(rows)
@@ -40,6 +44,8 @@ class Tables:
             writer = csv.writer(text, lineterminator="\n")
             if not self.sizes.get(table):
                 writer.writerow(self._heading(name, cell) for name, cell in rows[0].items())
+            elif table == "probes" and self._without_stress:
+                rows = [{n: c for n, c in row.items() if not _STRESS.search(n)} for row in rows]
             writer.writerows(map(self._cell, row.values()) for row in rows)
             path = self._folder / f"{table}.csv"
             with writing(path):
@@ -58,14 +64,18 @@ class Tables:
             if path.exists() and path.name in owned_files(self._folder):
                 with writing(path), path.open("r+b") as file:
                     # If it was cut short since, half a row must not run into the next.
-                    self.sizes[table] = file.read(sizes.get(table, 0)).rfind(b"\n") + 1
+                    kept = file.read(sizes.get(table, 0))
+                    self.sizes[table] = kept.rfind(b"\n") + 1
                     file.truncate(self.sizes[table])
+                if table == "probes" and self.sizes[table]:
+                    self._without_stress = b".stress_xx" not in kept
 
     def _heading(self, name: str, cell: object) -> str:
         unit = self._units.name(cell[1]) if isinstance(cell, tuple) else ""
         return as_text(f"{name} [{unit}]" if unit else name)
 
-    def _cell(self, cell: str | int | tuple[float, str] | None) -> str:
+    def _cell(self, cell: Cell) -> str:
         if isinstance(cell, tuple):
-            return f"{float(self._units.convert(*cell)):.12g}"
+            value, quantity = cell
+            return "" if value is None else f"{float(self._units.convert(value, quantity)):.12g}"
         return as_text(cell) if isinstance(cell, str) else "" if cell is None else str(cell)

@@ -63,6 +63,10 @@ class Clock:
         self._outputs, self._every = sorted(case.output.times or ()), case.output.every
         self._by_times = case.output.times is not None
 
+    def land_on(self, times: list[float]) -> None:
+        """Count these as changes in the schedule, which only the mesh can tell."""
+        self._schedule.changes = sorted({*self._schedule.changes, *times})
+
     @property
     def finished(self) -> bool:
         return self.position.steps > 0 and reached(self.position.now, self.end)
