@@ -31,15 +31,17 @@ def divergence(body: Geometry, mu: Expr, phi: Expr, u: Expr, all_facets: Iterabl
     return form
 
 
+def unpacked(eta: Expr) -> Expr:
+    """Within the section, from xx, yy, zz, √2 xy, and in 3D √2 yz and √2 xz."""
+    places, axes = [[0, 3, 5], [3, 1, 4], [5, 4, 2]], range(len(eta) // 2)
+    return as_matrix([[eta[places[i][j]] / (1 if i == j else 2**0.5) for j in axes] for i in axes])
+
+
 def lifted_strain(
     body: Geometry, mu: Expr, eta: Expr, u: Expr, all_facets: Iterable[Facets]
 ) -> Form:
-    """(ε(u), η) - Σ∫ {η}ω:[u], where η holds xx, yy, zz, √2 xy, and in 3D √2 yz and √2 xz."""
-    places = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
-    axes = range(len(u))
-    tensor = as_matrix(
-        [[eta[places[i][j]] / (1 if i == j else 2**0.5) for j in axes] for i in axes]
-    )
+    """(ε(u), η) - Σ∫ {η}ω:[u]."""
+    tensor = unpacked(eta)
     hoop = 0 if body.radius is None else eta[2] * u[0] / body.radius
     form = (inner(tensor, grad(u)) + hoop) * dx
     for facets in all_facets:

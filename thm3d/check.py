@@ -126,7 +126,7 @@ def _coefficients(problem: Problem) -> dict[str, Floats]:
         "mu": ({"mechanics"}, rock.mu),
         "lambda": ({"mechanics"}, rock.lam),
         "K": ({"flow"}, np.einsum("caa->ca", pores.mobility(at).tensor)),
-        "Theta": ({"heat"}, np.einsum("caa->ca", rock.Theta) / (reference or 1)),
+        "Theta": ({"heat"}, np.einsum("caa->ca", pores.conductivity(at).base) / (reference or 1)),
     }
     return {
         symbol: values for symbol, (users, values) in found.items() if users <= set(case.physics)

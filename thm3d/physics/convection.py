@@ -35,7 +35,7 @@ def _rayleigh(problem: Problem, at: Point, span: float) -> float:
     rock, column = pores.rock(at.step), pores.initial.column
     fluid = water.properties if water else pores.fluid.reference
     lift = np.abs(fluid.density * fluid.expansion) * span * column.gravity
-    conductivity = np.linalg.eigvalsh(rock.Theta)[:, 0]
+    conductivity = np.linalg.eigvalsh(pores.conductivity(at).base)[:, 0]
     carried = pores.cf(rock) * pores.mobility(at).mean * lift * (column.top - column.bottom)
     return largest(problem.domain.comm, carried / np.maximum(conductivity, 1e-200))
 

@@ -101,6 +101,8 @@ class Stiffness:
         joined = (materials[:, 0] == materials[:, 1]) | (contrast < 1e-10)
         if domain.faults:
             joined[domain.faults.moving_rows] = False
+        if domain.gaps:
+            joined[domain.gaps.rows] = False
         shares = (degree > 0) * joined * np.maximum(1 - contrast / _CONTRAST, 0) ** 2
         chosen = domain.case.discretization.penalty
         factor = (

@@ -8,6 +8,7 @@ import numpy as np
 from thm3d.arrays import Bools, Floats, Ints
 from thm3d.case import checks
 from thm3d.case.entries import Selection
+from thm3d.case.following import mobility_varies
 from thm3d.case.schema import Settings
 from thm3d.case.settings import Penalty, Time
 from thm3d.case.yamlfile import Source
@@ -53,7 +54,7 @@ class Domain:
             )
         flows, method = "flow" in case.physics, case.discretization
         self.buoyant = flows and bool(self.gravity.any()) and case.model.buoyancy
-        self.profiled = flows and case.fluid == "water" and method.degree > 1
+        self.profiled = mobility_varies(case) and method.degree > 1
         phi_degree = method.total_pressure_degree
         if phi_degree is None or "mechanics" not in case.physics:
             phi_degree = method.degree

@@ -8,7 +8,7 @@ import functools
 from dataclasses import dataclass
 
 import ufl
-from ufl import TestFunction, TrialFunction, dot, ds
+from ufl import TestFunction, TrialFunction, dot, dS, ds
 
 from thm3d.fem.kernels import INTERIOR, Integrals, Symbols
 from thm3d.forms import advection, diffusion, elasticity
@@ -111,6 +111,11 @@ class Library:
         return self._diffusion(diffusion.Medium(self._tensor("k")))
 
     @functools.cached_property
+    def profiled_conduction(self) -> DiffusionForms:
+        profile = self._symbols.field("profile", self._degree - 1)
+        return self._diffusion(diffusion.Medium(self._tensor("k"), profile))
+
+    @functools.cached_property
     def flow(self) -> DiffusionForms:
         plain = not self._variant.buoyant and not self._variant.profiled
         return self.conduction if plain else self._diffusion(self._aquifer())
@@ -206,6 +211,13 @@ class Library:
     @functools.cached_property
     def lifted_residual(self) -> Integrals:
         return self._lifted(self._vector("u"), self._vector("given"))
+
+    @functools.cached_property
+    def lifted_gaps(self) -> Integrals:
+        """A jump that was there when a filling was put in is no strain."""
+        eta = TestFunction(self._symbols.space(self._degree - 1, 2 * self._d))
+        pull = self._interior.mean(self._solid()[1], elasticity.unpacked(eta)) * self._interior.n
+        return self._done(dot(pull, self._vector("gap")("+")) * dS, self._elasticity_degree)
 
     @functools.cached_property
     def stabilisation(self) -> Integrals:

@@ -60,9 +60,7 @@ class FaultedBody(Body):
         step, a0 = at.step, self._pores.slopes(at).a0
         if not step.rate:
             return np.where(powers > 0, np.inf, 0)
-        conductivity = (
-            np.einsum("caa->c", self._pores.rock(step).Theta) / self._domain.mesh.dimension
-        )
+        conductivity = self._pores.conductivity(at).mean
         walls = self._filling.of_rock(np.sqrt(conductivity * np.maximum(a0, 0) * step.length))
         capacities = np.maximum(self._faults.capacities(at) + walls, 1e-300)
         return MARGIN * np.maximum(powers, 0) * step.length / capacities[:, None]

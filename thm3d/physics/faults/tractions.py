@@ -14,7 +14,7 @@ from thm3d.laws import mandel
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, Step
 from thm3d.physics.mechanics import Mechanics
-from thm3d.physics.pores import Pores
+from thm3d.physics.pores import START, Pores
 from thm3d.physics.stiffness import Elastic
 from thm3d.problem.domain import Domain
 
@@ -43,7 +43,7 @@ class Tractions:
         self._shares = np.full((len(normals), 2), 0.5)
         if "flow" in domain.case.physics:  # a dry fault has the pressure of the more open side
             across = np.einsum(
-                "fa,fsab,fb->fs", normals, space.of_walls(pores.rock(Step()).K), normals
+                "fa,fsab,fb->fs", normals, space.of_walls(pores.permeability(START)), normals
             )
             self._shares = across / across.sum(axis=1, keepdims=True)
             self._shares[faults.wet_rows] = 0.5

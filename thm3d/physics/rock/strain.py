@@ -46,9 +46,11 @@ class LiftedStrain:
         return strain
 
     def of_given(self, data: Data) -> Floats:
-        """What given displacements add."""
-        form = self._domain.forms.lifted_residual
-        moments = self._domain.assembler.vector(form, data, self.zeros(), [BOUNDARY])
+        """What given displacements add, and what the seams of fillings take away."""
+        domain, vector = self._domain, self._domain.assembler.vector
+        moments = vector(domain.forms.lifted_residual, data, self.zeros(), [BOUNDARY])
+        if domain.gaps:
+            vector(domain.forms.lifted_gaps, {**data, "gap": domain.gaps.on_facets}, moments)
         return np.asarray(moments * self._inverse_mass)
 
     def add_forces(self, elastic: Elastic, stress: Floats, into: Floats, scale: float) -> None:
