@@ -16,6 +16,7 @@ Blocks = Mapping[str, Block]  # by column
 Gains = Sequence[tuple[str, Floats]]  # an account, and this rank's rates into it
 Report = dict[str, dict[str, dict[str, Any]]]  # by table, entry and quantity
 Sampler = Callable[[Sites], Floats]  # it must not communicate
+RELAXED = "relaxed"  # a guide: Jacobians are to leave out what yield takes from the stiffness
 ACCOUNTS = ("boundaries", "wells", "sources")
 
 
@@ -60,6 +61,7 @@ class Physics:
     on_surfaces: Mapping[str, SurfaceSpace] = {}  # what it remembers by facet, and not by cell
     watches: Mapping[str, Space] = {}  # stresses in its memory that error control must see
     path_dependent = False  # if so, a sudden load is applied in increments
+    localises = False  # if so, Newton's method may fail where there is no collapse
     searched: str | None = None  # the row along which Newton's steps may have to be shortened
 
     # The equations

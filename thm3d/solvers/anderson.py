@@ -21,14 +21,14 @@ def _sum(first: _Short, second: _Short, sign: int = 1) -> _Short:
 class Anderson:
     """Keeps differences between sweeps, in single precision, as shares of the allowed errors."""
 
-    def __init__(self, model: Model, depth: int) -> None:
+    def __init__(self, model: Model, depth: int, *, everything: bool = False) -> None:
         self._comm = model.mesh.comm
         most = largest(self._comm, model.mesh.masses)
         self._roots = {
             key: np.sqrt(model.fields[key].space.weights / most, dtype=np.float32)
             for key in model.unknowns
         }
-        leading = [key for key in model.unknowns if model.fields[key].leads]
+        leading = [key for key in model.unknowns if everything or model.fields[key].leads]
         self._judged = leading or model.unknowns
         self._units: Mapping[str, float] = {}
         self._last: _Short | None = None  # the last sweep's increment, as it is judged

@@ -1,5 +1,6 @@
 """Solves one step: picks the scheme, and runs the loop."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from thm3d.solvers import schemes
 from thm3d.solvers.accuracy import Accuracy
 from thm3d.solvers.increments import in_increments
 from thm3d.solvers.loop import Iteration, Loop
+from thm3d.solvers.relaxation import Relaxation
 from thm3d.solvers.subproblem import Subproblem
 
 __all__ = ["Coupling", "Iteration"]
@@ -85,6 +87,14 @@ class Coupling:
             return Loop(self, subproblems, step, past, fields).run(lagged, linear=False)
 
         def run(before: Past, guess: Vector, withheld: Vector) -> Point:
-            return Loop(self, subproblems, step, before, guess, withheld).run({}, linear=False)
+            def attempt(kind: type[Loop]) -> Point:
+                loop = kind(self, subproblems, step, before, dict(guess), withheld)
+                return loop.run({}, linear=False)
+
+            if not any(each.localises for each in self.model.physics):
+                return attempt(Loop)
+            with contextlib.suppress(ConvergenceError):
+                return attempt(Loop)
+            return attempt(Relaxation)
 
         return in_increments(self.model, run, step, past, fields)

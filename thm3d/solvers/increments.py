@@ -37,7 +37,7 @@ def in_increments(
     """`run` solves from a past and a guess, with a part of the residual withheld."""
     if step.elapsed > step.length * (1 + 1e-9):  # nothing has arrived at once
         try:
-            return run(past, dict(guess), {})
+            return run(past, guess, {})
         except ConvergenceError:
             pass
     start = past.states[0]

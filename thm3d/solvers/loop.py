@@ -20,9 +20,6 @@ from thm3d.solvers.increments import line_search
 from thm3d.solvers.softening import Softening
 from thm3d.solvers.subproblem import Subproblem
 
-# Inexact Newton, after Eisenstat and Walker: a solve gains ten times what the last sweep did, and at
-# least the second factor. The first solve knows nothing yet, and gains the first.
-_FIRST_REDUCTION, _LOOSEST_REDUCTION = 1e-2, 5e-2
 _AIM = 0.3  # of the allowed error: a last solve leaves room for what the other groups then undo
 _EXACT = 1e-3  # likewise, under the published stop, which assumes exact solves
 _BUDGET, _TIGHTEST = (
@@ -33,6 +30,9 @@ _POLISH = 1e-5  # of a solve at the level of rounding, whose noise hides errors 
 _DEPTH = 10  # of Anderson's history
 _BISECTIONS = 20  # they find a regime that takes up a millionth of a step
 _PATIENCE = 15  # sweeps without progress: more than that history can bridge
+_BRIEF = 4  # likewise, where giving up costs little
+_STUMBLE = 0.15  # of a Newton step: the second that is cut to less also ends such a loop
+_RUNAWAY = 1e3  # an error that only a body which gives way has
 _UNSETTLED = 0.02  # if more of a fault changes its branch, earlier sweeps say nothing of the next
 _RENEW = 5  # sweeps
 _PARTWAY = 1e-3  # the tolerance for an increment of the load that is not the last
@@ -70,6 +70,10 @@ class Course(Protocol):
 class Loop:
     """Sweeps over the groups until none of them needs solving."""
 
+    # Inexact Newton, after Eisenstat and Walker: a solve gains ten times what the last sweep did, and at
+    # least the second factor. The first solve knows nothing yet, and gains the first.
+    reductions = 1e-2, 5e-2
+
     def __init__(
         self,
         coupling: Course,
@@ -86,12 +90,14 @@ class Loop:
         self._withheld = withheld or {}
         self._tolerance = self._asked = max(self._settings.tolerance, _PARTWAY * bool(withheld))
         self._searched = {each.searched for each in self._model.physics if each.searched}
+        self._brief = any(each.localises for each in self._model.physics)  # another loop may follow
         self._published = self._settings.stop == "increment"
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
         self._switches = 0  # of regime
         self._noise: dict[str, float] = {}  # of the fields that rounding limits
         self._guides: Vector = {}
         self._softening = Softening(self._model, self._model.at(step, past, fields))
+        self._stumbles = 0
         self._excused = 0  # iterations
 
     def _point(self, lagged: Mapping[Any, Any] | None = None) -> Point:
@@ -129,8 +135,10 @@ class Loop:
                 return self._finish()
             worst.append(max(errors.values()))
             unsettled = self._is_unsettled()
-            patience = _PATIENCE * (3 if unsettled else 1)
-            if len(worst) > patience and min(worst[-patience:]) > 0.9 * min(worst[:-patience]):
+            patience = _BRIEF if self._brief else _PATIENCE * (3 if unsettled else 1)
+            stalls = len(worst) > patience and min(worst[-patience:]) > 0.9 * min(worst[:-patience])
+            runs_away = self._searched and worst[-1] > _RUNAWAY
+            if stalls or runs_away or (self._brief and self._stumbles > 1):
                 cause = (
                     f"after {number} iterations its error has stopped falling, at {worst[-1]:.2g}"
                 )
@@ -139,8 +147,10 @@ class Loop:
             stuck = (
                 bool(self._guides) and len(worst) % _RENEW == 0 and worst[-1] > worst[-_RENEW] / 2
             )
+            # Newton's method on its own does better than any mix of its steps.
+            swift = bool(self._searched) and len(worst) > 1 and worst[-1] < worst[-2] / 3
             # The first sweep moves the fields too far to say anything about the later ones.
-            if (self._switches, len(self._noise)) != course or unsettled or stuck:
+            if (self._switches, len(self._noise)) != course or unsettled or stuck or swift:
                 anderson = self._anderson()
             elif self._settings.acceleration == "anderson" and number > 1 and solved:
                 anderson.mix(self._fields, increment, self._allowed)
@@ -192,9 +202,8 @@ class Loop:
         polish = len(self._noise) > noisy
         if polish or error > self._tolerance * (_EXACT if self._published else 1):
             self._check_patience(subproblem, number, error)
-            reduction = (
-                min(_LOOSEST_REDUCTION, 0.1 * error / before[-1]) if before else _FIRST_REDUCTION
-            )
+            first, loosest = self.reductions
+            reduction = min(loosest, 0.1 * error / before[-1]) if before else first
             reduction = (
                 _EXACT * self._tolerance / error
                 if self._published
@@ -203,7 +212,9 @@ class Loop:
             before.append(error)
             reduction = _POLISH if polish else reduction
             forces = {key: residual[key] for key in self._searched & residual.keys()}
-            change, outcome = subproblem.solve(residual, estimate, self._allowed, reduction)
+            change, outcome = subproblem.solve(
+                residual, estimate, self._allowed, reduction, brief=self._brief
+            )
             # A change within the noise only draws new noise, which the fields that lag it would chase.
             for key in () if polish else self._noise.keys() & errors.keys():
                 if errors[key] < self._tolerance / 2:
@@ -248,6 +259,7 @@ class Loop:
 
         share = line_search(work(forces), work_after)
         self._switches += share < 1
+        self._stumbles += share < _STUMBLE
         return {key: share * own for key, own in change.items()} if share < 1 else change
 
     def _apply(self, change: Vector) -> Vector:
@@ -313,7 +325,7 @@ class Loop:
 
     def _tighten(self, at: Point) -> bool:
         """Ask for more if the budgets do not close, as where little moves beside what is there."""
-        tolerance = self._settings.tolerance
+        tolerance = self._asked
         if self._withheld or not self._coupling.has_budgets:
             return False
         imbalance = self._model.unsolved(at)

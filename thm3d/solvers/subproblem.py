@@ -28,6 +28,7 @@ _KRYLOV = {"fieldsplit": (40, 400), "ilu": (100, 20_000), "direct": (100, 200)}
 # The cycles usually gain a factor of ten in 2 to 5 iterations. They are weak if they need this many
 # for that, in a solve that is long enough to tell.
 _SLOW_DECADE, _SLOW = 20, 40
+_BRIEF = 25
 
 
 class Subproblem:
@@ -93,11 +94,18 @@ class Subproblem:
             return self._null_space.removed(inverse(residual))
 
     def solve(
-        self, residual: Vector, estimate: Vector, allowed: Mapping[str, float], reduction: float
+        self,
+        residual: Vector,
+        estimate: Vector,
+        allowed: Mapping[str, float],
+        reduction: float,
+        *,
+        brief: bool = False,
     ) -> tuple[Vector, Outcome]:
         """The change that lowers the error, as a share of what is allowed, by this factor.
 
-        It empties `residual` and `estimate`, to save memory.
+        It empties `residual` and `estimate`, to save memory. If it is to be `brief`, it gives up
+        where the zone that yields makes it slow.
         """
         inverse = self._assembled or self._cycles
         assert inverse
@@ -129,10 +137,10 @@ class Subproblem:
             solve = functools.partial(
                 krylov, self._workspace, multiply, precondition, right, reduction
             )
-            solution, outcome = solve(
-                self._restart, self._limit, "bcgs" if self._short else "gmres"
-            )
-            if self._short and outcome.failure:  # short recurrences can break down
+            brief &= any(own.correction for _, own in self.jacobian.wide)
+            limit = _BRIEF if brief else self._limit
+            solution, outcome = solve(self._restart, limit, "bcgs" if self._short else "gmres")
+            if self._short and outcome.failure and not brief:  # short recurrences can break down
                 self._short = False
                 solution, outcome = solve(self._restart // 2, self._limit)
             change = self._scaled(self._views(solution), unweights, right)

@@ -6,7 +6,7 @@ stiffness of the cells, and leaves the part of the penalty that keeps the form s
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +20,7 @@ from thm3d.laws.rock import Rock
 from thm3d.linalg.jacobian import Wide
 from thm3d.linalg.twolevel import Levels
 from thm3d.model.latest import latest
-from thm3d.model.physics import Blocks, Physics, Term
+from thm3d.model.physics import RELAXED, Blocks, Physics, Term
 from thm3d.model.state import Past, Point, Step, Vector
 from thm3d.parallel import anywhere, largest, reduce
 from thm3d.physics.pores import Pores
@@ -74,7 +74,7 @@ class ExtraStress(Physics):
         if domain.case.inelastic:
             self.points = Points(domain, pores, prestress, self.strain)
             self.path_dependent = "plastic" in self.points.kinds
-            self.searched = "u"
+            self.searched, self.localises = "u", self.points.localises
             self.watches = {"stress": self.strain.space} if "creep" in self.points.kinds else {}
         if self.points and not domain.mesh.polytopal:
             self._zone = SoftZone(domain, levels, self.strain, creeps=bool(self.watches))
@@ -180,12 +180,23 @@ class ExtraStress(Physics):
 
     def _blocks(self, at: Point) -> Blocks:
         outcome = self.strained(at).outcome
+        if outcome and RELAXED in at.fields:
+            outcome = self._creeping(outcome)
         if outcome and not anywhere(self._domain.comm, [len(o.soft) for o in outcome.responses]):
             outcome = None
         slopes = self._slopes(self._pores.rock(at.step))
         if not outcome and not slopes.bedding:
             return {}
         return {"u": self._tangent(self._elastic(at.step), slopes, outcome)}
+
+    @latest
+    def _creeping(self, outcome: Outcome) -> Outcome:
+        """With the tangents of only those points that do not yield."""
+        kept = [(own, ~own.yields[own.soft]) for own in outcome.responses]
+        responses = [
+            replace(own, soft=own.soft[rows], tangent=own.tangent[rows]) for own, rows in kept
+        ]
+        return replace(outcome, responses=responses)
 
     @latest
     def _tangent(self, elastic: Elastic, slopes: Slopes, outcome: Outcome | None) -> Wide:
@@ -318,12 +329,11 @@ class ExtraStress(Physics):
         error = 2 * self._pores.rock(at.step).mu * np.abs(change).max(axis=(1, 2))
         size = largest(comm, np.abs(own.elastic + own.outcome.relief))
         size = max(size, 1e-4 * largest(comm, np.abs(own.elastic)))
+        share = min(_LOCAL * tolerance, _LOOSEST * (10 if RELAXED in at.fields else 1))
         usual = allowed["phi"] / self._domain.mesh.volume**0.5 / self.strain.space.constant
         if not anywhere(comm, own.outcome.relief):
             return {}
-        return {
-            "u": largest(comm, error) / max(min(_LOCAL * tolerance, _LOOSEST) * size, 1e-3 * usual)
-        }
+        return {"u": largest(comm, error) / max(share * size, 1e-3 * usual)}
 
     def guides(self, at: Point) -> Vector:
         outcome = self.strained(at).outcome
@@ -339,6 +349,10 @@ class ExtraStress(Physics):
             self._domain.comm, [np.sum(now != before), np.sum(now + before > 0)]
         )
         return float((changed - 2) / max(either, 1))
+
+    def suspicion(self, at: Point) -> str | None:
+        found = self.weakest(at)
+        return found and f"the rock may collapse; it yields most near {found[1]}"
 
     def weakest(self, at: Point) -> tuple[str, str] | None:
         outcome = self.strained(at).outcome

@@ -68,7 +68,13 @@ class Points:
         self.kinds = [key for key, law in laws.items() if any(getattr(e, law) for e in entries)]
         self._slots, self._most = self._number_simplices()
         self._initial_rock = pores.rock(Step())
-        self._solids(self._initial_rock)
+        given = [
+            own.plasticity.parameters for own in self._solids(self._initial_rock) if own.plasticity
+        ]
+        unequal = [
+            np.any(own.get("friction_angle", 0) > own.get("dilation_angle", 0)) for own in given
+        ]
+        self.localises = anywhere(domain.comm, unequal)
 
     # Memory is kept by cell, so that it can move between ranks and stages.
 
