@@ -47,3 +47,9 @@ def mobility_varies(case: Settings) -> bool:
     """Whether the ease with which fluid flows follows the state."""
     follows = case.fluid == "water" or fluid_formulas(case) or rock_state(case, "flow")
     return "flow" in case.physics and bool(follows)
+
+
+def mobility_follows_pressure(case: Settings) -> bool:
+    """Directly, or through the strain. That of real water does so too little to matter near a well."""
+    own = [formula.state for key, formula in fluid_formulas(case).items() if key != "specific_heat"]
+    return bool(rock_state(case, "flow").union(*own) - {"T", "plastic_strain"})

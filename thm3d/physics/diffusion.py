@@ -1,6 +1,6 @@
 """Diffusion under boundary conditions, which flow and heat share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,8 @@ class Conductivity:
     factor: Floats | None = None
     profile: Floats | None = None
     level: Floats | None = None  # each cell's mean of `factor` × `profile`
+    # If it follows the pressure: in simplices, its share at other pressures (simplex, trial).
+    eased: Callable[[Ints, Floats], Floats] | None = None
 
     @property
     def tensor(self) -> Floats:

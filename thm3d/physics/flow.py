@@ -226,6 +226,17 @@ class Flow(Physics):
             }
         }
 
+    def guides(self, at: Point) -> Vector:
+        return self._following.guides(at) if self._following else {}
+
+    def unsettled(self, at: Point) -> float:
+        return self._following.unsettled(at) if self._following else 0.0
+
+    def local_errors(
+        self, at: Point, estimate: Vector, allowed: Mapping[str, float], tolerance: float
+    ) -> dict[str, float]:
+        return self._following.errors(at, "p", estimate) if self._following else {}
+
     def suspicion(self, at: Point) -> str | None:
         return self._following.suspicion(at) if self._following else self._pores.suspicion(at)
 

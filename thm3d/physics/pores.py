@@ -2,23 +2,25 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from thm3d.arrays import Floats, point_text
-from thm3d.case.following import rock_state
+from thm3d.case.following import mobility_follows_pressure, rock_state
 from thm3d.errors import InputError
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.space import Rule, Space
 from thm3d.forms import storage
-from thm3d.laws.fluids import Properties, Water
+from thm3d.laws.fluids import Water
 from thm3d.laws.rock import Rock
 from thm3d.model.latest import latest
 from thm3d.model.state import Past, Point, State, Step, Vector
 from thm3d.physics.diffusion import Conductivity, profiled
 from thm3d.physics.initial import Initial
+from thm3d.physics.near_well import Easing
 from thm3d.physics.properties import Current, Property
+from thm3d.physics.water_state import WaterState as WaterState
 from thm3d.problem.domain import Domain
 from thm3d.problem.fluid import review_fluid
 from thm3d.problem.following import Following
@@ -36,39 +38,6 @@ def combined(space: Space, coefficients: Mapping[str, Floats], changes: Vector) 
     for key in (key for key in coefficients if key in changes):
         add_scaled(result, coefficients[key], changes[key])
     return result
-
-
-class WaterState:
-    """Real water at one pressure and temperature, both whole fields."""
-
-    def __init__(self, water: Water, rule: Rule, p: Floats, T: Floats) -> None:
-        self._water, self._rule, self._fields = water, rule, (p, T)
-        self.means = rule.space.means(p), rule.space.means(T)
-
-    @functools.cached_property
-    def properties(self) -> Properties:
-        """At each cell's mean state."""
-        return self._water.properties(*self.means)
-
-    @functools.cached_property
-    def mean_density_ratios(self) -> Floats:
-        return self._water.density_ratio(*self.means)
-
-    @functools.cached_property
-    def at_points(self) -> tuple[Floats, Floats]:
-        return self._rule.values(self._fields[0]), self._rule.values(self._fields[1])
-
-    @functools.cached_property
-    def density_ratios(self) -> Floats:
-        """At the points of the rule."""
-        return self._water.density_ratio(*self.at_points)
-
-    def mobility(self, permeability: Floats, shape: Floats | float | None) -> Conductivity:
-        """With a `shape`, which is that of the permeability, it varies within each cell."""
-        if shape is None:
-            means = self._water.mobility(*self.means)
-            return Conductivity(permeability, means, level=means)
-        return profiled(permeability, shape * self._water.mobility(*self.at_points), self._rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +67,11 @@ class Pores:
         self.solid: Callable[[Point], Vector] = lambda _: {}
         self.distortions: Callable[[Point], Vector] = lambda _: {}  # likewise, of DISTORTIONS
         self.following = {
-            name: Property(
-                domain, Following(domain, materials, name), self.rule, self._state, self.changes
-            )
+            name: Property(domain, Following(domain, materials, name), self)
             for name in ("flow", "heat")
             if name in case.physics and rock_state(case, name)
         }
+        self._eases = bool(case.wells) and mobility_follows_pressure(case)
         # The heat equation is in watts, so its mechanical terms carry the reference temperature.
         self.heating = (self.fluid.temperature if case.physical else 1.0) * (
             case.model.mechanical_heating and "heat" in case.physics
@@ -269,17 +237,34 @@ class Pores:
 
     def mobility(self, at: Point) -> Conductivity:
         """It moves amounts of fluid, and so includes the density ratio."""
-        own = self.following.get("flow")
-        return self._mobility(
-            self.permeability(at), own.at(at).shape if own else None, self.water(at)
-        )
+        own, rock, water = self.following.get("flow"), self.rock(at.step), self.water(at)
+        current = own.at(at) if own else None
+        k = self._mobility(current or rock.K, water)
+        if not self._eases:
+            return k
+        return self._eased(k, at.fields.get("p"), rock, current, water)
 
     @latest
-    def _mobility(self, K: Floats, shape: Floats | None, water: WaterState | None) -> Conductivity:
+    def _mobility(self, own: Current | Floats, water: WaterState | None) -> Conductivity:
+        K, shape = (own.tensors, own.shape) if isinstance(own, Current) else (own, None)
         if water:
             return water.mobility(K, 1.0 if shape is None and self._domain.profiled else shape)
         K = K / self.fluid.reference.viscosity if self._domain.case.physical else K
         return Conductivity(K) if shape is None else profiled(K, shape, self.rule)
+
+    @latest
+    def _eased(
+        self,
+        k: Conductivity,
+        p: Floats | None,
+        rock: Rock,
+        own: Current | None,
+        water: WaterState | None,
+    ) -> Conductivity:
+        domain, fluid = self._domain, self.fluid
+        given = (fluid, water.means[1]) if water and isinstance(fluid, Water) else None
+        means = domain.space.means(self.wholes(p, None)[0])
+        return replace(k, eased=Easing(domain.mesh.cell_of, means, rock, own, given))
 
     def conductivity(self, at: Point) -> Conductivity:
         own = self.following.get("heat")
@@ -288,25 +273,6 @@ class Pores:
     @latest
     def _conductivity(self, own: Current | Floats) -> Conductivity:
         return own.conductivity(self.rule) if isinstance(own, Current) else Conductivity(own)
-
-    def _state(self, at: Point, names: set[str]) -> Vector:
-        """The fields that properties may follow."""
-        space, changes = self._domain.space, self.changes(at.fields)
-        state = {key: self.whole(key, changes) for key in names & {"p", "T"}}
-        if names <= {"p", "T"}:
-            return state
-        if "u" not in at.fields:  # as at `START`
-            zeros = {"u": space.zeros(space.mesh.dimension), "phi": self._domain.phi_space.zeros()}
-            at = Point(at.step, Past((State(0.0, zeros),)), zeros)
-        rock, state["volumetric_strain"] = self.rock(at.step), self.local(at).changes["strain"]
-        if names & {"mean_effective_stress", "plastic_strain"}:
-            state |= {name: space.uniform(own) for name, own in self.solid(at).items()}
-        if "mean_effective_stress" in names and not self._domain.case.inelastic:
-            slopes = {"strain": rock.lam + 2 * rock.mu / 3, "T": -rock.beta}
-            state["mean_effective_stress"][:, 1:] = combined(space, slopes, self.local(at).changes)[
-                :, 1:
-            ]
-        return {name: state[name] for name in names}
 
     def porosity(self, at: Point) -> Floats:
         """The field of the pore volume, for each unit of initial volume."""

@@ -62,30 +62,35 @@ class Following:
             for i in np.flatnonzero(wrong)[:1]:
                 here = {key: float(local[key][i, 0]) for key in sorted(local)}
                 objection = objection or self._words(name, given, own[i], here, sites.points[i, 0])
-            own[wrong] = self._stand_in(own[~wrong]) * np.eye(d)
+            usual, huge = self._stand_in(own[~wrong]), (own[wrong] >= _RANGE[1]).any(axis=(1, 2))
+            own[wrong] = np.multiply.outer(np.where(huge, _RANGE[1], usual), np.eye(d))
             values[sites.simplices] = own
         tensors = np.where(self._cells[:, None, None], mesh.mean_to_cells(values), self.given(t))
         return Evaluated(tensors, objection)
 
     def _stand_in(self, possible: Floats) -> float:
-        """The geometric mean of the material's other cells."""
+        """For a value that has no meaning: the geometric mean of the material's other cells."""
         logs = np.log(possible[:, 0, 0])
         total, count = reduce(self._domain.comm, [logs.sum(), len(logs)])
         return float(np.exp(total / count)) if count else _USUAL.get(self.key, 1.0)
 
     def levels(self, t: float, simplices: Ints, state: Local) -> Floats:
-        """The tensor's trace in some simplices, under states (simplex, trial). It does not communicate.
+        """The tensor's mean over the directions in some simplices, under states (simplex, trial).
 
-        It is NaN where it is impossible, and 1 where nothing follows the state.
+        It is NaN where it is not positive. This does not communicate.
         """
-        found = np.ones(next(iter(state.values())).shape)
+        mesh, width = self._domain.mesh, next(iter(state.values())).shape[1]
+        others = np.einsum("caa->c", self.given(t)[mesh.cell_of[simplices]]) / mesh.dimension
+        found = np.repeat(others[:, None], width, axis=1)
         numbers, sampler = self._materials.of_simplex[simplices], self._domain.sampler
         for name, given, _ in self._entries:
             rows = np.flatnonzero(numbers == self._materials.names.index(name))
             local = {key: own[rows] for key, own in state.items()}
             with np.errstate(all="ignore"):
-                found[rows] = self._trace(given, sampler.middles(simplices[rows]), t, local)
-        return np.where((found > _RANGE[0]) & (found < _RANGE[1]), found, np.nan)
+                found[rows] = (
+                    self._trace(given, sampler.middles(simplices[rows]), t, local) / mesh.dimension
+                )
+        return np.where(found > _RANGE[0], np.minimum(found, _RANGE[1]), np.nan)
 
     def _trace(self, given: Any, sites: Sites, t: float, state: Local) -> Floats:
         mesh, d = self._domain.mesh, self._domain.mesh.dimension
@@ -94,7 +99,7 @@ class Following:
             across = np.sum(self._materials.normals(t)[sites.cells, None, :d] ** 2, axis=-1)
             return (d - across) * sample(given.along, sites) + across * sample(given.across, sites)
         if isinstance(given, Value):
-            return sample(given, sites)
+            return d * sample(given, sites)
         axes = mesh.plane.axes if len(given) == 3 else (0, 1)
         diagonal = (given[i][i] if isinstance(given[i], tuple) else given[i] for i in axes)
         return np.asarray(sum(sample(each, sites) for each in diagonal))
