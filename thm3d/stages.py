@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from thm3d.case.schema import Settings
-from thm3d.case.settings import Time
 from thm3d.case.staging_checks import has_stages
 from thm3d.case.yamlfile import Source
 from thm3d.linalg.petsc import Workspace
@@ -58,16 +57,9 @@ class Stages:
         if saved and record:
             self._resume(timetable, record, saved[1], now)
 
-    @property
-    def _times(self) -> list[float]:
-        """Those at which a stage of this run begins."""
-        time = self._case.time
-        times = self.timetable.times if self.timetable else []
-        return [t for t in times if isinstance(time, Time) and not reached(t, time.end)]
-
     def _refuse_empty_stages(self, timetable: Timetable) -> None:
         ranks = timetable.whole.comm.size
-        for t in (ORIGIN, *self._times):
+        for t in (ORIGIN, *timetable.within):
             if (count := timetable.count(t)) < ranks:
                 when = "at the start" if t == ORIGIN else f"after t = {t:g} s"
                 cause = f"there are {ranks} ranks but only {count} cells; use fewer ranks"
@@ -82,6 +74,11 @@ class Stages:
             )
         if "mechanics" not in case.physics:
             return
+        for name, entry in case.materials.items() if case.initial.pressure else ():
+            if entry.start and not (entry.initial and entry.initial.pressure):
+                notes.remark(
+                    f"{place(('materials', name))}: it is put in at the initial pressure of the ground, under no total stress; initial: {{pressure: ...}} gives it its own"
+                )
         digs = any(entry.until for entry in case.materials.values())
         if digs and any(case.gravity or ()) and case.initial.stress is None:
             notes.warn(
@@ -111,8 +108,8 @@ class Stages:
     @property
     def next(self) -> float | None:
         """When the next stage begins, if that is within the run."""
-        stage = self.problem.domain.stage
-        return stage.ends if stage and stage.ends in self._times else None
+        stage, timetable = self.problem.domain.stage, self.timetable
+        return stage.ends if stage and timetable and stage.ends in timetable.within else None
 
     def is_due(self, now: float) -> bool:
         return self.next is not None and reached(now, self.next)

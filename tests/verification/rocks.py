@@ -81,7 +81,12 @@ def cam_clay():
     """Sealed, with a fluid that does not yield, so the pore pressure keeps the volume."""
     p0, pc, slope, kappa, lam, mu = 2e5, 2.5e5, 1.1, 0.01, 0.06, 1.2e7
     law = {"model": "cam_clay", "critical_state_slope": slope, "preconsolidation_pressure": pc}
-    clay = {"young_modulus": 2.5 * mu, "poisson_ratio": 0.25, "biot_coefficient": 1, "porosity": 0.4}
+    clay = {
+        "young_modulus": 2.5 * mu,
+        "poisson_ratio": 0.25,
+        "biot_coefficient": 1,
+        "porosity": 0.4,
+    }
     clay |= {"permeability": 1e-12}
     clay["plasticity"] = law | {"compression_slope": lam, "swelling_slope": kappa}
     results, strain, _ = squeezed(
@@ -207,4 +212,14 @@ def salencon():
     return Comparison(*labels, radii, 1e3 * moves, 1e3 * known, 0.03)
 
 
-PROBLEMS = [mohr_coulomb, drucker_prager, cam_clay, burgers, maxwell, cylinder, sphere, prandtl, salencon]
+PROBLEMS = [
+    mohr_coulomb,
+    drucker_prager,
+    cam_clay,
+    burgers,
+    maxwell,
+    cylinder,
+    sphere,
+    prandtl,
+    salencon,
+]

@@ -21,6 +21,7 @@ from thm3d.physics.loads import load_terms
 from thm3d.physics.pores import Pores, WaterState
 from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
+from thm3d.problem.stage import acts_within
 
 _ANY_STEP = Step()
 
@@ -42,9 +43,9 @@ class Sources(Physics):
         self._filling = filling
         self._domain, self._pores, self._given = domain, pores, domain.case.sources
         given, physics = self._given, domain.case.physics
-        named = {
-            n: own for n, own in given.named.items() if not domain.stage or domain.stage.sees(own)
-        }
+        named = given.named
+        if stage := domain.stage:  # the others may lie in cells that are not there
+            named = {n: e for n, e in named.items() if acts_within(e, stage.began, stage.ends)}
         spread = {name: own for name, own in named.items() if not own.point and not own.line}
         regions = domain.select_simplices(spread, "sources") if spread else {}
         self.landmarks: dict[str, Floats] = {}  # each one's point or line, or its centre

@@ -14,6 +14,7 @@ from thm3d.fem.space import Space
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.route import Route, positions
 from thm3d.mesh.subset import side_ids
+from thm3d.solvers.schedule import CLOSE
 
 ORIGIN = -1.0  # when the first stage began, and when the original rock was put in
 
@@ -24,6 +25,11 @@ Ledger = dict[str, NDArray[Any]]
 def fading(starts: Floats, lengths: Floats, t: float) -> Floats:
     """The share that is left."""
     return np.clip(1 - (t - starts) / lengths, 0, 1)
+
+
+def acts_within(entry: Timed, began: float, ends: float) -> bool:
+    first = max(began, entry.start or 0) * (1 + CLOSE)
+    return first < ends and entry.acts(first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +51,6 @@ class Stage:
     @property
     def filled(self) -> Bools:
         return np.asarray(self.since != ORIGIN)
-
-    def sees(self, entry: Timed) -> bool:
-        """Whether the entry acts at any time in it."""
-        first = max(self.began, entry.start or 0)
-        return first < self.ends and entry.acts(first)
 
 
 class Gaps:

@@ -18,7 +18,6 @@ from thm3d.parallel import anywhere
 from thm3d.problem.cells import select_simplices
 from thm3d.problem.domain import Domain
 from thm3d.problem.facets import facet_middles
-from thm3d.problem.stage import ORIGIN
 from thm3d.problem.timetable import Timetable
 
 Findings = Iterator[tuple[Keys, str]]
@@ -76,6 +75,8 @@ class StageChecks:
                         f"the group {region} is an interior surface that digging never lays open"
                     )
                     yield keys, f"{cause}; to set flow or heat there, add interior: true"
+            if anywhere(self._comm, inner[name] & opens) or anywhere(self._comm, outer[name]):
+                self._warn_if_idle(name, outer[name], inner[name])
             if anywhere(self._comm, inner[name] & opens):
                 continue
             if not anywhere(self._comm, outer[name]):
@@ -90,6 +91,20 @@ class StageChecks:
                     keys,
                     "this lies on the axis, which has no area; use a well or a line source there",
                 )
+
+    def _warn_if_idle(self, name: str, outer: Bools, inner: Bools) -> None:
+        whole, domain = self._whole, self._domain
+        stages = self._timetable.stages_of(self._case.boundaries[name])
+        for began in stages:
+            there = whole.halo.extend(self._timetable.occupants(began)[0] >= 0)[whole.cell_of]
+            sides = there[whole.interior.simplices[inner]].sum(axis=1)
+            if anywhere(self._comm, there[whole.boundary.simplices[outer]].any() or 1 in sides):
+                return
+        if stages:
+            domain.notes.warn(
+                f"{domain.source.place(('boundaries', name))}: this does nothing in this run: while it acts, its facets are "
+                "covered or their cells are not there. On a covered wall, flow and heat need interior: true"
+            )
 
     def _along(self, corners: Sequence[tuple[float, ...]]) -> tuple[Floats, Located]:
         points = np.array([self._domain.point(own) for own in corners])
@@ -146,10 +161,8 @@ class StageChecks:
                 if not located.found.all():
                     yield keys, f"it lies outside the mesh, which spans {self._whole.extent}"
                     continue
-            for began in (ORIGIN, *timetable.times):
+            for began in timetable.stages_of(source):
                 first = max(began, source.start or 0)
-                if first >= timetable.after(began) or not source.acts(first):
-                    continue
                 there = timetable.occupants(began)[0] >= 0
                 if located:
                     lost = bool(

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, point_text
+from thm3d.case.checks import parts
+from thm3d.case.entries import Timed
 from thm3d.case.schema import Settings
 from thm3d.case.settings import Time
 from thm3d.case.values import Value
@@ -20,10 +22,11 @@ from thm3d.notes import Notes
 from thm3d.parallel import anywhere, largest, reduce, smallest, together, total
 from thm3d.problem.cells import at_centres, select_simplices
 from thm3d.problem.sampler import Sampler
-from thm3d.problem.stage import ORIGIN, Stage
+from thm3d.problem.stage import ORIGIN, Stage, acts_within
+from thm3d.solvers.clock import reached
 from thm3d.solvers.schedule import CLOSE
 
-ROUNDS = 20  # of a time that varies in space, if the case names no length of step
+ROUNDS = 20  # of a time that varies in space, under error control
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,7 @@ class Timetable:
         self.sampler = Sampler(case, whole, notes)
         self._given = self._read(notes)
         self._refuse_overlaps()
-        now, before = earlier
-        self.marks = sorted({*before, *(t for t in self._marks() if t > now * (1 + CLOSE))})
+        self.marks = self._marks(*earlier)
         self._spells = [self._rounded(spell) for spell in self._given]
         self.times = self._distinct(*(t for own in self._spells for t in (own.start, own.until)))
 
@@ -101,26 +103,40 @@ class Timetable:
                 cause = f"also belongs to {shown(first)}; at any time a cell has at most one material, so see from and until"
                 refuse(cells[begun * (1 + CLOSE) < ended], (second,), cause)
 
-    def _marks(self) -> list[float]:
+    def _marks(self, now: float, before: Sequence[float]) -> list[float]:
+        """A time that is one number is always a mark. Rounds that are past stay as they were."""
         time, output = self._case.time, self._case.output
         assert isinstance(time, Time)
-        marks, step = [0.0, time.end, *(output.times or ())], time.step
-        if time.tolerance:
-            step = time.max_step
+        exact, rounds = [0.0, *before], [time.end, *(output.times or ())]
+        if not time.tolerance:  # these end steps too
+            timed = (item for _, item in parts(self._case) if isinstance(item, Value | Timed))
+            rounds += [t for item in timed for t in item.changes]
         for entry, spell in zip(self._case.materials.values(), self._given, strict=True):
             for value, times in ((entry.start, spell.start), (entry.until, spell.until)):
                 low, high = smallest(self._comm, times), largest(self._comm, times)
-                if value is None or low > high:
-                    continue
-                if low == high or not step:
-                    marks += np.linspace(low, high, ROUNDS, endpoint=False).tolist()
-                    continue
-                for interval in (step, output.every):
-                    if isinstance(interval, float):
-                        last = min(high, time.end) * (1 + CLOSE) // interval
-                        marks += (np.arange(low // interval, last + 1) * interval).tolist()
-        marks.sort()
-        return [t for before, t in itertools.pairwise([ORIGIN, *marks]) if t > before * (1 + CLOSE)]
+                if value and low == high:
+                    exact.append(low)
+                elif value and low < high:
+                    rounds += self._rounds(time, times, low, high)
+        marks = sorted([*exact, *(t for t in rounds if t > max(0, now * (1 + CLOSE)))])
+        return [t for last, t in itertools.pairwise([ORIGIN, *marks]) if t > last * (1 + CLOSE)]
+
+    def _rounds(self, time: Time, times: Floats, low: float, high: float) -> list[float]:
+        """Error control would find a step for every cell, so it is given a few rounds instead."""
+        intervals, marks = [self._case.output.every, None if time.tolerance else time.step], []
+        if time.tolerance:
+            # Cells in a row differ by rounding alone.
+            own = np.unique(times)
+            own = own[np.diff(own, prepend=ORIGIN) > CLOSE * own][: ROUNDS + 1]
+            distinct = np.array(self._distinct(own))
+            marks = distinct[np.diff(distinct, prepend=ORIGIN) > CLOSE * distinct].tolist()
+            if len(marks) > ROUNDS:
+                length = min((high - low) / ROUNDS, time.max_step or math.inf)
+                marks = np.arange(low, min(high, time.end) * (1 - CLOSE), length).tolist()
+        for interval in (own for own in intervals if isinstance(own, float)):
+            last = min(high, time.end) * (1 + CLOSE) // interval
+            marks += (np.arange(low // interval, last + 1) * interval).tolist()
+        return marks
 
     def _rounded(self, spell: _Spell) -> _Spell:
         marks = np.array([ORIGIN, *self.marks, math.inf])
@@ -146,9 +162,22 @@ class Timetable:
         ]
         return self.times + ends * ("mechanics" in self._case.physics)
 
+    @property
+    def within(self) -> list[float]:
+        """The times at which a stage of this run begins."""
+        assert isinstance(self._case.time, Time)
+        return [t for t in self.times if not reached(t, self._case.time.end)]
+
+    def stages_of(self, entry: Timed) -> list[float]:
+        """The beginnings of this run's stages in which the entry acts."""
+        assert isinstance(self._case.time, Time)
+        spans = itertools.pairwise([ORIGIN, *self.within, self._case.time.end])
+        return [began for began, ends in spans if acts_within(entry, began, ends)]
+
     def after(self, t: float) -> float:
-        """When the next stage begins."""
-        return next((own for own in self.times if own > t), math.inf)
+        """When the next stage begins, or else the run ends."""
+        assert isinstance(self._case.time, Time)
+        return next((own for own in self.within if own > t), self._case.time.end)
 
     def occupants(self, t: float) -> tuple[Ints, Floats]:
         """Just after this time: each cell's material or -1, and when it was put in."""

@@ -3,18 +3,31 @@
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from thm3d.arrays import Bools, Floats, point_text
 from thm3d.fem.points import Located, Locator
 from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.model.model import Snapshot
 from thm3d.model.state import Vector
+from thm3d.parallel import reduce
 from thm3d.problem.domain import Domain
 from thm3d.results.tables import Row
 
 NAMES = ("displacement", "pressure", "temperature")
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))  # of a stress, in ParaView's order
 _Places = tuple[Located, SurfaceSpots | None]
+
+
+def _in_oldest(located: Located, since: Floats) -> Located:
+    """A point on a covered wall goes on reading the wall. A filling's displacement counts from later."""
+    comm, ages = located.sites.mesh.comm, since[located.sites.cells]
+    first = np.full(len(located.found), np.inf)
+    np.minimum.at(first, located.point, ages)
+    kept = np.flatnonzero(ages == reduce(comm, first, MPI.MIN)[located.point])
+    point = located.point[kept]
+    counts = reduce(comm, np.bincount(point, minlength=len(first)))
+    return Located(located.sites[kept], point, 1 / counts[point], located.found)
 
 
 class Probes:
@@ -53,7 +66,10 @@ class Probes:
 
     def _locate(self, points: Floats) -> _Places:
         wet = self._domain.faults and self._domain.faults.wet
-        return self._domain.locator.locate(points), SurfaceSpots.at(wet, points) if wet else None
+        located, stage = self._domain.locator.locate(points), self._domain.stage
+        if stage and stage.fill_times:
+            located = _in_oldest(located, stage.since)
+        return located, SurfaceSpots.at(wet, points) if wet else None
 
     def _sample(self, places: _Places, whole: Vector) -> list[dict[str, Any]]:
         """A point on a fault reads the fault's own fields."""
