@@ -1,7 +1,7 @@
 """The part of the schema that says how rock yields and creeps."""
 
 from dataclasses import dataclass
-from math import inf, pi
+from math import degrees, inf, pi
 from typing import Annotated
 
 from thm3d.case import kinds as k
@@ -14,15 +14,12 @@ class _Acute(k.Kind):
     """An angle whose unit is easily forgotten."""
 
     def objection(self, least: float, most: float) -> str | None:
-        if pi / 2 < most < 90:
+        if pi / 2 <= most < inf:
             return (
-                f"is {self.text(most)}, but must be below 90 deg; "
-                f"a plain number is in radians, so write {most:.6g} deg"
+                f"is {degrees(most):.4g} deg, but must be below 90 deg; "
+                "a plain number is in radians, so give the unit, as in 30 deg"
             )
         return super().objection(least, most)
-
-    def text(self, value: float) -> str:
-        return "90 deg" if value == pi / 2 else super().text(value)
 
 
 _ANGLE = _Acute("an angle", "rad", "30 deg", low=0, high=pi / 2, open_high=True)
@@ -74,6 +71,8 @@ class Plasticity(Strength):
 
     model: Annotated[str, word(*PLASTICITY_KEYS)]
     """`mohr_coulomb` and `drucker_prager` need `cohesion` and `friction_angle`; the cone passes through the corners of triaxial compression. `cam_clay` needs the last four keys, and no others."""
+    tensile_strength: Stress | None = None
+    """It bounds the greatest principal stress of `mohr_coulomb`, but the mean stress of `drucker_prager`. By default, and at most, it is the apex: cohesion / tan(friction_angle)."""
     dilation_angle: Angle | None = None
     """From 0, the default, at which shear keeps the volume, up to the friction angle."""
     hardening: Annotated[Value, value(k.PRESSURE.not_negative().usually(0, 1e12))] | None = None
