@@ -9,6 +9,11 @@ Rectangle(1) = {0, 0, 0, 60, 60};
 Disk(2) = {0, 0, 0, 1.5};
 BooleanIntersection(3) = { Surface{2}; Delete; }{ Surface{1}; };
 BooleanFragments { Surface{1, 3}; Delete; } {}
+Physical Surface("ground") = {Surface{:}};
+wall[] = Curve In BoundingBox {-0.01, -0.01, -1, 1.51, 1.51, 1};
+wall[] -= Curve In BoundingBox {-0.01, -0.01, -1, 1.51, 0.01, 1};
+wall[] -= Curve In BoundingBox {-0.01, -0.01, -1, 0.01, 1.51, 1};
+Physical Curve("wall") = {wall[]};
 Field[1] = MathEval;
 Field[1].F = "0.15 + 0.35 * Abs(Sqrt(x^2 + y^2) - 1.5)";
 Background Field = 1;
@@ -25,15 +30,15 @@ def test_kirsch(tmp_path):
     case = block({"tunnel": SOLID | {"where": "x^2 + y^2 < 1.5^2", "until": 0}}, end=1)
     case |= {
         "mesh": {"file": "quarter.geo"},
-        "boundaries": {"default": {"displacement": "roller"}},  # which leaves the new wall free
+        "boundaries": {"default": {"displacement": "roller"}, "wall": {"total_load": 1e6}},
         "discretization": {"degree": 2},
         "output": {"probes": {"side": [1.5, 0], "crown": [0, 1.5], "axis": [0, 0]}},
     }
     probes = solve(case, folder=tmp_path).summary["probes"]
     for name, axis, along, across in (("side", 0, 4e6, 9e6), ("crown", 1, 9e6, 4e6)):
-        closure = 1.5 / (4 * SHEAR) * (along + across + (along - across) * (3 - 4 * 0.3))
+        closure = 1.5 / (4 * SHEAR) * (along + across - 2e6 + (along - across) * (3 - 4 * 0.3))
         assert probes[name]["displacement"][axis] == pytest.approx(-closure, abs=4e-5)
-        assert probes[name]["stress"][1 - axis] == pytest.approx(along - 3 * across, abs=6e5)
+        assert probes[name]["stress"][1 - axis] == pytest.approx(along - 3 * across + 1e6, abs=6e5)
     assert probes["axis"] == {"displacement": None, "stress": None}
 
 

@@ -1,6 +1,7 @@
 """The facets on which conditions stand, and the entries of `boundaries` that select them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -99,8 +100,11 @@ class BoundaryFacets:
             }
         elif not self._stage:
             self._refuse_interior_groups(entries)
+        groups = mesh.interior_groups if interior else mesh.boundary_groups
+        if self._stage and not interior:  # digging may lay them open later
+            groups = groups + [replace(g, members=g.members[:0]) for g in mesh.interior_groups]
         return selection.select(
-            entries, "boundaries", mesh.interior_groups if interior else mesh.boundary_groups, len(facets),
+            entries, "boundaries", groups, len(facets),
             lambda value: self._sampler.at(value, centres, 0.0)[:, 0], self._source, unsuitable,
         )  # fmt: skip
 
