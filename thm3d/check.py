@@ -1,6 +1,5 @@
 """`thm3d check`: what a run would refuse before it assembles, and what it would work with."""
 
-import gc
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -62,7 +61,7 @@ def _stage_lines(stages: Stages, clock: Clock) -> Iterator[str]:
         )
         walls = f"{total(domain.comm, domain.boundary.dug):,.0f} facets laid open"
         yield f"after t = {t:g} s: {domain.mesh.global_cell_count:,} cells, {walls}; boundaries: {', '.join(entries) or 'none'}"
-        gc.collect()
+        stages.tidy()
 
 
 def _span(comm: Comm, values: Floats) -> str:

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import gc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -137,7 +136,7 @@ class Run:
             while self._ahead or stages.is_due(clock.position.now):
                 with phase("setup"):
                     self._enter_stage(stages)
-                    gc.collect()  # old problems refer to themselves, and hold communicators
+                    stages.tidy()
             self._step(stages.problem)
             if callback and not self._goes_on(callback):
                 if not clock.finished:

@@ -1,5 +1,6 @@
 """The problems of a run, one for each stage. A case that digs and fills nothing has only one."""
 
+import gc
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,9 @@ from thm3d.problem.timetable import Timetable
 from thm3d.solvers.clock import reached
 
 
+_UNTIDY = 5_000  # a collection takes about as long as setting up this many cells
+
+
 class Stages:
     """`problem` is that of the present stage."""
 
@@ -35,6 +39,7 @@ class Stages:
         """`saved` is a checkpoint's record of progress and its ledgers, for a restart."""
         self._case, self._source, self._workspace = case, source, workspace
         self.timetable: Timetable | None = None
+        self._left_behind = 0  # cells, with at least some hundreds for each old problem
         record, notes = saved and saved[0].get("stage"), workspace.notes
         if saved and bool(record) != has_stages(case):
             cause = "a restart cannot give a case its first from or until, or take away its last"
@@ -119,6 +124,13 @@ class Stages:
         timetable, t = self.timetable, self.next
         assert timetable and t is not None
         handover = Handover(self.problem, state, timetable, t)
+        self._left_behind += max(self.problem.domain.mesh.global_cell_count, _UNTIDY // 20)
         self._workspace.close()  # the old stage solves nothing more
         self._build(replace(timetable.stage(t), seams=handover.seams))
         return handover.state(self.problem)
+
+    def tidy(self) -> None:
+        """Old problems refer to themselves, so their memory and communicators wait for the collector."""
+        if self._left_behind >= _UNTIDY:
+            self._left_behind = 0
+            gc.collect()

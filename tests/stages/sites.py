@@ -69,6 +69,6 @@ def gallery(mesh="triangles"):
         },
         "sources": {"heater": {"point": [0.4, 0.3], "heat": 20, "from": "5 day"}},
         "time": {"end": "7 day", "step": "1 day", "method": "bdf2"},
-        "solver": {"tolerance": 1e-9},
+        "solver": {"tolerance": 1e-8},
         "output": {"probes": {"rock": [1.7, 1.3], "hole": [0.4, 0.3]}},
     }

@@ -4,6 +4,14 @@ from stages.sites import HOLE, SHEAR, SOLID, block
 from support import box, solve
 
 STIFF = {"young_modulus": 25e9, "poisson_ratio": 0.15}
+YIELDING = SOLID | {
+    "plasticity": {
+        "model": "mohr_coulomb",
+        "cohesion": 6e6,
+        "friction_angle": "25 deg",
+        "dilation_angle": "5 deg",
+    }
+}
 
 
 def test_backfill_and_rock_are_springs_in_series():
@@ -35,10 +43,12 @@ def test_backfill_and_rock_are_springs_in_series():
 
 
 @pytest.mark.parametrize(
-    ("mesh", "fill"), [("triangles", SOLID), ("polytopes", STIFF), ("rings", STIFF)]
+    ("mesh", "rock", "fill"),
+    [("triangles", SOLID, SOLID), ("polytopes", YIELDING, STIFF), ("rings", SOLID, STIFF)],
 )
-def test_a_filling_moves_nothing_and_has_no_stress(mesh, fill):
+def test_a_filling_moves_nothing_and_has_no_stress(mesh, rock, fill):
     materials = {
+        "default": rock,
         "hole": SOLID | {"where": HOLE, "until": 1},
         "fill": fill | {"where": HOLE, "from": "2 + (x < 0.6)"},
     }
@@ -125,3 +135,14 @@ def test_a_prescribed_temperature_strains_a_filling_only_afterwards():
     case["boundaries"]["ymax"] = {"displacement": "roller"}
     stress = solve(case).table("probes")["hole.stress_zz"]
     assert stress[3:] == pytest.approx([0, -6e9 / 0.4 * 1.2e-5 * 10], abs=1)
+
+
+def test_a_fault_keeps_its_slip_from_stage_to_stage():
+    case = block({"fill": SOLID | {"where": "(x > 3) * (y > 2.25)", "from": 2}})
+    case["faults"] = {"f": {"where": "(abs(x - 1.2) < 0.01) * (y > 0.9)", "friction": 0.1}}
+    case["boundaries"]["ymax"] = {"load": "8e6 * (x < 1.2) * (t < 1)"}
+    case["initial"] = {"stress": [-4e6, 0, 0]}
+    case["boundaries"]["step"] = {"where": "(abs(x - 3) < 0.01) * (y > 2.25)", "total_load": 0}
+    slip = solve(case).table("faults")["f.slip_max"]
+    assert slip[3] == pytest.approx(slip[2], rel=1e-6)
+    assert slip[2] > 0.1 * slip[1] > 0

@@ -4,16 +4,20 @@ import functools
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from stages.sites import CLAY, DAY, HOLE, gallery
 from support import BRINE, assert_same, refusal, solve, solve_on
 
 import thm3d
+from thm3d.check import check_case
+from thm3d.errors import Interrupted
 from thm3d.laws.fluids import Water
+from thm3d.results.probes import Probes
 
 
 @functools.cache
-def whole_run(mesh="triangles"):
-    return solve(gallery(mesh))
+def whole_run():
+    return solve(gallery())
 
 
 def assert_same_run(first, second):
@@ -64,27 +68,34 @@ def test_what_is_stored_is_what_the_cells_hold():
     )
 
 
-def test_two_ranks_agree_with_one(tmp_path):
-    assert_same_run(whole_run("polytopes"), solve_on(2, tmp_path, gallery("polytopes")))
+def test_two_ranks_agree_with_one_and_hand_over_to_it(tmp_path):
+    case = gallery("polytopes")
+    solve_on(2, tmp_path, case, {"time.end": "5 day"}, name="run")
+    assert_same_run(solve(case), solve(case, output=tmp_path / "run", restart=True))
 
 
 def test_schemes_agree():
-    for scheme in {"FHM", "F-H-M"} - {whole_run().summary["scheme"]}:
-        assert_same_run(whole_run(), solve(gallery(), {"solver.scheme": scheme}))
+    assert_same_run(whole_run(), solve(gallery(), {"solver.scheme": "F-H-M"}))
+    assert whole_run().summary["scheme"] != "F-H-M"
 
 
-def test_restarts_before_within_and_after_stages(tmp_path):
-    """While releases fade, just before the filling, and after it."""
-    for number, days in enumerate((2, 4, 5, 7)):
-        results = solve(gallery(), {"time.end": days * DAY}, output=tmp_path, restart=number > 0)
-    assert_same_run(whole_run(), results)
+def test_restarts_before_within_and_after_stages(tmp_path, monkeypatch):
+    """While releases fade, just before the filling, and from a filling that has had no step yet."""
+    for number, days in enumerate((2, 4)):
+        solve(gallery(), {"time.end": days * DAY}, output=tmp_path, restart=number > 0)
+
+    def stop(_):
+        raise Interrupted("stopped")
+
+    with monkeypatch.context() as patch, pytest.raises(Interrupted):
+        patch.setattr("thm3d.simulation.Run._check_stop", stop)
+        solve(gallery(), output=tmp_path, restart=True)
+    assert_same_run(whole_run(), solve(gallery(), output=tmp_path, restart=True))
     moved = {"materials.fill.from": "4.5 day", "time.end": "9 day"}
     assert "cannot change what was dug" in refusal(gallery(), moved, output=tmp_path, restart=True)
 
 
 def test_a_restart_goes_on_without_the_stress_if_its_table_has_none(tmp_path, monkeypatch):
-    from thm3d.results.probes import Probes
-
     row = Probes.row
     with monkeypatch.context() as patch:
         patch.setattr(
@@ -97,9 +108,5 @@ def test_a_restart_goes_on_without_the_stress_if_its_table_has_none(tmp_path, mo
 
 
 def test_check_lists_the_stages(capsys):
-    from mpi4py import MPI
-
-    from thm3d.check import check_case
-
     check_case(thm3d.Case(gallery()), MPI.COMM_SELF, print)
     assert "after t = 345600 s: 72 cells, 0 facets laid open" in capsys.readouterr().out

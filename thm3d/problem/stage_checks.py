@@ -66,6 +66,8 @@ class StageChecks:
             if entry.interior:
                 if not anywhere(self._comm, inner[name]):
                     yield keys, "this applies to no interior facet; check its region or condition"
+                else:
+                    self._warn_if_idle(name, outer[name] & False, inner[name])
                 continue
             for region in entry.region or ([] if entry.where else [name]):
                 if selection.has_group(whole.interior_groups, region) and not anywhere(
@@ -94,16 +96,19 @@ class StageChecks:
 
     def _warn_if_idle(self, name: str, outer: Bools, inner: Bools) -> None:
         whole, domain = self._whole, self._domain
-        stages = self._timetable.stages_of(self._case.boundaries[name])
+        entry = self._case.boundaries[name]
+        stages, wanted = self._timetable.stages_of(entry), 2 if entry.interior else 1
         for began in stages:
             there = whole.halo.extend(self._timetable.occupants(began)[0] >= 0)[whole.cell_of]
             sides = there[whole.interior.simplices[inner]].sum(axis=1)
-            if anywhere(self._comm, there[whole.boundary.simplices[outer]].any() or 1 in sides):
+            if anywhere(
+                self._comm, there[whole.boundary.simplices[outer]].any() or wanted in sides
+            ):
                 return
         if stages:
             domain.notes.warn(
-                f"{domain.source.place(('boundaries', name))}: this does nothing in this run: while it acts, its facets are "
-                "covered or their cells are not there. On a covered wall, flow and heat need interior: true"
+                f"{domain.source.place(('boundaries', name))}: this does nothing in this run: while it acts, none of its facets is "
+                "of its kind. An entry acts on open walls, or with interior: true on covered ones"
             )
 
     def _along(self, corners: Sequence[tuple[float, ...]]) -> tuple[Floats, Located]:
