@@ -21,7 +21,6 @@ from thm3d.problem.stage_checks import StageChecks
 from thm3d.problem.timetable import Timetable
 from thm3d.solvers.clock import reached
 
-
 _UNTIDY = 5_000  # a collection takes about as long as setting up this many cells
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from stages.sites import HOLE, SHEAR, SOLID, block
 from support import SANDSTONE, box, by_place, solve
+from vtkmodules.vtkIOXdmf3 import vtkXdmf3Reader
 
 QUARTER = """
 SetFactory("OpenCASCADE");
@@ -90,6 +91,11 @@ def test_a_tunnel_advances_in_rounds_and_results_show_what_is_there(mesh, tmp_pa
         centres = (np.arange(cells)[:, None] + [1 / 3, 2 / 3]) * 3.6 / cells
         dug = np.sum(centres / 0.7 < t * (1 - 1e-6)) * 0.9 * 3.6 / cells / 2
         assert results.grid(index).area == pytest.approx(3.6 * 2.7 - dug)
+    reader = vtkXdmf3Reader()  # as in ParaView
+    reader.SetFileName(str(tmp_path / "solution.xdmf"))
+    for index in (0, 3, 1):
+        reader.UpdateTimeStep(results.times[index])
+        assert reader.GetOutputDataObject(0).GetNumberOfCells() == results.grid(index).n_cells
     there = ~np.isnan(results.table("probes")["hole.stress_xx"])
     assert there.tolist() == [True, False, False, False, False]
 
