@@ -1,12 +1,12 @@
 """The problems of a run, one for each stage. A case that digs and fills nothing has only one."""
 
+import gc
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from thm3d.case.schema import Settings
-from thm3d.case.settings import Time
 from thm3d.case.staging_checks import has_stages
 from thm3d.case.yamlfile import Source
 from thm3d.linalg.petsc import Workspace
@@ -20,6 +20,8 @@ from thm3d.problem.stage import ORIGIN, Ledger, Stage
 from thm3d.problem.stage_checks import StageChecks
 from thm3d.problem.timetable import Timetable
 from thm3d.solvers.clock import reached
+
+_UNTIDY = 5_000  # a collection takes about as long as setting up this many cells
 
 
 class Stages:
@@ -36,6 +38,7 @@ class Stages:
         """`saved` is a checkpoint's record of progress and its ledgers, for a restart."""
         self._case, self._source, self._workspace = case, source, workspace
         self.timetable: Timetable | None = None
+        self._left_behind = 0  # cells, with at least some hundreds for each old problem
         record, notes = saved and saved[0].get("stage"), workspace.notes
         if saved and bool(record) != has_stages(case):
             cause = "a restart cannot give a case its first from or until, or take away its last"
@@ -58,16 +61,9 @@ class Stages:
         if saved and record:
             self._resume(timetable, record, saved[1], now)
 
-    @property
-    def _times(self) -> list[float]:
-        """Those at which a stage of this run begins."""
-        time = self._case.time
-        times = self.timetable.times if self.timetable else []
-        return [t for t in times if isinstance(time, Time) and not reached(t, time.end)]
-
     def _refuse_empty_stages(self, timetable: Timetable) -> None:
         ranks = timetable.whole.comm.size
-        for t in (ORIGIN, *self._times):
+        for t in (ORIGIN, *timetable.within):
             if (count := timetable.count(t)) < ranks:
                 when = "at the start" if t == ORIGIN else f"after t = {t:g} s"
                 cause = f"there are {ranks} ranks but only {count} cells; use fewer ranks"
@@ -82,6 +78,11 @@ class Stages:
             )
         if "mechanics" not in case.physics:
             return
+        for name, entry in case.materials.items() if case.initial.pressure else ():
+            if entry.start and not (entry.initial and entry.initial.pressure):
+                notes.remark(
+                    f"{place(('materials', name))}: it is put in at the initial pressure of the ground, under no total stress; initial: {{pressure: ...}} gives it its own"
+                )
         digs = any(entry.until for entry in case.materials.values())
         if digs and any(case.gravity or ()) and case.initial.stress is None:
             notes.warn(
@@ -111,8 +112,8 @@ class Stages:
     @property
     def next(self) -> float | None:
         """When the next stage begins, if that is within the run."""
-        stage = self.problem.domain.stage
-        return stage.ends if stage and stage.ends in self._times else None
+        stage, timetable = self.problem.domain.stage, self.timetable
+        return stage.ends if stage and timetable and stage.ends in timetable.within else None
 
     def is_due(self, now: float) -> bool:
         return self.next is not None and reached(now, self.next)
@@ -122,6 +123,13 @@ class Stages:
         timetable, t = self.timetable, self.next
         assert timetable and t is not None
         handover = Handover(self.problem, state, timetable, t)
+        self._left_behind += max(self.problem.domain.mesh.global_cell_count, _UNTIDY // 20)
         self._workspace.close()  # the old stage solves nothing more
         self._build(replace(timetable.stage(t), seams=handover.seams))
         return handover.state(self.problem)
+
+    def tidy(self) -> None:
+        """Old problems refer to themselves, so their memory and communicators wait for the collector."""
+        if self._left_behind >= _UNTIDY:
+            self._left_behind = 0
+            gc.collect()

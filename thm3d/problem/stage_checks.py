@@ -18,7 +18,6 @@ from thm3d.parallel import anywhere
 from thm3d.problem.cells import select_simplices
 from thm3d.problem.domain import Domain
 from thm3d.problem.facets import facet_middles
-from thm3d.problem.stage import ORIGIN
 from thm3d.problem.timetable import Timetable
 
 Findings = Iterator[tuple[Keys, str]]
@@ -67,6 +66,8 @@ class StageChecks:
             if entry.interior:
                 if not anywhere(self._comm, inner[name]):
                     yield keys, "this applies to no interior facet; check its region or condition"
+                else:
+                    self._warn_if_idle(name, outer[name] & False, inner[name])
                 continue
             for region in entry.region or ([] if entry.where else [name]):
                 if selection.has_group(whole.interior_groups, region) and not anywhere(
@@ -76,6 +77,8 @@ class StageChecks:
                         f"the group {region} is an interior surface that digging never lays open"
                     )
                     yield keys, f"{cause}; to set flow or heat there, add interior: true"
+            if anywhere(self._comm, inner[name] & opens) or anywhere(self._comm, outer[name]):
+                self._warn_if_idle(name, outer[name], inner[name])
             if anywhere(self._comm, inner[name] & opens):
                 continue
             if not anywhere(self._comm, outer[name]):
@@ -90,6 +93,23 @@ class StageChecks:
                     keys,
                     "this lies on the axis, which has no area; use a well or a line source there",
                 )
+
+    def _warn_if_idle(self, name: str, outer: Bools, inner: Bools) -> None:
+        whole, domain = self._whole, self._domain
+        entry = self._case.boundaries[name]
+        stages, wanted = self._timetable.stages_of(entry), 2 if entry.interior else 1
+        for began in stages:
+            there = whole.halo.extend(self._timetable.occupants(began)[0] >= 0)[whole.cell_of]
+            sides = there[whole.interior.simplices[inner]].sum(axis=1)
+            if anywhere(
+                self._comm, there[whole.boundary.simplices[outer]].any() or wanted in sides
+            ):
+                return
+        if stages:
+            domain.notes.warn(
+                f"{domain.source.place(('boundaries', name))}: this does nothing in this run: while it acts, none of its facets is "
+                "of its kind. An entry acts on open walls, or with interior: true on covered ones"
+            )
 
     def _along(self, corners: Sequence[tuple[float, ...]]) -> tuple[Floats, Located]:
         points = np.array([self._domain.point(own) for own in corners])
@@ -146,10 +166,8 @@ class StageChecks:
                 if not located.found.all():
                     yield keys, f"it lies outside the mesh, which spans {self._whole.extent}"
                     continue
-            for began in (ORIGIN, *timetable.times):
+            for began in timetable.stages_of(source):
                 first = max(began, source.start or 0)
-                if first >= timetable.after(began) or not source.acts(first):
-                    continue
                 there = timetable.occupants(began)[0] >= 0
                 if located:
                     lost = bool(
