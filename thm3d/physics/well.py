@@ -19,6 +19,7 @@ from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.faults.taps import Conduits
 from thm3d.physics.inlets import Spots
+from thm3d.physics.near_well import NearWell
 from thm3d.physics.perforations import perforate
 from thm3d.physics.pores import Pores
 from thm3d.physics.slip import without_slip
@@ -100,7 +101,7 @@ class Well:
         found = without_slip(found, domain.space, lambda: darcy.operator(start).matrix)
         self._head, self._pieces = path[0], found
         self.spots, self.first_indices = Spots(domain.space, found.located.sites), found.indices
-        self.taps = found.taps
+        self.taps, self._near = found.taps, NearWell(found, path, k) if k.eased else None
         self._first_mobility = self._mobility(k, faults.along if faults else None)
         column = pores.initial.column
         self._column = column.pressure(found.middles)
@@ -148,7 +149,14 @@ class Well:
         rise = (
             reference * self._drops if ground.density is None else self._still_rise(ground.density)
         )
-        state = self._control(step, indices, rock - rise, 1.0, produced)
+
+        def control(own: Floats, ratio: float) -> Hydraulics:
+            def scaled(factors: Floats | float) -> Hydraulics:
+                return self._control(step, own * factors, rock - rise, ratio, produced)
+
+            return self._near.settled(ground.k, rock, rise, scaled) if self._near else scaled(1.0)
+
+        state = control(indices, 1.0)
         if ground.carried is None:
             return state
         around, still = self.read(ground.carried), rise
@@ -166,9 +174,11 @@ class Well:
                 growth = state.flows / capacities
                 grown = np.maximum(swept + (step.length or _FOR_EVER) * growth, 0)
                 share = self._swept_share(grown, growth)
-                own = indices / (1 + share * (outer / fluid.mobility(p, T) - 1))
+                own = indices / (
+                    1 + share * (outer / fluid.mobility(rock if self._near else p, T) - 1)
+                )
             last, ratio = state, float(fluid.density_ratio(p, T))
-            state = replace(self._control(step, own, rock - rise, ratio, produced), swept=grown)
+            state = replace(control(own, ratio), swept=grown)
             if np.allclose([last.pressure, last.net], [state.pressure, state.net], _SETTLED, 0):
                 break
         return state

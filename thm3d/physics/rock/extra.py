@@ -70,7 +70,8 @@ class ExtraStress(Physics):
         """`data` are those of the residual forms, at zero."""
         self._domain, self._pores, self._elastic, self._data = domain, pores, elastic, data
         self.strain = LiftedStrain(domain)
-        self.points = self._zone = None
+        self.points: Points | None = None
+        self._zone: SoftZone | None = None
         if domain.case.inelastic:
             self.points = Points(domain, pores, prestress, self.strain)
             self.path_dependent = "plastic" in self.points.kinds
