@@ -160,6 +160,26 @@ def test_a_well_feels_the_permeability_at_its_wall(control):
     assert [found["rate"], found["pressure"] - 2e6] == pytest.approx([rate, RISE], rel=0.02)
 
 
+def test_a_well_does_not_feel_the_permeability_along_it():
+    well = {"path": [[500, 480, 0], [500, 480, 20]], "radius": 0.1, "inject": 2e-4}
+    data = slab([3e-15, 3e-15, growing(100)], mesh=box(4, 4, 1, size=[1000, 1000, 20]), output={})
+    data |= {"wells": {"w": well}, "boundaries": {"xmin": {"pressure": 2e6}}}
+    plain, following = (solve(data, own) for own in ({"materials.default.permeability": 3e-15}, {}))
+    rises = [each.summary["wells"]["w"]["pressure"] - 2e6 for each in (plain, following)]
+    assert rises[1] > RISE / 3 and rises[1] == pytest.approx(rises[0], rel=0.02)
+
+
+def test_the_outputs_show_the_present_porosity_and_permeability():
+    fields = {"output.fields": ["pressure", "porosity", "permeability"]}
+    results = solve(column(BY_STRAIN), fields)
+    far = results.grid().points[:, 0] > 50  # from the steep end, which this mesh does not resolve
+    rise = results.field("pressure")[far] - 2e6
+    expected = (0.64 / 18e9 + 0.12 / 1e10) * rise
+    assert results.field("porosity")[far] - 0.2 == pytest.approx(expected, rel=1e-3)
+    expected = 3e-15 * 120 ** (rise / RISE)
+    assert results.field("permeability")[far, 0] == pytest.approx(expected, rel=0.1, abs=0)
+
+
 def test_two_ranks_and_a_restart_agree_with_one(tmp_path):
     data = column(BY_STRESS, time={"end": 300, "step": 100}, solver={"tolerance": 1e-8})
     data["materials"]["default"]["thermal_conductivity"] = "3e7 * (300 / T)^2"

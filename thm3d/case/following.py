@@ -49,7 +49,7 @@ def mobility_varies(case: Settings) -> bool:
     return "flow" in case.physics and bool(follows)
 
 
-def mobility_follows_pressure(case: Settings) -> bool:
-    """Directly, or through the strain. That of real water does so too little to matter near a well."""
-    own = [formula.state for key, formula in fluid_formulas(case).items() if key != "specific_heat"]
-    return bool(rock_state(case, "flow").union(*own) - {"T", "plastic_strain"})
+def wells_are_eased(case: Settings) -> bool:
+    """Whether the mobility at their walls needs more than that of their discs. Real water's does not."""
+    own = (formula.state for key, formula in fluid_formulas(case).items() if key != "specific_heat")
+    return bool(case.wells) and bool(rock_state(case, "flow") or any("p" in each for each in own))

@@ -35,8 +35,8 @@ class Conductivity:
     factor: Floats | None = None
     profile: Floats | None = None
     level: Floats | None = None  # each cell's mean of `factor` × `profile`
-    # If it follows the pressure: in simplices, its share at other pressures (simplex, trial).
-    eased: Callable[[Ints, Floats], Floats] | None = None
+    # For wells, what it would be at other pressures; see `near_well.Easing`.
+    eased: Callable[[Ints, Floats], tuple[Floats | None, Floats]] | None = None
 
     @property
     def tensor(self) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thm3d.arrays import Floats, point_text
-from thm3d.case.following import mobility_follows_pressure, rock_state
+from thm3d.case.following import rock_state, wells_are_eased
 from thm3d.errors import InputError
 from thm3d.fem.matrix import add_scaled
 from thm3d.fem.space import Rule, Space
@@ -71,7 +71,7 @@ class Pores:
             for name in ("flow", "heat")
             if name in case.physics and rock_state(case, name)
         }
-        self._eases = bool(case.wells) and mobility_follows_pressure(case)
+        self._eases = wells_are_eased(case)
         # The heat equation is in watts, so its mechanical terms carry the reference temperature.
         self.heating = (self.fluid.temperature if case.physical else 1.0) * (
             case.model.mechanical_heating and "heat" in case.physics

@@ -40,7 +40,7 @@ class Current:
     shape: Floats | None  # the variation within each cell, at the points of the rule; its mean is 1
     objection: str | None
     state: Vector  # each cell's mean
-    levels: Callable[[Ints, Vector], Floats]  # as `Following.levels`, at this time
+    trials: Callable[[Ints, Vector], Floats]  # as `Following.trials`, at this time
     due: Floats  # the tensors' means over the directions, before they are reined in
     reined: bool = False
 
@@ -55,19 +55,19 @@ class Current:
 def evaluated(law: Following, t: float, state: Vector, rule: Rule, *, shaped: bool) -> Current:
     """`state` holds fields. A cell's tensor is that of its mean state, or if `shaped`, its mean."""
     space, means = rule.space, {name: rule.space.means(own) for name, own in state.items()}
-    found, levels = law.tensors(t, means), functools.partial(law.levels, t)
+    found, trials = law.tensors(t, means), functools.partial(law.trials, t)
     if not shaped:
-        return Current(found.tensors, None, found.objection, means, levels, _levels(found.tensors))
+        return Current(found.tensors, None, found.objection, means, trials, _levels(found.tensors))
     sites = rule.sites
-    trials = {
+    at_points = {
         name: np.column_stack([means[name][sites.cells], rule.values(own)])
         for name, own in state.items()
     }
-    own = levels(sites.simplices, trials)
+    own = law.levels(t, at_points)
     shape = np.clip(np.nan_to_num(own[:, 1:] / own[:, :1], nan=1.0), 1 / _FAR, _FAR)
     mean = space.means(rule.project(shape))
     tensors, shape = found.tensors * mean[:, None, None], shape / mean[sites.cells, None]
-    return Current(tensors, shape, found.objection, means, levels, _levels(tensors))
+    return Current(tensors, shape, found.objection, means, trials, _levels(tensors))
 
 
 class Pores(Protocol):
@@ -150,7 +150,7 @@ class Property:
         state = {key: pores.whole(key, pores.changes(at.fields)) for key in names & {"p", "T"}}
         if "T" in state and domain.case.physical and not domain.case.initial.temperature:
             # A steady state needs no initial temperature, and is then sought from zero.
-            state["T"] = state["T"] + space.uniform(_ROOM * ~state["T"].any(axis=1))
+            state["T"] = state["T"] + space.uniform(np.where(state["T"].any(axis=1), 0.0, _ROOM))
         if not self._of_solid:
             return state
         if "u" not in at.fields:  # the initial state

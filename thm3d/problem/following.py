@@ -19,6 +19,7 @@ from thm3d.problem.materials import Materials
 from thm3d.problem.sampler import varies_in_time
 
 Local = Mapping[str, Floats]  # the state, by the names that expressions use
+_Sample = Callable[[Value, Sites], Floats]
 _UNITS = {"p": " Pa", "T": " K", "mean_effective_stress": " Pa"}
 _RANGE = 1e-60, 1e30  # beyond it, products of these values leave the range of numbers
 _USUAL = {"permeability": 1e-15}  # where nothing else is known; otherwise 1
@@ -57,7 +58,7 @@ class Following:
         for name, given, sites in self._entries:
             local = {key: own[sites.cells, None] for key, own in state.items()}
             with np.errstate(all="ignore"):
-                own = self._sampled(given, sites, t, local)[:, 0]
+                own = self._sampled(given, sites, t, self._sampling(t, local, capped=False))[:, 0]
                 wrong = ~_is_possible(own)
             for i in np.flatnonzero(wrong)[:1]:
                 here = {key: float(local[key][i, 0]) for key in sorted(local)}
@@ -74,50 +75,59 @@ class Following:
         total, count = reduce(self._domain.comm, [logs.sum(), len(logs)])
         return float(np.exp(total / count)) if count else _USUAL.get(self.key, 1.0)
 
-    def levels(self, t: float, simplices: Ints, state: Local) -> Floats:
-        """The tensor's mean over the directions in some simplices, under states (simplex, trial).
-
-        It is NaN where it is not positive. This does not communicate.
-        """
-        mesh, width = self._domain.mesh, next(iter(state.values())).shape[1]
-        others = np.einsum("caa->c", self.given(t)[mesh.cell_of[simplices]]) / mesh.dimension
-        found = np.repeat(others[:, None], width, axis=1)
-        numbers, sampler = self._materials.of_simplex[simplices], self._domain.sampler
-        for name, given, _ in self._entries:
-            rows = np.flatnonzero(numbers == self._materials.names.index(name))
-            local = {key: own[rows] for key, own in state.items()}
+    def levels(self, t: float, state: Local) -> Floats:
+        """In proportion to the tensor's trace, under states (simplex, trial). NaN unless it is positive."""
+        found = np.ones(next(iter(state.values())).shape)
+        for _, given, sites in self._entries:
+            local = {key: own[sites.simplices] for key, own in state.items()}
             with np.errstate(all="ignore"):
-                found[rows] = (
-                    self._trace(given, sampler.middles(simplices[rows]), t, local) / mesh.dimension
-                )
+                found[sites.simplices] = self._trace(given, sites, t, local)
         return np.where(found > _RANGE[0], np.minimum(found, _RANGE[1]), np.nan)
+
+    def trials(self, t: float, simplices: Ints, state: Local) -> Floats:
+        """The tensors in a few simplices, under states (simplex, trial). Zero where they are impossible."""
+        mesh, width = self._domain.mesh, next(iter(state.values())).shape[1]
+        found = np.repeat(self.given(t)[mesh.cell_of[simplices], None], width, axis=1)
+        middles = np.full((width, mesh.dimension + 1), 1 / (mesh.dimension + 1))
+        for name, given, _ in self._entries:
+            rows = self._materials.of_simplex[simplices] == self._materials.names.index(name)
+            sites = Sites(mesh, simplices[rows], middles)
+            sample = self._sampling(t, {k: own[rows] for k, own in state.items()}, capped=True)
+            with np.errstate(all="ignore"):
+                found[rows] = self._sampled(given, sites, t, sample)
+        with np.errstate(all="ignore"):
+            found[~_is_possible(found.reshape(-1, *found.shape[2:])).reshape(-1, width)] = 0
+        return found
 
     def _trace(self, given: Any, sites: Sites, t: float, state: Local) -> Floats:
         mesh, d = self._domain.mesh, self._domain.mesh.dimension
-        sample = self._sampling(t, state, self._domain.sampler.unchecked)
+        sample = self._sampling(t, state, capped=True)
         if isinstance(given, Bedded):
             across = np.sum(self._materials.normals(t)[sites.cells, None, :d] ** 2, axis=-1)
             return (d - across) * sample(given.along, sites) + across * sample(given.across, sites)
         if isinstance(given, Value):
-            return d * sample(given, sites)
+            return sample(given, sites)
         axes = mesh.plane.axes if len(given) == 3 else (0, 1)
         diagonal = (given[i][i] if isinstance(given[i], tuple) else given[i] for i in axes)
         return np.asarray(sum(sample(each, sites) for each in diagonal))
 
-    def _sampling(
-        self, t: float, state: Local, others: Callable[[Value, Sites, float], Floats]
-    ) -> Callable[[Value, Sites], Floats]:
+    def _sampling(self, t: float, state: Local, *, capped: bool) -> _Sample:
+        """If it is `capped`, it does not check the values that do not follow, and does not communicate."""
+        sampler, most = self._domain.sampler, _RANGE[1] * (0.1 if capped else 10)
+
         def sample(value: Value, sites: Sites) -> Floats:
             if not (isinstance(value, Formula) and value.state):
-                return others(value, sites, t)
-            points = self._domain.mesh.plane.in_space(sites.points)
-            shape = (*next(iter(state.values())).shape, 3)
-            return expressions.evaluate(value.tree, np.broadcast_to(points, shape), t, state)
+                return (sampler.unchecked if capped else sampler.at)(value, sites, t)
+            points = np.zeros(3)
+            if expressions.variables(value.tree) & set("xyz"):
+                points = self._domain.mesh.plane.in_space(sites.points)
+            points = np.broadcast_to(points, (*next(iter(state.values())).shape, 3))
+            return np.minimum(expressions.evaluate(value.tree, points, t, state), most)
 
         return sample
 
-    def _sampled(self, given: Any, sites: Sites, t: float, state: Local) -> Floats:
-        sample, d = self._sampling(t, state, self._domain.sampler.at), self._domain.mesh.dimension
+    def _sampled(self, given: Any, sites: Sites, t: float, sample: _Sample) -> Floats:
+        d = self._domain.mesh.dimension
         if isinstance(given, Bedded):
             pair = sample(given.along, sites), sample(given.across, sites)
             return bedding.tensor(pair, self._materials.normals(t)[sites.cells, None])[..., :d, :d]
