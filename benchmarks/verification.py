@@ -1,4 +1,4 @@
-"""Draws problems against their known answers, into docs/images: the classical ones, and those with faults."""
+"""Draws problems against their known answers, into docs/images: the classical ones, faults and rock."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -42,7 +42,8 @@ def draw(title: str, image: str, problems: Sequence[Callable[[], Any]]) -> None:
 
 if __name__ == "__main__":
     sys.path.insert(0, str(ROOT / "tests"))
-    from verification import classical, faulted
+    from verification import classical, faulted, rocks
 
     draw("Classical problems", "verification.png", classical.PROBLEMS)
     draw("Faults", "faults.png", faulted.PROBLEMS)
+    draw("Rock", "rock.png", rocks.PROBLEMS)

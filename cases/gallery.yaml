@@ -1,7 +1,8 @@
 # The properties are plausible for a bedded clay rock and a bentonite, and belong to no real site.
 # The model is a quarter of the ground, so it takes a quarter of the heater's power.
+# The gallery is dug in three rounds of 4 m.
 title: A gallery in bedded clay is dug, drains for a year, and is then filled and heated
-constants: {speed: 3 m/day}
+constants: {round: 2 day}
 mesh: {file: ../meshes/gallery.geo}
 fluid: water
 materials:
@@ -18,7 +19,7 @@ materials:
     grain_specific_heat: 800 J/kg/K
     linear_thermal_expansion: 1.4e-5 1/K
     strength: {cohesion: 4 MPa, friction_angle: 25 deg, tensile_strength: 1 MPa}
-  gallery: {<<: *clay, region: [buffer, heater], until: y / speed, release: 1 day}
+  gallery: {<<: *clay, region: [buffer, heater], until: ((y > 4) + (y > 8)) * round, release: 2 day}
   buffer: &buffer
     from: 1 year
     initial: {pressure: 0.5 MPa}
@@ -32,15 +33,15 @@ materials:
     grain_specific_heat: 900 J/kg/K
     linear_thermal_expansion: 1e-5 1/K
   heater: {<<: *buffer, young_modulus: 10 GPa, porosity: 0.01, thermal_conductivity: 20 W/m/K}
-initial: {pressure: 2 MPa, temperature: 15 degC, stress: [-4.5 MPa, -4 MPa, -6.5 MPa]}
+initial: {pressure: 4 MPa, temperature: 20 degC, stress: [-7.5 MPa, -7.5 MPa, -7 MPa]}
 boundaries:
   symmetry: {region: [xmin, ymin, zmin], displacement: roller}
   far: {region: [xmax, ymax, zmax], displacement: roller, pressure: initial, temperature: initial}
-  wall: {where: "0 < min(x, y, z) and max(x, z) < 1.3 and y < 13", pressure: 0.1 MPa, total_load: 0.1 MPa}
+  wall: {where: "0.001 < min(x, y, z) and max(x, z) < 1.3 and y < 13", pressure: 0.1 MPa, total_load: 0.1 MPa}
 sources:
   heater: {heat: 340 W, from: 1 year}
 time: {end: 6 year, tolerance: 1e-2, method: bdf2}
 output:
-  times: [0, 2 day, 5 day, 1 year, 2 year]
+  times: [0, 2 day, 6 day, 1 year, 2 year]
   probes: {heater: [0, 5.3, 0], along_bedding: [2.5, 5.3, 0], across_bedding: [0, 5.3, 2.5]}
   units: {time: year, pressure: MPa, temperature: degC, displacement: mm}

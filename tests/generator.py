@@ -49,7 +49,7 @@ def write_mesh(path, planes, frame, solid):
     grid.save(path)
 
 
-def generate(seed, folder, *, moved=False, dimension=None, faulted=None):
+def generate(seed, folder, *, moved=False, dimension=None, faulted=None, real=None):
     """A case, whose mesh it writes to the folder."""
     random = np.random.default_rng(seed)
 
@@ -156,6 +156,29 @@ def generate(seed, folder, *, moved=False, dimension=None, faulted=None):
             }
         return entry
 
+    def make_real(material):
+        """Dilation equals friction, so that there is one answer."""
+        normal = random.normal(size=d)
+        young, poisson = material["young_modulus"], min(material["poisson_ratio"], 0.3)
+        if maybe(0.6):
+            material |= {
+                "bedding": {"normal": (frame.turn @ normal).tolist()},
+                "young_modulus": {"along": young, "across": young * between(0.4, 1)},
+                "poisson_ratio": {"along": poisson, "across": 0.6 * poisson},
+                "shear_modulus_across": young * between(0.15, 0.4),
+                "biot_coefficient": {"along": 0.6, "across": random.uniform(0.6, 0.9)},
+                "linear_thermal_expansion": {"along": 8e-6, "across": between(8e-6, 2e-5)},
+            }
+        if maybe(0.6):
+            angles = dict.fromkeys(("friction_angle", "dilation_angle"), random.uniform(0.1, 0.4))
+            model = "mohr_coulomb" if maybe() else "drucker_prager"
+            material["plasticity"] = {"model": model, "cohesion": between(2e4, 3e5), "hardening": young / 20} | angles  # fmt: skip
+        if maybe(0.4):
+            rate = between(0.1, 10) * 1e6 / young / step
+            material["creep"] = {"model": "power_law", "rate": rate, "stress": 1e6, "exponent": 3}
+        if maybe(0.4) and "flow" in case["physics"]:
+            material["permeability"] = f"{permeability!r} * exp({between(3e-8, 3e-7)!r} * (p - {pressure!r}))"  # fmt: skip
+
     if maybe(0.4) if faulted is None else faulted:
         case["faults"] = {"steep": fault(0, planes[0][counts[0] // 2])}
         if maybe():
@@ -171,6 +194,18 @@ def generate(seed, folder, *, moved=False, dimension=None, faulted=None):
         )
         case["boundaries"]["far"]["displacement"] = "roller"  # or a block would slide off
         case["initial"]["stress"] = ((stress + stress.T) / 2).tolist()
+    elif maybe(0.5) if real is None else real:
+        make_real(case["materials"]["default"])
+        case["initial"]["stress"] = -(pressure + gravity * 1.1e4 * size[-1] + between(2e5, 1e6))
+        case["boundaries"]["far"]["displacement"] = "roller"
+        if maybe():  # a trench is dug in the cover, and may be filled again
+            cover, along = case["materials"]["cover"], frame.coordinate(0)
+            trench = f"{cover['where']} and {along} > {float(planes[0][-2])!r}"
+            case["materials"]["trench"] = cover | {"where": trench, "until": step, "release": 2 * step}  # fmt: skip
+            if maybe():
+                case["materials"]["filling"] = cover | {"where": trench, "from": 2 * step}
+            cover["where"] += f" and {along} < {float(planes[0][-2])!r}"
+            case["output"]["probes"] = {name: frame.point(np.multiply(size, random.uniform(0.05, 0.6, d))) for name in "abc"}  # fmt: skip
     return case
 
 

@@ -16,6 +16,12 @@ REDUCED = {
     "faulted_doublet": {"mesh.scale": 4, "time.end": "2 year", "time.method": "backward_euler"},
     "fractures": {"mesh.scale": 4, "time.end": "1 year", "time.method": "backward_euler"},
     "heater": {"mesh.scale": 4, "time": {"end": "60 day", "tolerance": 0.1}},
+    "gallery": {
+        "mesh.scale": 5,
+        "constants.round": "0.5 year",
+        "time": {"end": "2 year", "step": "1 year"},
+    },
+    "cavern": {"mesh.scale": 5, "time": {"end": "1 year", "step": "1 year"}},
     "flood": {"mesh.box.cells": [6, 3, 3]},
     "geothermal_box": {"mesh.box.cells": [8, 4, 4]},
     "manufactured_3d": {"mesh.box.cells": [3, 3, 3]},

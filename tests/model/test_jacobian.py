@@ -97,6 +97,29 @@ def test_so_it_is_with_faults_that_stick_slip_and_open(mesh, monkeypatch):
         assert_derivative(model, shaken(model, 1, {"u": 0.01}), changes, 1e-4)
 
 
+@pytest.mark.parametrize("ring", [False, True], ids=["plane", "ring"])
+def test_so_it_is_in_bedded_rock_that_yields_and_creeps(ring):
+    rock = SANDSTONE | {
+        "bedding": {"normal": [0.6, 0.8]},
+        "young_modulus": {"along": 2e10, "across": 9e9},
+        "shear_modulus_across": 3e9,
+        "biot_coefficient": {"along": 0.6, "across": 0.9},
+        "linear_thermal_expansion": {"along": 8e-6, "across": 2e-5},
+        "permeability": 1e-18,
+    }
+    soft = rock | {"where": "x < 10", "creep": {"model": "burgers", "viscosity": 3e15}}
+    soft["plasticity"] = {"model": "drucker_prager", "cohesion": 2e6, "friction_angle": 0}
+    case = PHYSICAL | {"fluid": BRINE, "materials": {"default": rock, "soft": soft}}
+    case |= {
+        "mesh": case["mesh"] | {"axisymmetric": ring},
+        "boundaries": {"ymin": {"displacement": "fixed"}},
+    }
+    sizes = {"p": 1e6, "phi": 1e6, "T": 3, "u": 1e-3}
+    with opened(case | {"model": {"mechanical_heating": False}}) as model:
+        changes = shaken(model, 2, {key: 1e-6 * size for key, size in sizes.items()})
+        assert_derivative(model, shaken(model, 1, sizes), changes, 1e-3, 1e5)
+
+
 def test_with_water_it_is_close_to_the_derivative():
     """It takes the slopes at each cell's mean state, and heats by compression at the reference one."""
     with opened(PHYSICAL | {"fluid": "water"}) as model:

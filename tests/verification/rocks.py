@@ -19,6 +19,12 @@ BooleanDifference {{ Surface{{4}}; Delete; }}{{ Surface{{2}}; Delete; }}
 Field[1] = MathEval; Field[1].F = "{size} * Sqrt(x^2 + y^2)";
 Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;
 """
+RING = """SetFactory("OpenCASCADE");
+Disk(1) = {0, 0, 0, 150}; Disk(2) = {0, 0, 0, 1.25};
+BooleanDifference { Surface{1}; Delete; }{ Surface{2}; Delete; }
+Field[1] = MathEval; Field[1].F = "0.04 + 0.1 * Sqrt(x^2 + y^2) + 0.2 * Max(Sqrt(x^2 + y^2) - 1.5, 0)";
+Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;
+"""
 FOOTING = """Point(1) = {0, 0, 0}; Point(2) = {1.5, 0, 0}; Point(3) = {7.5, 0, 0};
 Point(4) = {7.5, -4.5, 0}; Point(5) = {0, -4.5, 0};
 For i In {1:5}
@@ -212,6 +218,62 @@ def salencon():
     return Comparison(*labels, radii, 1e3 * moves, 1e3 * known, 0.03)
 
 
+def lekhnitskii():
+    """A tunnel along oblique bedding, under a uniform stress. Its wall moves linearly in x and y."""
+    along, across, shear, radius, load = 8e9, 4e9, 1.2e9, 1.25, 1e7
+    s11, s22 = (1 - 0.3**2) / along, 1 / across - 0.25**2 * along / across**2
+    s12 = -0.25 * (1 + 0.3) / across
+    first, second = np.sqrt(np.roots([s11, -(2 * s12 + 1 / shear), s22]))
+    product, added = first * second, first + second
+    strains = s11 * (added - product) - s12, s22 * (added - 1) / product - s12
+    angles, dip = np.linspace(0, np.pi, 19), np.radians(35)
+    ways = np.column_stack([np.cos(angles), np.sin(angles)])
+    rock = {
+        "bedding": {"normal": [-np.sin(dip), np.cos(dip)]},
+        "young_modulus": {"along": along, "across": across},
+        "poisson_ratio": {"along": 0.3, "across": 0.25},
+        "shear_modulus_across": shear,
+    }
+    probes = run(
+        RING,
+        materials={"default": rock},
+        initial={"stress": -load},
+        boundaries={"wall": {"where": "x^2 + y^2 < 2", "total_load": 0}, "default": {"displacement": "fixed"}},
+        time="steady",
+        discretization={"degree": 2},
+        output={"probes": {f"p{i}": list(radius * way) for i, way in enumerate(ways)}},
+    ).summary["probes"]  # fmt: skip
+    closure = -np.sum(np.array([own["displacement"] for own in probes.values()]) * ways, axis=1)
+    shares = np.cos(angles - dip) ** 2
+    known = load * radius * (strains[0] * shares + strains[1] * (1 - shares))
+    labels = "Lekhnitskii's tunnel, in beds at 35°", "angle, degrees", "closure, mm"
+    return Comparison(*labels, np.degrees(angles), 1e3 * closure, 1e3 * known, 0.015)
+
+
+def order_of_digging():
+    """Two galleries in elastic rock, one after the other, against both at once."""
+
+    def settlement(first, second):
+        rock = {"young_modulus": 6e9, "poisson_ratio": 0.27}
+        inside = "abs(y - 9) < 3 and abs(x - {}) < 3"
+        probes = run(
+            mesh={"box": {"size": [36, 24], "cells": [12, 8]}},
+            materials={
+                "default": rock,
+                "left": rock | {"where": inside.format(12), "until": first, "release": 1},
+                "right": rock | {"where": inside.format(21), "until": second},
+            },
+            initial={"stress": [-4e6, -7e6, -5e6]},
+            boundaries={"ymax": {"load": 0}, "default": {"displacement": "roller"}},
+            time={"end": 3, "step": 1},
+            output={"probes": {f"p{x}": [x, 16] for x in range(1, 36, 2)}},
+        ).summary["probes"]
+        return -1e3 * np.array([own["displacement"][1] for own in probes.values()])
+
+    labels = "Two galleries in turn, against both at once", "x, m", "settlement, mm"
+    return Comparison(*labels, np.arange(1, 36, 2), settlement(2, 0), settlement(1, 1), 1e-5)
+
+
 PROBLEMS = [
     mohr_coulomb,
     drucker_prager,
@@ -222,4 +284,6 @@ PROBLEMS = [
     sphere,
     prandtl,
     salencon,
+    lekhnitskii,
+    order_of_digging,
 ]
