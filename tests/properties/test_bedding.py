@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pyvista
 from mpi4py import MPI
 from scipy.spatial.transform import Rotation
 from support import BRINE, SANDSTONE, box, refusal, solve
@@ -126,6 +127,25 @@ def test_normals_in_a_section_of_polytopes(bedding, normal):
     mesh = {"voronoi": {"size": [1, 1], "cells": 5}}
     normals = materials_of(case_of(CLAY | {"bedding": bedding}, mesh=mesh)).normals(0.0)
     assert np.abs(normals @ [*normal, 0]) == pytest.approx(1, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "bedding",
+    [
+        {"dip": "30 deg"},
+        {"dip": "30 deg", "dip_direction": "90 deg"},
+        {"normal": [1, 0, 3**0.5]},
+        {"normal": {"field": "pole"}},
+    ],
+)
+def test_a_section_in_the_x_z_plane_and_normals_at_its_nodes(bedding, tmp_path):
+    grid = pyvista.ImageData(dimensions=(3, 1, 3)).cast_to_unstructured_grid()
+    grid["pole"] = np.outer((-1.0) ** np.arange(9), [1, 0, 3**0.5])
+    grid.save(tmp_path / "section.vtu")
+    data = case_of(CLAY | {"bedding": bedding}, mesh={"file": tmp_path / "section.vtu"})
+    assert np.abs(materials_of(data).normals(0.0) @ [0.5, 0.75**0.5, 0]) == pytest.approx(
+        1, abs=1e-12
+    )
 
 
 @pytest.mark.parametrize(

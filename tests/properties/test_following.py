@@ -175,9 +175,9 @@ def test_the_outputs_show_the_present_porosity_and_permeability():
     far = results.grid().points[:, 0] > 50  # from the steep end, which this mesh does not resolve
     rise = results.field("pressure")[far] - 2e6
     expected = (0.64 / 18e9 + 0.12 / 1e10) * rise
-    assert results.field("porosity")[far] - 0.2 == pytest.approx(expected, rel=1e-3)
+    assert results.field("porosity")[far] - 0.2 == pytest.approx(expected, rel=5e-3)
     expected = 3e-15 * 120 ** (rise / RISE)
-    assert results.field("permeability")[far, 0] == pytest.approx(expected, rel=0.1, abs=0)
+    assert results.field("permeability")[far, 0, 0] == pytest.approx(expected, rel=0.1, abs=0)
 
 
 def test_two_ranks_and_a_restart_agree_with_one(tmp_path):

@@ -9,19 +9,31 @@ from pydantic import Tag
 from thm3d.case import kinds as k
 from thm3d.case.expressions import STATE
 from thm3d.case.fields import Record, Tensor, either, folded_key, tensor, value, vector
-from thm3d.case.values import Value
+from thm3d.case.values import Context, MeshField, Value, parse_value
 
 _PERMEABILITY, _CONDUCTIVITY = (kind.following(*STATE) for kind in (k.PERMEABILITY, k.CONDUCTIVITY))
 _SLACK = 1.0001
 _DIP = replace(k.ANGLE, low=-pi * _SLACK, high=pi * _SLACK).usually(-1.571, 1.571)
 _AZIMUTH = replace(k.ANGLE, low=-2 * pi * _SLACK, high=2 * pi * _SLACK)
+_VECTOR = vector(k.NUMBER)
+
+
+def _read_normal(raw: Any, context: Context) -> Any:
+    if isinstance(raw, dict) and isinstance(
+        found := parse_value(raw, k.NUMBER, context), MeshField
+    ):
+        return found
+    return _VECTOR.read(raw, context)
+
+
+_NORMAL = replace(_VECTOR, read=_read_normal, json=_VECTOR.json | {"type": ["array", "object"]})
 
 
 class Bedding(Record):
     """The planes in which the rock is isotropic. Give `normal`, or `dip` and `dip_direction`."""
 
-    normal: Annotated[tuple[Value, ...], vector(k.NUMBER)] | None = None
-    """Of any length and either sign."""
+    normal: Annotated[tuple[Value, ...] | MeshField, _NORMAL] | None = None
+    """Of any length and either sign. It may be one field of the mesh, `{field: NAME}`."""
     dip: Annotated[Value, value(_DIP)] | None = None
     """Down from the horizontal. A 2D mesh counts as a vertical section."""
     dip_direction: Annotated[Value, value(_AZIMUTH)] | None = None

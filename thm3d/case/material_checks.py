@@ -87,5 +87,5 @@ def _rock(case: Settings, rock: Rock) -> Findings:
 def _bedding(bedding: Bedding) -> Findings:
     if bool(bedding.normal) == bool(bedding.dip) or (bedding.normal and bedding.dip_direction):
         yield ("bedding",), "give either normal, or dip and dip_direction"
-    if bedding.normal and all(each.span == (0, 0) for each in bedding.normal):
+    if isinstance(bedding.normal, tuple) and all(each.span == (0, 0) for each in bedding.normal):
         yield ("bedding", "normal"), "this is zero, and so has no direction"

@@ -160,11 +160,13 @@ class Property:
         state["volumetric_strain"] = changes["strain"]
         if names & {"mean_effective_stress", "plastic_strain"}:
             state |= {name: space.uniform(own) for name, own in pores.solid(at).items()}
-        if "mean_effective_stress" in names and not domain.case.inelastic:
-            # The solid gives each cell's mean; the variation within it follows from the strain.
+        if "mean_effective_stress" in names and space.degree > 1 and not domain.case.inelastic:
+            # The solid gives the value in each cell's middle; the rest follows from the strain.
             elastic = (rock.lam + 2 * rock.mu / 3)[:, None] * changes["strain"]
             elastic -= rock.beta[:, None] * changes.get("T", 0)
-            state["mean_effective_stress"][:, 1:] = elastic[:, 1:]
+            middles = domain.sampler.middles(np.arange(space.mesh.simplex_count))
+            elastic -= space.uniform(space.mesh.mean_to_cells(space.values(elastic, middles)[:, 0]))
+            state["mean_effective_stress"] += elastic
         return {name: state[name] for name in names}
 
     def suspicion(self, at: Point) -> str:

@@ -43,14 +43,17 @@ def _sampled(domain: Domain, name: str, bedding: Bedding, simplices: Ints, t: fl
     mesh, sampler = domain.mesh, domain.sampler
     sites, keys = sampler.middles(simplices), ("materials", name, "bedding")
     values = bedding.normal or (bedding.dip, bedding.dip_direction)
-    if any(isinstance(each, MeshField) for each in values):
+    if isinstance(values, MeshField) or any(isinstance(each, MeshField) for each in values):
         # Between nodes, neither a normal that changes its sign nor an azimuth can be interpolated.
         near = 1e-9
         corners = (1 - near) * np.eye(mesh.dimension + 1) + near / (mesh.dimension + 1)
         sites = Sites(mesh, simplices, corners)
     if not bedding.normal:
         return _dipping(domain, name, bedding, sites, t)[..., list(mesh.plane.frame)]
-    given = np.stack([sampler.at(each, sites, t) for each in bedding.normal], axis=-1)
+    if isinstance(bedding.normal, MeshField):
+        given = sampler.vector(bedding.normal, sites)
+    else:
+        given = np.stack([sampler.at(each, sites, t) for each in bedding.normal], axis=-1)
     normals = given[..., list(mesh.plane.frame)] if given.shape[-1] == 3 else domain.padded(given)
     sizes = np.abs(normals).max(axis=-1, keepdims=True)
     with together(domain.comm):

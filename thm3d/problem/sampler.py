@@ -177,6 +177,17 @@ class Sampler:
         self.check(value, space.means(field), t, lambda: self.mesh.centres)
         return field
 
+    def vector(self, value: MeshField, sites: Sites) -> Floats:
+        """(simplex, point, component)."""
+        components = self._components(value, sites)
+        if (width := components.shape[2]) not in (self.mesh.dimension, 3):
+            raise InputError(
+                f"{value.place}: the field {shown(value.name)} has {width} component{'s' * (width > 1)}, and so is no vector"
+            )
+        for own in np.moveaxis(components, 2, 0):
+            self.check(value, own, 0.0, lambda: sites.points)
+        return components
+
     def tensor(
         self,
         value: Tensor,
