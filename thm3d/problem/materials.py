@@ -112,9 +112,12 @@ class Materials:
             rock, pairs, shear, normals, cells & (rigid == 0), strains=strains
         )
 
-    @latest
     def normals(self, t: float) -> Floats:
         """Of the bedding, by cell, with the mesh's own axes first. Zero where there is none."""
+        return self._normals(t if self._varies_in_time else 0.0)
+
+    @latest
+    def _normals(self, t: float) -> Floats:
         return cell_normals(self._domain, self.of_simplex, t)
 
     def _given(self, name: str) -> list[Any]:
