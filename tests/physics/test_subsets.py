@@ -69,7 +69,8 @@ def test_only_what_is_used_is_asked_for_and_written(tmp_path, physics, material,
     }
     results = solve_on(2, tmp_path, case)
     assert set(results.fields) - {"material", "cell"} == fields
-    assert list(results.summary["probes"]["end"]) == [NAMES[physics[0]]]
+    stress = ["stress"] * ("mechanics" in physics)
+    assert list(results.summary["probes"]["end"]) == [NAMES[physics[0]], *stress]
     assert results.summary["warnings"] == []
     for verb, path in (("report", results.path), ("check", tmp_path / "case.yaml")):
         assert (done := command(verb, path)).returncode == 0, done.stderr
