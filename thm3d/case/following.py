@@ -47,3 +47,9 @@ def mobility_varies(case: Settings) -> bool:
     """Whether the ease with which fluid flows follows the state."""
     follows = case.fluid == "water" or fluid_formulas(case) or rock_state(case, "flow")
     return "flow" in case.physics and bool(follows)
+
+
+def wells_are_eased(case: Settings) -> bool:
+    """Whether the mobility at their walls needs more than that of their discs. Real water's does not."""
+    own = (formula.state for key, formula in fluid_formulas(case).items() if key != "specific_heat")
+    return bool(case.wells) and bool(rock_state(case, "flow") or any("p" in each for each in own))

@@ -1,6 +1,6 @@
 """Diffusion under boundary conditions, which flow and heat share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,8 @@ class Conductivity:
     factor: Floats | None = None
     profile: Floats | None = None
     level: Floats | None = None  # each cell's mean of `factor` × `profile`
+    # For wells, what it would be at other pressures; see `near_well.Easing`.
+    eased: Callable[[Ints, Floats], tuple[Floats | None, Floats]] | None = None
 
     @property
     def tensor(self) -> Floats:

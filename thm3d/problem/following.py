@@ -19,6 +19,7 @@ from thm3d.problem.materials import Materials
 from thm3d.problem.sampler import varies_in_time
 
 Local = Mapping[str, Floats]  # the state, by the names that expressions use
+_Sample = Callable[[Value, Sites], Floats]
 _UNITS = {"p": " Pa", "T": " K", "mean_effective_stress": " Pa"}
 _RANGE = 1e-60, 1e30  # beyond it, products of these values leave the range of numbers
 _USUAL = {"permeability": 1e-15}  # where nothing else is known; otherwise 1
@@ -57,39 +58,50 @@ class Following:
         for name, given, sites in self._entries:
             local = {key: own[sites.cells, None] for key, own in state.items()}
             with np.errstate(all="ignore"):
-                own = self._sampled(given, sites, t, local)[:, 0]
+                own = self._sampled(given, sites, t, self._sampling(t, local, capped=False))[:, 0]
                 wrong = ~_is_possible(own)
             for i in np.flatnonzero(wrong)[:1]:
                 here = {key: float(local[key][i, 0]) for key in sorted(local)}
                 objection = objection or self._words(name, given, own[i], here, sites.points[i, 0])
-            own[wrong] = self._stand_in(own[~wrong]) * np.eye(d)
+            usual, huge = self._stand_in(own[~wrong]), (own[wrong] >= _RANGE[1]).any(axis=(1, 2))
+            own[wrong] = np.multiply.outer(np.where(huge, _RANGE[1], usual), np.eye(d))
             values[sites.simplices] = own
         tensors = np.where(self._cells[:, None, None], mesh.mean_to_cells(values), self.given(t))
         return Evaluated(tensors, objection)
 
     def _stand_in(self, possible: Floats) -> float:
-        """The geometric mean of the material's other cells."""
+        """For a value that has no meaning: the geometric mean of the material's other cells."""
         logs = np.log(possible[:, 0, 0])
         total, count = reduce(self._domain.comm, [logs.sum(), len(logs)])
         return float(np.exp(total / count)) if count else _USUAL.get(self.key, 1.0)
 
-    def levels(self, t: float, simplices: Ints, state: Local) -> Floats:
-        """The tensor's trace in some simplices, under states (simplex, trial). It does not communicate.
-
-        It is NaN where it is impossible, and 1 where nothing follows the state.
-        """
+    def levels(self, t: float, state: Local) -> Floats:
+        """In proportion to the tensor's trace, under states (simplex, trial). NaN unless it is positive."""
         found = np.ones(next(iter(state.values())).shape)
-        numbers, sampler = self._materials.of_simplex[simplices], self._domain.sampler
-        for name, given, _ in self._entries:
-            rows = np.flatnonzero(numbers == self._materials.names.index(name))
-            local = {key: own[rows] for key, own in state.items()}
+        for _, given, sites in self._entries:
+            local = {key: own[sites.simplices] for key, own in state.items()}
             with np.errstate(all="ignore"):
-                found[rows] = self._trace(given, sampler.middles(simplices[rows]), t, local)
-        return np.where((found > _RANGE[0]) & (found < _RANGE[1]), found, np.nan)
+                found[sites.simplices] = self._trace(given, sites, t, local)
+        return np.where(found > _RANGE[0], np.minimum(found, _RANGE[1]), np.nan)
+
+    def trials(self, t: float, simplices: Ints, state: Local) -> Floats:
+        """The tensors in a few simplices, under states (simplex, trial). Zero where they are impossible."""
+        mesh, width = self._domain.mesh, next(iter(state.values())).shape[1]
+        found = np.repeat(self.given(t)[mesh.cell_of[simplices], None], width, axis=1)
+        middles = np.full((width, mesh.dimension + 1), 1 / (mesh.dimension + 1))
+        for name, given, _ in self._entries:
+            rows = self._materials.of_simplex[simplices] == self._materials.names.index(name)
+            sites = Sites(mesh, simplices[rows], middles)
+            sample = self._sampling(t, {k: own[rows] for k, own in state.items()}, capped=True)
+            with np.errstate(all="ignore"):
+                found[rows] = self._sampled(given, sites, t, sample)
+        with np.errstate(all="ignore"):
+            found[~_is_possible(found.reshape(-1, *found.shape[2:])).reshape(-1, width)] = 0
+        return found
 
     def _trace(self, given: Any, sites: Sites, t: float, state: Local) -> Floats:
         mesh, d = self._domain.mesh, self._domain.mesh.dimension
-        sample = self._sampling(t, state, self._domain.sampler.unchecked)
+        sample = self._sampling(t, state, capped=True)
         if isinstance(given, Bedded):
             across = np.sum(self._materials.normals(t)[sites.cells, None, :d] ** 2, axis=-1)
             return (d - across) * sample(given.along, sites) + across * sample(given.across, sites)
@@ -99,20 +111,23 @@ class Following:
         diagonal = (given[i][i] if isinstance(given[i], tuple) else given[i] for i in axes)
         return np.asarray(sum(sample(each, sites) for each in diagonal))
 
-    def _sampling(
-        self, t: float, state: Local, others: Callable[[Value, Sites, float], Floats]
-    ) -> Callable[[Value, Sites], Floats]:
+    def _sampling(self, t: float, state: Local, *, capped: bool) -> _Sample:
+        """If it is `capped`, it does not check the values that do not follow, and does not communicate."""
+        sampler, most = self._domain.sampler, _RANGE[1] * (0.1 if capped else 10)
+
         def sample(value: Value, sites: Sites) -> Floats:
             if not (isinstance(value, Formula) and value.state):
-                return others(value, sites, t)
-            points = self._domain.mesh.plane.in_space(sites.points)
-            shape = (*next(iter(state.values())).shape, 3)
-            return expressions.evaluate(value.tree, np.broadcast_to(points, shape), t, state)
+                return (sampler.unchecked if capped else sampler.at)(value, sites, t)
+            points = np.zeros(3)
+            if expressions.variables(value.tree) & set("xyz"):
+                points = self._domain.mesh.plane.in_space(sites.points)
+            points = np.broadcast_to(points, (*next(iter(state.values())).shape, 3))
+            return np.minimum(expressions.evaluate(value.tree, points, t, state), most)
 
         return sample
 
-    def _sampled(self, given: Any, sites: Sites, t: float, state: Local) -> Floats:
-        sample, d = self._sampling(t, state, self._domain.sampler.at), self._domain.mesh.dimension
+    def _sampled(self, given: Any, sites: Sites, t: float, sample: _Sample) -> Floats:
+        d = self._domain.mesh.dimension
         if isinstance(given, Bedded):
             pair = sample(given.along, sites), sample(given.across, sites)
             return bedding.tensor(pair, self._materials.normals(t)[sites.cells, None])[..., :d, :d]
