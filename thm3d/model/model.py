@@ -135,6 +135,9 @@ class Model:
     def instability(self, at: Point) -> str | None:
         return next(filter(None, (each.instability(at) for each in self.physics)), None)
 
+    def stress_norms(self, at: Point) -> dict[str, float]:
+        return {key: own for each in self.physics for key, own in each.stress_norms(at).items()}
+
     def watched(self, at: Point) -> Vector:
         return {key: each.remember(at)[key] for each in self.physics for key in each.watches}
 

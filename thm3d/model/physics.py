@@ -106,6 +106,10 @@ class Physics:
         """By field, as a share of what is allowed: errors in results too small for its norm to see."""
         return {}
 
+    def stress_norms(self, at: Point) -> dict[str, float]:
+        """If stress can change where no field does: the norms of that "stress", and of it at "rest"."""
+        return {}
+
     def guides(self, at: Point) -> Vector:
         """What it wants to find among the fields after a solve that was linearised here."""
         return {}

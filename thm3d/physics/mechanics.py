@@ -69,7 +69,6 @@ class Mechanics(Physics):
             self.extra = ExtraStress(
                 domain, levels, pores, self.prestress, self.elastic, self._at_zero
             )
-        self.companions: list[Physics] = [self.extra] if self.extra else []
         self.outputs = {
             "displacement": Output(1, "displacement"),
             "total_pressure": Output(0, "pressure"),

@@ -6,7 +6,7 @@ from thm3d.model.model import Model
 
 # A field that is zero, or does not change, is held to this share of the size that the others imply.
 _FLOOR = 1e-6
-_WATCHED = 1e-3  # likewise, for a stress that error control watches
+_BESIDE = 1e-3  # likewise, between the fields and the stress of rock that yields or creeps
 _ROUNDING = 1e-13  # some hundred times the machine's precision
 
 
@@ -21,23 +21,20 @@ class Accuracy:
         }
 
     def allowed(self, sizes: Mapping[str, float], tolerance: float) -> dict[str, float]:
-        """`sizes` are the norms of the fields' changes from the initial state."""
-        scales, initial = self._scales, self._initial
-        change = max(scale.drives * sizes[key] for key, scale in scales.items())
+        """`sizes` are the norms of the fields' changes from the initial state, and of any stresses."""
+        scales, initial, stress = self._scales, self._initial, sizes.get("stress", 0.0)
+        change = max(stress, *(scale.drives * sizes[key] for key, scale in scales.items()))
         common = max(change, *(scale.rests * initial[key] for key, scale in scales.items()))
-        floor = max(_FLOOR * tolerance, _ROUNDING)
-        # What is no field is a stress.
-        watched = {
-            key: max(tolerance * size, _WATCHED * tolerance * change, floor * common) or 1.0
-            for key, size in sizes.items()
-            if key not in scales
-        }
-        return watched | {
+        common, floor = max(common, sizes.get("rest", 0.0)), max(_FLOOR * tolerance, _ROUNDING)
+        allowed = {
             key: max(
                 tolerance
                 * (change if scale.auxiliary else max(sizes[key], sizes[self._parents[key]])),
                 floor * max(initial[key], scale.follows * common),
+                _BESIDE * tolerance * scale.follows * stress,
             )
-            or 1.0
             for key, scale in scales.items()
         }
+        if "stress" in sizes:
+            allowed["stress"] = max(tolerance * max(stress, _BESIDE * change), floor * common)
+        return {key: own or 1.0 for key, own in allowed.items()}

@@ -49,7 +49,7 @@ def in_increments(
         memory = memory | {key: left * own for key, own in hidden.items() if left}
         return replace(past, states=(replace(start, memory=memory), *past.states[1:]))
 
-    memory, rates, last = start.memory, model.zeros(model.unknowns), None
+    memory, rates = start.memory, model.zeros(model.unknowns)
     imbalance = model.residual(model.at(step, partway(memory, 1.0), fields), model.unknowns)
     borne, size, grows = 0.0, _LARGEST, True
     while True:
@@ -61,26 +61,25 @@ def in_increments(
             at = run(partway(memory, left), trial, withheld)
         except ConvergenceError as error:
             if size <= _SMALLEST:
-                raise _collapse(model, last, borne, error) from None
+                failed = model.at(step, partway(memory, left), trial)
+                raise _collapse(model, failed, borne, error) from None
             size, grows = size / 2, False
             continue
         if not left:
             return at
         rates = {key: (at.fields[key] - fields[key]) / size for key in rates}
-        fields, last = {key: at.fields[key] for key in fields}, at
+        fields = {key: at.fields[key] for key in fields}
         for each in model.physics:
             memory = memory | each.advanced(at)
         borne, size, grows = borne + size, min(size * (1 + grows), _LARGEST), True
 
 
-def _collapse(
-    model: Model, last: Point | None, borne: float, error: ConvergenceError
-) -> ConvergenceError:
+def _collapse(model: Model, at: Point, borne: float, error: ConvergenceError) -> ConvergenceError:
     """Unless nothing yields, and the failure has another cause."""
-    found = last and next(filter(None, (each.weakest(last) for each in model.physics)), None)
-    if not (last and found):
+    found = next(filter(None, (each.weakest(at) for each in model.physics)), None)
+    if not (borne and found):
         return error
-    step = last.step
+    step = at.step
     added = f" that is added from t = {step.end - step.length:.6g} s to {step.end:.6g} s"
     return Collapse(
         f"{found[0]}: the body collapses. It bore {borne:.1%} of the load{added * bool(step.length)}, "

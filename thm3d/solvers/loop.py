@@ -32,7 +32,7 @@ _BISECTIONS = 20  # they find a regime that takes up a millionth of a step
 _PATIENCE = 15  # sweeps without progress: more than that history can bridge
 _BRIEF = 4  # likewise, where giving up costs little
 _STUMBLE = 0.15  # of a Newton step: the second that is cut to less also ends such a loop
-_RUNAWAY = 1e3  # an error that only a body which gives way has
+RUNAWAY = 1e3  # an error that only a body which gives way has
 _UNSETTLED = 0.02  # if more of a fault changes its branch, earlier sweeps say nothing of the next
 _RENEW = 5  # sweeps
 _PARTWAY = 1e-3  # the tolerance for an increment of the load that is not the last
@@ -137,7 +137,7 @@ class Loop:
             unsettled = self._is_unsettled()
             patience = _BRIEF if self._brief else _PATIENCE * (3 if unsettled else 1)
             stalls = len(worst) > patience and min(worst[-patience:]) > 0.9 * min(worst[:-patience])
-            runs_away = self._searched and worst[-1] > _RUNAWAY
+            runs_away = self._searched and worst[-1] > RUNAWAY
             if stalls or runs_away or (self._brief and self._stumbles > 1):
                 cause = (
                     f"after {number} iterations its error has stopped falling, at {worst[-1]:.2g}"
@@ -312,6 +312,7 @@ class Loop:
                 cause = f"the {model.fields[key].name} is no longer a finite number (NaN)"
                 raise self._failure(subproblem, cause)
         sizes |= {key: max(sizes[key], error) for key, error in errors.items()}
+        sizes |= model.stress_norms(self._point()) if self._searched else {}
         allowed = self._coupling.accuracy.allowed(sizes, self._tolerance)
         allowed = {key: max(own, self._noise.get(key, 0)) for key, own in allowed.items()}
         self._allowed = {key: allowed[field.corrects or key] for key, field in model.fields.items()}

@@ -13,7 +13,7 @@ import numpy as np
 from thm3d.model.physics import RELAXED
 from thm3d.model.state import Point, Vector
 from thm3d.solvers.anderson import Anderson
-from thm3d.solvers.loop import Loop
+from thm3d.solvers.loop import RUNAWAY, Loop
 
 _LOOSEST = 1e-3  # the tolerance that a stall may lead to
 _WINDOW, _GAIN = 8, 0.6  # it stalls if so many sweeps leave more than this share of the error
@@ -41,7 +41,7 @@ class Relaxation(Loop):
                 self._tolerance = self._asked = max(
                     self._asked, min(1.5 * min(worst[-_WINDOW:]), _LOOSEST)
                 )
-            if self._stalls(worst, _HOPELESS * _WINDOW):
+            if worst[-1] > RUNAWAY or self._stalls(worst, _HOPELESS * _WINDOW):
                 cause = (
                     f"after {number} iterations its error has stopped falling, at {worst[-1]:.2g}"
                 )

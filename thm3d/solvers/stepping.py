@@ -214,7 +214,7 @@ class Stepper:
     def _sizes(self, at: Point) -> dict[str, float]:
         """Each field's largest change so far."""
         solved = {key: at.fields[key] for key in self._model.unknowns}
-        sizes = self._model.norms(solved | self._model.watched(at))
+        sizes = self._model.norms(solved) | self._model.stress_norms(at)
         return {
             key: max(size, self.clock.position.peaks.get(key, 0)) for key, size in sizes.items()
         }

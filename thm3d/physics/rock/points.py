@@ -74,6 +74,9 @@ class Points:
         unequal = [
             np.any(own.get("friction_angle", 0) > own.get("dilation_angle", 0)) for own in given
         ]
+        self.rest_norm = self._space.norm(
+            self._projected([own.rest for own in self._solids(self._initial_rock)], 6)
+        )
         self.localises = anywhere(domain.comm, unequal)
 
     # Memory is kept by cell, so that it can move between ranks and stages.
