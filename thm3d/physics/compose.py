@@ -30,6 +30,7 @@ from thm3d.physics.mechanics import Mechanics
 from thm3d.physics.plausible import Plausibility
 from thm3d.physics.pores import Pores
 from thm3d.physics.prescribed import Prescribed
+from thm3d.physics.rock import margins
 from thm3d.physics.sources import Sources
 from thm3d.physics.wells import Wells
 from thm3d.problem.boundaries import Boundaries
@@ -90,11 +91,14 @@ def compose(domain: Domain, workspace: Workspace, origin: Origin | None = None) 
         data["u"] = mechanics.data
     moves = fault_flow and fault_flow.filling.contact
     opening = Opening(domain, fault_flow, moves) if fault_flow and moves else None
-    solid = mechanics.companions if mechanics else ()
-    parts = flow, heat, mechanics, *solid, fault_flow, fault_heat, contact, opening, wells, sources
+    extra = mechanics.extra if mechanics else None
+    parts = flow, heat, mechanics, extra, fault_flow, fault_heat, contact, opening, wells, sources
     seams = Seams(domain, domain.gaps, mechanics) if domain.gaps and mechanics else None
     digging = Digging(domain, pores, seams) if domain.stage else None
     physics = [each for each in (*parts, seams, digging) if each]
+    if margins.is_wanted(domain):
+        means = flow.means if isinstance(flow, Flow) else None
+        physics.append(margins.Margins(domain, pores, mechanics, means))
     physics.append(Plausibility(domain, pores, darcy, heat if isinstance(heat, Heat) else None))
     if case.exact:
         from thm3d.physics.manufactured import Manufactured  # SymPy is slow to import

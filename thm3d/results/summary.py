@@ -69,6 +69,7 @@ class Summary:
             surface, _, quantity = column.rpartition(".")
             by_surface.setdefault(surface, {})[quantity] = cell[0]
         totals, budgets = snapshot.state.totals, self._problem.model.budgets
+        rock = _widened(self.latest.get("rock", {}), snapshot)
         self.latest = {
             "time": snapshot.state.time,
             "norms": {
@@ -86,6 +87,7 @@ class Summary:
                 own.name: imbalance(totals[own.name]) for own in budgets if own.name in totals
             },
         } | snapshot.report
+        self.latest |= {"rock": rock} if rock else {}
 
     def _widen_regions(self, quantity: str, field: Floats) -> None:
         materials = self._problem.pores.materials
@@ -154,6 +156,18 @@ class Summary:
         }
         paths |= self._problem.sources.landmarks
         return {name: domain.mesh.plane.in_file(path).tolist() for name, path in paths.items()}
+
+
+def _widened(before: dict[str, Any], snapshot: Snapshot) -> dict[str, Any]:
+    """The extremes in each material over all steps, each with its place and time."""
+    found = copy.deepcopy(before)
+    for material, quantities in snapshot.report.get("rock", {}).items():
+        for quantity, ends in quantities.items():
+            kept = found.setdefault(material, {}).setdefault(quantity, {})
+            for end, sign in (("min", -1), ("max", 1)):
+                if end not in kept or sign * (ends[end]["value"] - kept[end]["value"]) > 0:
+                    kept[end] = ends[end] | {"time": snapshot.state.time}
+    return found
 
 
 def _finite(item: Any) -> Any:
