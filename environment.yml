@@ -22,6 +22,8 @@ dependencies:
   - sympy
   - typer
   - coolprop
+  - openpyxl
   - c-compiler
   - setuptools>=77
   - pip
+  - pip: [lasio, pygfunction]

@@ -22,8 +22,10 @@ def test_conda_and_pixi_install_the_same_packages():
             return f"{name}={wanted['version']}={wanted['build']}"
         return name if wanted == "*" else name + "=" * wanted[0].isdigit() + wanted
 
-    pixi = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["pixi"]["dependencies"]
-    conda = parse_yaml((ROOT / "environment.yml").read_text(), Source(""))[0]["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    pixi = project["tool"]["pixi"]["dependencies"]
+    *conda, rest = parse_yaml((ROOT / "environment.yml").read_text(), Source(""))[0]["dependencies"]
+    assert set(rest["pip"]) <= set(project["project"]["dependencies"]) - set(pixi)
     assert sorted(conda) == sorted(as_conda(*item) for item in pixi.items())
 
 
