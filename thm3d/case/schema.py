@@ -25,6 +25,7 @@ from thm3d.case.materials import Coefficients, Fluid, Rock, is_coefficient_form
 from thm3d.case.meshes import Mesh
 from thm3d.case.settings import FIELDS, ROCK_FIELDS, Discretization, Output, Solver, Time
 from thm3d.case.values import Value
+from thm3d.case.wells import Well
 
 PHYSICS = ("flow", "heat", "mechanics")
 Vector = tuple[Value, ...]
@@ -200,28 +201,6 @@ class Sources(Record):
     @property
     def named(self) -> dict[str, LocalSource]:
         return self.__pydantic_extra__
-
-
-class Well(Timed):
-    """Give one of `inject`, `produce`, `reinject` and `pressure`."""
-
-    path: list[Point] = Field(min_length=1)
-    """The corners of the open interval; one point in a plane model, and points on the axis in an axisymmetric one."""
-    radius: Annotated[float, number(k.LENGTH.positive().usually(1e-4, 10))]
-    skin: Annotated[float, number(k.NUMBER)] = 0.0
-    """Added to ln(r / radius): positive for damage, negative for stimulation."""
-    inject: Annotated[Value, value(k.RATE.not_negative())] | None = None
-    """A mass rate, or a volume rate at the well's own depth and temperature."""
-    produce: Annotated[Value, value(k.RATE.not_negative())] | None = None
-    """Likewise."""
-    reinject: Text | None = None
-    """Inject the mass that the well of this name produces."""
-    pressure: Pressure | None = None
-    """At the path's first point."""
-    pressure_limit: Pressure | None = None
-    """The most for an injector, the least for a producer. The rate falls to keep it."""
-    temperature: Temperature | None = None
-    """Of injected water. With `heat`, a well that injects by rate needs it."""
 
 
 class Exact(Record):

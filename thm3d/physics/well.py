@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thm3d.arrays import Floats, sum_by
-from thm3d.case import schema
+from thm3d.case import wells
 from thm3d.case.values import Value
 from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.laws.fluids import Water
@@ -71,7 +71,7 @@ class Well:
     def __init__(
         self,
         name: str,
-        given: schema.Well,
+        given: wells.Well,
         domain: Domain,
         pores: Pores,
         darcy: Darcy,
