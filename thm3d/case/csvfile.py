@@ -50,6 +50,7 @@ class Sheet:
     lines: list[int]
     rows: list[list[str]]  # but for those in `bulk`
     dated: bool  # a column of dates was left out
+    title: str = ""  # what stands above a header that was searched for
     bulk: Floats | None = None  # the last rows, if they are many and plain
     _numbers: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
@@ -130,14 +131,29 @@ def _cell(text: str, kind: Kind, default: Unit) -> tuple[float, Unit]:
     return value, unit
 
 
-def read_sheet(path: Path, *, bulk: bool = False) -> Sheet:
-    """With `bulk`, a long file may keep only its first rows as text."""
+def read_sheet(path: Path, *, bulk: bool = False, header: re.Pattern[str] | None = None) -> Sheet:
+    """With `bulk`, a long file may keep only its first rows as text.
+
+    The last of the first lines that matches `header` ends the title, whatever that holds.
+    """
     try:
         text = read_text(path, limits.TABLE_BYTES)
-        return (bulk and _long_sheet(text, path.name)) or parse_sheet(text, path.name)
+        title, text = _below_title(text, header) if header else ("", text)
+        sheet = (bulk and _long_sheet(text, path.name)) or parse_sheet(text, path.name)
+        return replace(sheet, title=title)
     except ValueError as error:
         named = str(error).startswith(path.name + ":")
         raise ValueError(str(error) if named else f"{path}: {error}") from None
+
+
+def _below_title(text: str, header: re.Pattern[str]) -> tuple[str, str]:
+    lines = text.split("\n", _HEAD)
+    found = [i for i, line in enumerate(lines[:_HEAD]) if header.match(line[:1000])]
+    for at in reversed(found):
+        if sum(bool(_ROW.search(line[:1000])) for line in lines[at + 1 : at + 8]) > 1:
+            rest = [lines[at].lstrip("# "), *lines[at + 1 :]]
+            return "\n".join(lines[:at]), "\n" * at + "\n".join(rest)
+    return "", text
 
 
 def _long_sheet(text: str, name: str) -> Sheet | None:

@@ -10,3 +10,5 @@ STEPS = 1_000_000
 DEGREE = 8
 GRADING_DECADES = 9  # between the shortest and the longest cell of a box
 LINE_POINTS = 10_000
+STATIONS = 100_000  # of a survey
+WELL_LENGTH = 100_000  # m
