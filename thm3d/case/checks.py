@@ -19,8 +19,8 @@ from thm3d.case.schema import Hydrostatic, Lithostatic, Settings
 from thm3d.case.settings import Time
 from thm3d.case.staging_checks import staging_mistakes
 from thm3d.case.values import Formula, Grid, MeshField, Table, Value
+from thm3d.case.well_checks import well_dimension_mistakes, well_mistakes
 from thm3d.case.yamlfile import Keys
-from thm3d.errors import choices, shown
 
 Findings = Iterator[tuple[Keys, str]]
 _YEAR = 365.25 * 86400
@@ -64,7 +64,7 @@ def mistakes(case: Settings) -> Findings:
         _tables,
         _boundaries,
         _sources,
-        _wells,
+        well_mistakes,
         _faults,
         _formulas,
         inelastic_mistakes,
@@ -93,11 +93,7 @@ def dimension_mistakes(case: Settings, dimension: int) -> Findings:
     revolved = case.mesh.axisymmetric
     if revolved and dimension != 2:
         yield ("mesh", "axisymmetric"), "this is for 2D sections, and the mesh is 3D"
-    for name, well in case.wells.items():
-        if revolved and len(well.path) == 1:
-            yield ("wells", name, "path"), "give two or more points on the axis"
-        elif not revolved and (len(well.path) == 1) != (dimension == 2):
-            yield ("wells", name, "path"), "give one point in 2D, and two or more in 3D"
+    yield from well_dimension_mistakes(case, dimension)
 
 
 def out_of_plane(case: Settings, axis: int) -> Findings:
@@ -305,23 +301,6 @@ def _sources(case: Settings) -> Findings:
             yield keys, "give its total heat or fluid rate"
         if source.temperature and not source.fluid:
             yield (*keys, "temperature"), "this is the temperature of added fluid; give fluid too"
-
-
-def _wells(case: Settings) -> Findings:
-    for name, well in case.wells.items():
-        keys = ("wells", name)
-        if len(given(well, "inject", "produce", "reinject", "pressure")) != 1:
-            yield keys, "give exactly one of inject, produce, reinject and pressure"
-        if given(well, "inject", "reinject") and not well.temperature and "heat" in case.physics:
-            yield (*keys, "temperature"), "missing; give that of the injected water"
-        if well.pressure and well.pressure_limit:
-            yield (*keys, "pressure_limit"), "a limit goes with a rate, not with a pressure"
-        if any(a == b for a, b in zip(well.path, well.path[1:], strict=False)):
-            yield (*keys, "path"), "two neighbouring points are the same"
-        producers = [other for other, w in case.wells.items() if given(w, "produce", "pressure")]
-        if well.reinject is not None and well.reinject not in producers:
-            remedy = choices(well.reinject, producers)
-            yield (*keys, "reinject"), f"{shown(well.reinject)} is no producing well; {remedy}"
 
 
 def _faults(case: Settings) -> Findings:
