@@ -6,6 +6,7 @@ disc. The resistance between the disc and the well's wall comes from the layers 
 """
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -57,27 +58,37 @@ class Perforations:
 
 def perforate(
     domain: Domain,
-    path: Floats,
+    path: Floats | list[Floats],
     radius: float,
     skin: float,
     K: Floats,
     held: Bools,
     faults: Conduits | None,
 ) -> Perforations | None:
-    """None if the path misses the mesh. `held` are the boundary's facets that hold a pressure."""
+    """None if the path misses the mesh. `held` are the boundary's facets that hold a pressure.
+
+    A well with several open intervals has a list of paths.
+    """
+    paths = path if isinstance(path, list) else [path]
     if domain.mesh.axisymmetric:
-        found = _on_axis(domain, path, radius * np.exp(-skin), K)
+        found = _on_axis(domain, paths, radius * np.exp(-skin), K)
     else:
-        found = _in_rock(domain, path, radius, skin, K, held, faults)
-    return _through_faults(found, path, radius, skin, faults) if found and faults else found
+        found = _in_rock(domain, paths, radius, skin, K, held, faults)
+    return _through_faults(found, paths, radius, skin, faults) if found and faults else found
+
+
+def _cut(domain: Domain, paths: Iterable[Floats]) -> tuple[Floats, Floats]:
+    middles, vectors = map(np.concatenate, zip(*map(domain.locator.cut, paths), strict=True))
+    return middles, vectors
 
 
 def _through_faults(
-    rock: Perforations, path: Floats, radius: float, skin: float, faults: Conduits
+    rock: Perforations, paths: list[Floats], radius: float, skin: float, faults: Conduits
 ) -> Perforations:
     """Each crossing follows the piece that is nearest to it."""
     space = faults.space
-    if not (crossings := Sheets(space, faults.along).crossings(path, radius, skin)):
+    sheets = Sheets(space, faults.along)
+    if not (crossings := [own for path in paths for own in sheets.crossings(path, radius, skin)]):
         return rock
     middles, apertures = (
         np.array([each.middle for each in crossings]),
@@ -105,7 +116,7 @@ def _through_faults(
 
 def _in_rock(
     domain: Domain,
-    path: Floats,
+    paths: list[Floats],
     radius: float,
     skin: float,
     K: Floats,
@@ -114,7 +125,7 @@ def _in_rock(
 ) -> Perforations | None:
     mesh, comm = domain.mesh, domain.comm
     middles, vectors = (
-        domain.locator.cut(_with_tips(path)) if mesh.dimension == 3 else (path, np.zeros((1, 2)))
+        _cut(domain, map(_with_tips, paths)) if mesh.dimension == 3 else (paths[0], np.zeros((1, 2)))
     )
     lengths = np.linalg.norm(vectors, axis=1) if mesh.dimension == 3 else np.ones(1)
     inside = domain.locator.locate(middles).found
@@ -218,9 +229,9 @@ def _pieces(domain: Domain, bore: Bore, K: Floats, spreads: Floats) -> list[Piec
     return pieces
 
 
-def _on_axis(domain: Domain, path: Floats, radius: float, K: Floats) -> Perforations | None:
+def _on_axis(domain: Domain, paths: list[Floats], radius: float, K: Floats) -> Perforations | None:
     """Each piece's disc is a stretch of the radius, and its rings count by their length."""
-    middles, pieces = domain.locator.cut(path)
+    middles, pieces = _cut(domain, paths)
     centres, lengths = domain.locator.locate(middles), np.linalg.norm(pieces, axis=1)
     inside, cells = centres.found, centres.sites.cells
     if not inside.any():

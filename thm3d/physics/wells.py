@@ -11,7 +11,7 @@ from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.linalg.jacobian import LowRank
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Gains, Physics, Report, Term
-from thm3d.model.state import Point, State, Step, Vector
+from thm3d.model.state import Past, Point, Step, Vector
 from thm3d.parallel import total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
@@ -20,24 +20,27 @@ from thm3d.physics.faults.flow import FaultFlow
 from thm3d.physics.faults.inlets import inlet_terms
 from thm3d.physics.inlets import Inlet, Spots
 from thm3d.physics.nullmodes import in_bodies
-from thm3d.physics.pores import Pores, Slopes
-from thm3d.physics.well import Both, Ground, Hydraulics, Well
+from thm3d.physics.pores import CORRECTION, START, Pores, Slopes
+from thm3d.physics.well import review
+from thm3d.physics.well.accounts import Accounts, Reading
+from thm3d.physics.well.controls import operate
+from thm3d.physics.well.hydraulics import Ground, Inflow
+from thm3d.physics.well.well import Both, Hydraulics, Well
 from thm3d.problem.domain import Domain
-
-_FAR = 1e8  # pascals from the reservoir: beyond any pump, and the strength of any rock
 
 
 @dataclass(frozen=True, eq=False)
 class _Flowing:
     well: Well
+    inflow: Inflow
     state: Hydraulics
     rates: Floats  # at its spots
     inner: Floats | None  # and at its taps
 
 
-def _swept(well: Well) -> str:
-    """Its key among the totals. A restart may have moved the well, and so changed its pieces."""
-    return f"swept by {well.name} in {len(well.first_indices)} pieces"
+def _is_limited(well: Well) -> bool:
+    given, pump = well.given, well.bore and well.bore.given.pump
+    return bool(given.pressure_limit or given.wellhead_pressure_limit or (pump and pump.intake_limit))
 
 
 class Wells(Physics):
@@ -47,20 +50,35 @@ class Wells(Physics):
         self, domain: Domain, pores: Pores, darcy: Darcy, faults: FaultFlow | None
     ) -> None:
         self._domain, self._pores, self._darcy = domain, pores, darcy
-        conduits = faults.at_start() if faults else None
-        # Producers come first, so that a well that reinjects knows what they yield.
-        entries = sorted(domain.case.wells.items(), key=lambda entry: entry[1].reinject is not None)
-        self.wells = [Well(name, given, domain, pores, darcy, conduits) for name, given in entries]
+        conduits, given = faults.at_start() if faults else None, domain.case.wells
+        names = sorted(given, key=lambda name: given[name].reinject is not None)  # as the columns
+        self.wells = [Well(name, domain, pores, darcy, conduits) for name in names]
         self._faults = faults if any(well.taps for well in self.wells) else None
         self.fed: Ints = np.concatenate([well.spots.cells for well in self.wells])
-        # A well that holds a pressure sets its level, and one that joins two bodies ties theirs.
-        self._anchoring = [
+        self._heated = "heat" in domain.case.physics
+        self._follow_temperature = any(
+            own.wellbore or (self._heated and (own.power or own.temperature_drop))
+            for own in given.values()
+        )
+        self._limited = [well for well in self.wells if _is_limited(well) or well.given.rate_limit]
+        # A well that joins two bodies ties their levels, and one that stores fluid sets its own.
+        self._tying = [
             well
             for well in self.wells
-            if well.given.pressure
-            or well.given.pressure_limit
-            or in_bodies(domain, well.spots.cells).sum() > 1
+            if in_bodies(domain, well.spots.cells).sum() > 1
+            or (well.bore and well.bore.storage and domain.transient)
         ]
+        self._holding = [
+            well
+            for well in self.wells
+            if well.given.pressure or well.given.wellhead_pressure or _is_limited(well)
+        ]
+        self._initial: Both = (
+            pores.initial.p - pores.initial.column_p,
+            faults.excess_pressure(replace(START, fields={"pf": faults.fields[0].zeros()}))
+            if faults and any(well.bore for well in self.wells)
+            else None,
+        )
 
     def terms(self) -> Sequence[Term]:
         terms = [
@@ -73,55 +91,72 @@ class Wells(Physics):
         return terms
 
     def anchors(self, step: Step) -> Ints:
-        acting = (well.spots.cells for well in self._anchoring if well.given.acts(step.time))
-        return np.concatenate([np.zeros(0, int), *acting])
+        wells = [well for well in self._tying if not well.is_closed(step)]
+        wells += [well for well in self._holding if well.is_running(step)]
+        return np.concatenate([np.zeros(0, int), *(well.spots.cells for well in wells)])
 
     def _carried(self, at: Point) -> Both:
         return self._pores.carried(at), self._faults.filling.carried(at) if self._faults else None
 
+    def _shown(self, at: Point) -> Both:
+        """Likewise, at the limited temperature that all outputs describe."""
+        if CORRECTION not in at.fields:
+            return self._carried(at)
+        inside = self._faults.filling.inside(at) if self._faults else None
+        return self._limited_carried(at.fields["p"], self._pores.changes(at.fields)["T"], inside)
+
+    @latest
+    def _limited_carried(self, p: Floats, T: Floats, inside: Inside | None) -> Both:
+        inner = None
+        if self._faults and inside:
+            inner = self._faults.filling.carried_at(replace(inside, unlimited=inside.T))
+        return self._pores.carried_at(p, T), inner
+
     def _flowing(self, at: Point) -> list[_Flowing]:
         pores, faults, water = self._pores, self._faults, self._pores.water(at)
-        carried = self._carried(at) if water or self._domain.buoyant else None
-        slopes = pores.slopes(at) if water and "heat" in self._domain.case.physics else None
+        felt = water or self._domain.buoyant or self._follow_temperature
+        slopes = pores.slopes(at) if water and self._heated else None
         density = self._darcy.excess_density(at)
         given = (
             (pores.excess_pressure(at), faults.excess_pressure(at) if faults else None),
             pores.mobility(at),
-            carried,
+            self._carried(at) if felt else None,
+            self._shown(at) if self._follow_temperature else None,
             None if density is None else (density, faults.excess_density(at) if faults else None),
         )
         inside = (faults.network(at).along, faults.filling.water(at)) if faults else (None, None)
-        return self._solve(at.step, at.past.states[0], given, slopes, inside)
+        return self._solve(at.step, at.past, given, slopes, inside)
 
     @latest
     def _solve(
         self,
         step: Step,
-        start: State,
-        given: tuple[Both, Conductivity, Both | None, Both | None],
+        past: Past,
+        given: tuple[Both, Conductivity, Both | None, Both | None, Both | None],
         slopes: Slopes | None,
         inside: tuple[Floats | None, Inside | None],
     ) -> list[_Flowing]:
         capacities = slopes.a0 / self._pores.cf(self._pores.rock(step)) if slopes else None
         mobilities = self._faults.filling.mobilities(inside[1]) if self._faults else None
         ground = Ground(*given, capacities, inside[0], mobilities)
-        yields: dict[str | None, float] = {None: 0.0}
-        takers, found = [w.given.reinject for w in self.wells if w.given.acts(step.time)], []
-        for well in self.wells:
-            share = yields[well.given.reinject] / max(1, takers.count(well.given.reinject))
-            state = well.hydraulics(step, ground, share, start.totals.get(_swept(well), 0.0))
-            yields[well.name] = max(0.0, -state.net)
-            found.append(_Flowing(well, state, *well.spread(state.flows)))
-        return found
+        inflows = {well.name: Inflow(well, step, past, ground, self._initial) for well in self.wells}
+        states = operate(inflows)
+        return [
+            _Flowing(own.well, own, states[name], *own.well.spread(states[name].flows))
+            for name, own in inflows.items()
+        ]
 
     def tally(self, at: Point) -> Vector:
-        return {_swept(each.well): np.array(each.state.swept) for each in self._flowing(at)}
+        totals = self._accounts(at)[1].totals(at)
+        for each in self._flowing(at):
+            totals |= each.inflow.tally(each.state)
+        return totals
 
     def regime(self, at: Point) -> Sequence[str]:
-        if not any(well.given.pressure_limit for well in self.wells):
+        if not self._limited:
             return ()
-        limited = (each.state for each in self._flowing(at) if each.well.given.pressure_limit)
-        return ["limit" if own.holds_pressure else "rate" if own.net else "shut" for own in limited]
+        states = (each.state for each in self._flowing(at) if each.well in self._limited)
+        return [("limit" if own.limit else "rate") if own.surface else "shut" for own in states]
 
     def _add_flows(self, at: Point, into: Floats) -> None:
         for each in self._flowing(at):
@@ -145,8 +180,9 @@ class Wells(Physics):
                     each.well.add_product(each.state, row, column, x, y)
 
         lumped: Floats | float = 0.0
-        for each in (own for own in flowing if own.state.holds_pressure):
-            (rock, inner), taps = each.well.spread(each.state.indices), each.well.taps
+        for each in (own for own in flowing if own.state.give):
+            held = each.state.indices / (1 + each.state.indices.sum() / each.state.give)
+            (rock, inner), taps = each.well.spread(held), each.well.taps
             if not row:
                 lumped += (
                     sum_by(each.well.spots.cells, rock, space.mesh.cell_count) * space.constant**2
@@ -159,19 +195,19 @@ class Wells(Physics):
         }
 
     def inlets(self, at: Point) -> Sequence[Inlet[Spots]]:
-        return self._inlets(at.step, self._flowing(at), self._carried(at))[0]
+        return self._inlets(self._flowing(at), self._carried(at))[0]
 
     def fault_inlets(self, at: Point) -> Sequence[Inlet[SurfaceSpots]]:
-        return self._inlets(at.step, self._flowing(at), self._carried(at))[1]
+        return self._inlets(self._flowing(at), self._carried(at))[1]
 
     @latest
     def _inlets(
-        self, step: Step, flowing: list[_Flowing], carried: Both
+        self, flowing: list[_Flowing], carried: Both
     ) -> tuple[list[Inlet[Spots]], list[Inlet[SurfaceSpots]]]:
         rock, faults = [], []
         for each in flowing:
             well = each.well
-            mixed = np.array(well.mix(step, each.state, well.read(carried)))
+            mixed = np.array(well.mix(each.state, well.read(carried)))
             rock.append(Inlet(well.spots, each.rates, mixed))
             if well.taps and each.inner is not None:
                 faults.append(Inlet(well.taps.spots, each.inner, mixed))
@@ -181,53 +217,44 @@ class Wells(Physics):
         carried, cf = self._pores.carried(at), self._pores.cf(self._pores.rock(at.step))
         return [("wells", inlet.heat(carried, cf)) for inlet in self.inlets(at)]
 
-    def _mixtures(self, at: Point) -> list[float]:
-        """The energy in each well's fluid, from the limited temperature that all outputs describe."""
-        pores, inner = self._pores, None
-        if self._faults:
-            inside = self._faults.filling.inside(at)
-            inner = self._faults.filling.carried_at(replace(inside, unlimited=inside.T))
-        carried = pores.carried_at(at.fields["p"], pores.changes(at.fields).get("T")), inner
-        return [
-            each.well.mix(at.step, each.state, each.well.read(carried))
-            for each in self._flowing(at)
-        ]
+    def _capacity(self, at: Point, each: _Flowing) -> float:
+        pores, domain, taps = self._pores, self._domain, each.well.taps
+        own = total(domain.comm, pores.cf(pores.rock(at.step))[each.well.spots.cells] * each.rates)
+        if self._faults and taps and each.inner is not None:
+            cf = self._faults.filling.capacities(at.step).cf[taps.spots.cells]
+            own += total(domain.comm, cf * each.inner)
+        return own * domain.mesh.thickness
+
+    @latest
+    def _accounts(self, at: Point) -> tuple[dict[str, Reading], Accounts]:
+        fields, readings = (self._shown(at), self._carried(at)), {}
+        for each in self._flowing(at):
+            well, capacity = each.well, self._capacity(at, each) if self._heated else 0.0
+            shown, unlimited = (well.temperature(each.state, well.read(own)) for own in fields)
+            readings[well.name] = Reading(each.inflow, each.state, shown, unlimited, capacity)
+        return readings, Accounts(readings, heat=self._heated)
 
     def report(self, at: Point, whole: Vector) -> Report:
-        """The rate is a volume at the well's own state. The power leaves out the work of pressure."""
-        domain, pores, fluid, entries = self._domain, self._pores, self._pores.fluid, {}
-        for each, carried in zip(self._flowing(at), self._mixtures(at), strict=True):
-            state, thickness = each.state, domain.mesh.thickness
-            T = np.array(each.well.temperature(state, carried))
-            ratio = float(fluid.density_ratio(np.array(state.pressure), T))
-            entries[each.well.name] = own = {
-                "rate": state.net * thickness / ratio,
-                "pressure": state.pressure,
-            }
-            if "heat" in domain.case.physics:
-                cf = pores.cf(pores.rock(at.step))[each.well.spots.cells]
-                thermal = float(fluid.carried(np.array(fluid.pressure), T))
-                power = total(domain.comm, cf * each.rates) * thermal
-                if self._faults and each.well.taps and each.inner is not None:
-                    cf = self._faults.filling.capacities(at.step).cf[each.well.taps.spots.cells]
-                    power += total(domain.comm, cf * each.inner) * thermal
-                own |= {"temperature": float(T), "power": power * thickness}
-        return {"wells": entries}
+        report = self._accounts(at)[1].report(at)
+        for table, entries in report.items():
+            if any(None in own.values() for own in entries.values()):
+                self._domain.notes.remark(
+                    f"the checkpoint lacks totals of the {table} since the start, so those are left empty"
+                )
+        return report
 
     def review(self, at: Point, whole: Vector) -> None:
-        pores, domain = self._pores, self._domain
-        for each in self._flowing(at) if domain.case.physical else ():
-            state, place = each.state, domain.source.place(("wells", each.well.name))
-            initial = pores.initial.p, self._faults.filling.p if self._faults else None
-            start = float(each.well.read(initial).mean())
-            if abs(state.pressure - start) > _FAR or state.pressure < -101325 < 0 < start:
-                domain.notes.warn(
-                    f"{place}: its pressure reaches {state.pressure / 1e6:.4g} MPa, from {start / 1e6:.4g} MPa, which no well can have; "
-                    "check its rate and the permeability along its path, or give it a pressure_limit",
-                    place + " pressure",
-                )
-        if pores.fluid.variable:
-            for each, carried in zip(self._flowing(at), self._mixtures(at), strict=True):
-                T = each.well.temperature(each.state, carried)
-                if found := pores.fluid.objection(np.array([each.state.pressure]), np.array([T])):
-                    pores.warn_of(at.step, f"{found[1]}, in the well {each.well.name}")
+        pores, (readings, accounts) = self._pores, self._accounts(at)
+        for name, reading in readings.items():
+            well, state = reading.inflow.well, reading.state
+            if self._domain.case.physical:
+                initial = pores.initial.p, self._faults.filling.p if self._faults else None
+                review.review_pressure(reading, float(well.read(initial).mean()))
+            here = np.array([state.pressure]), np.array([reading.temperature])
+            if found := pores.fluid.objection(*here):
+                pores.warn_of(at.step, f"{found[1]}, in the well {name}")
+            review.review_wellbore(reading, at, pores)
+            review.review_power(reading, accounts.values["wells"][name])
+            if self._heated and (leader := well.given.leader) is not None:
+                review.review_drop(reading, readings[leader])
+                review.review_drop(readings[leader], reading)
