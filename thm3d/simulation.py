@@ -20,7 +20,7 @@ from thm3d.prepare import make_mesh, make_stages, try_first_step
 from thm3d.progress import Progress
 from thm3d.results.folder import Folder, replace_text, sync_tables, writing
 from thm3d.results.recorder import Recorder
-from thm3d.solvers.coupling import Iteration
+from thm3d.solvers.loop import Iteration
 from thm3d.solvers.stepping import Stepper
 from thm3d.stages import Stages
 from thm3d.timing import Stopwatch, phase

@@ -109,6 +109,7 @@ class Needs:
         bedded = any(
             _says(entry.get(key), side) for key in moduli.split() for side in ("along", "across")
         )
+        judged = "pressure" in self._initial and ("plasticity" in entry or "strength" in entry)
         return _reasons(
             (self._flow, "permeability", "flow"),
             (stores_fluid, "porosity", "flow in time"),
@@ -120,6 +121,7 @@ class Needs:
             (self._mechanics, moduli, "mechanics"),
             (self._mechanics and bedded, "shear_modulus_across", "mechanics with bedded moduli"),
             (self._mechanics and self._pressure_changes, "biot_coefficient", "mechanics under a pressure"),
+            (self._mechanics and judged, "biot_coefficient", "a strength under a pore pressure"),
             (self._mechanics and self._temperature_changes, "linear_thermal_expansion", "mechanics under heat"),
             (self._weighs, "porosity grain_density", "a lithostatic stress"),
         )  # fmt: skip

@@ -18,7 +18,7 @@ from thm3d.results.surfaces import Surfaces
 from thm3d.results.tables import Row, Tables
 from thm3d.results.units import OutputUnits
 from thm3d.results.xdmf import Solution
-from thm3d.solvers.coupling import Iteration
+from thm3d.solvers.loop import Iteration
 from thm3d.solvers.stepping import Stepper
 from thm3d.timing import Stopwatch, phase
 

@@ -17,8 +17,6 @@ from thm3d.solvers.loop import Iteration, Loop
 from thm3d.solvers.relaxation import Relaxation
 from thm3d.solvers.subproblem import Subproblem
 
-__all__ = ["Coupling", "Iteration"]
-
 
 class Coupling:
     """Chooses the scheme for each step, and keeps what lasts from step to step."""

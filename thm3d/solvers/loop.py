@@ -32,10 +32,11 @@ _BISECTIONS = 20  # they find a regime that takes up a millionth of a step
 _PATIENCE = 15  # sweeps without progress: more than that history can bridge
 _BRIEF = 4  # likewise, where giving up costs little
 _STUMBLE = 0.15  # of a Newton step: the second that is cut to less also ends such a loop
+LOOSEST = 1e-3  # the tolerance that an increment or a stall may lead to
 RUNAWAY = 1e3  # an error that only a body which gives way has
 _UNSETTLED = 0.02  # if more of a fault changes its branch, earlier sweeps say nothing of the next
 _RENEW = 5  # sweeps
-_PARTWAY = 1e-3  # the tolerance for an increment of the load that is not the last
+_PARTWAY = 30  # times the tolerance, before the last increment; plastic strain keeps what it errs
 _EXCUSED = 10  # times max_iterations, for a loss of strength
 
 
@@ -88,7 +89,9 @@ class Loop:
         self._step, self._past, self._fields = step, past, fields
         self._model, self._settings = coupling.model, coupling.settings
         self._withheld = withheld or {}
-        self._tolerance = self._asked = max(self._settings.tolerance, _PARTWAY * bool(withheld))
+        tolerance = self._settings.tolerance
+        partway = min(_PARTWAY * tolerance, LOOSEST) if withheld else 0.0
+        self._tolerance = self._asked = max(tolerance, partway)
         self._searched = {each.searched for each in self._model.physics if each.searched}
         self._brief = any(each.localises for each in self._model.physics)  # another loop may follow
         self._published = self._settings.stop == "increment"

@@ -13,9 +13,8 @@ import numpy as np
 from thm3d.model.physics import RELAXED
 from thm3d.model.state import Point, Vector
 from thm3d.solvers.anderson import Anderson
-from thm3d.solvers.loop import RUNAWAY, Loop
+from thm3d.solvers.loop import LOOSEST, RUNAWAY, Loop
 
-_LOOSEST = 1e-3  # the tolerance that a stall may lead to
 _WINDOW, _GAIN = 8, 0.6  # it stalls if so many sweeps leave more than this share of the error
 _HOPELESS = 4  # windows
 _DEPTH = 10
@@ -37,9 +36,9 @@ class Relaxation(Loop):
                 return self._accepted(at)
             self._coupling.sweeps += 1
             worst.append(max(errors.values()))
-            if self._stalls(worst, _WINDOW) and 1.5 * min(worst) <= _LOOSEST:
+            if self._stalls(worst, _WINDOW) and 1.5 * min(worst) <= LOOSEST:
                 self._tolerance = self._asked = max(
-                    self._asked, min(1.5 * min(worst[-_WINDOW:]), _LOOSEST)
+                    self._asked, min(1.5 * min(worst[-_WINDOW:]), LOOSEST)
                 )
             if worst[-1] > RUNAWAY or self._stalls(worst, _HOPELESS * _WINDOW):
                 cause = (
@@ -62,7 +61,7 @@ class Relaxation(Loop):
             when = f"from t = {at.step.end:.4g} s " * self._coupling.transient
             self._coupling.workspace.notes.warn(
                 f"{place}: {when}the rock is unstable near {point}, as it dilates less than its friction angle; "
-                f"shear bands may form, whose width is that of the cells, and steps meet a tolerance of only {_LOOSEST:g} at worst",
+                f"shear bands may form, whose width is that of the cells, and steps meet a tolerance of only {LOOSEST:g} at worst",
                 "unstable rock",
             )
         return at
