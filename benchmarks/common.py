@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -96,3 +96,16 @@ def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]
     print(f"\n{title}\n\n| {' | '.join(map(str, header))} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def shipped(*names: str) -> None:
+    found = ((name, run(name, {}, ranks=2)) for name in names)
+    rows = ([name, own["cells"], own["steps"], f"{own['wall']:.0f}"] for name, own in found)
+    table("The shipped cases, on two ranks", ["case", "cells", "steps", "seconds"], rows)
+
+
+def chosen(*parts: Callable[[], None]) -> None:
+    """Run those that the command line names, or all."""
+    by_name = {each.__name__: each for each in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

@@ -1,6 +1,5 @@
 """What faults cost: python -m benchmarks.faults [iterations] [network] [cases]."""
 
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import thm3d
-from benchmarks.common import run, table
+from benchmarks.common import chosen, run, shipped, table
 from thm3d.case.yamlfile import dump_yaml
 
 Case = dict[str, Any]
@@ -138,12 +137,8 @@ def network(n: int = 44) -> None:
 
 
 def cases() -> None:
-    found = ((name, run(name, {}, ranks=2)) for name in ("faulted_doublet", "fractures"))
-    rows = ([name, own["cells"], own["steps"], f"{own['wall']:.0f}"] for name, own in found)
-    table("The shipped cases, on two ranks", ["case", "cells", "steps", "seconds"], rows)
+    shipped("faulted_doublet", "fractures")
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (iterations, network, cases)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    chosen(iterations, network, cases)
