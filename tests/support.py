@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import ranks as kept
 from mpi4py import MPI
 
 import thm3d
@@ -124,22 +125,20 @@ def trial(model, fields=None, length=1.0):
 
 
 def launcher(*arguments, ranks=1):
-    return [
-        *(["mpirun", "-n", str(ranks)] if ranks > 1 else []),
-        sys.executable,
-        "-m",
-        "thm3d",
-        *map(str, arguments),
-    ]
+    return [*kept.mpirun(ranks), sys.executable, "-m", "thm3d", *map(str, arguments)]
 
 
-def command(*arguments, ranks=1, **options):
+def command(*arguments, ranks=1, cwd=".", fresh=False, **options):
+    """In ranks that have run others before, unless it is `fresh` or has options for its process."""
+    if not fresh and not options:
+        return kept.run(list(map(str, arguments)), ranks, str(Path(cwd).resolve()))
     return subprocess.run(
         launcher(*arguments, ranks=ranks),
         capture_output=True,
         text=True,
-        timeout=600,
+        timeout=kept.PATIENCE,
         check=False,
+        cwd=cwd,
         **options,
     )
 

@@ -82,6 +82,6 @@ def test_a_users_options_for_ffcx_are_ignored(tmp_path):
         "boundaries": {"xmin": {"pressure": 5}, "xmax": {"pressure": 1}},
         "time": "steady",
     }
-    done = command("run", case_file(tmp_path, case), "--output", "out", cwd=tmp_path)
+    done = command("run", case_file(tmp_path, case), "--output", "out", cwd=tmp_path, fresh=True)
     assert done.returncode == 0, done.stderr
     assert thm3d.Results(tmp_path / "out").summary["means"]["pressure"] == pytest.approx(3)

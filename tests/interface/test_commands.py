@@ -40,6 +40,7 @@ def test_each_shipped_case_is_copied_and_runs(tmp_path, name):
         *settings(REDUCED.get(name, {"mesh.voronoi.cells": 40})),
         cwd=folder,
         ranks=2,
+        fresh=name == "geothermal_box",
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "\r" not in done.stdout
@@ -81,6 +82,7 @@ def test_one_message_on_three_ranks(tmp_path, setting, status, says):
         "--output",
         tmp_path,
         ranks=3,
+        fresh="has no material" in says,
     )
     assert done.returncode == status
     (message,) = done.stderr.splitlines()
