@@ -1,5 +1,7 @@
-"""How a fluid's property is read: a number, an expression in p and T, or a table in T."""
+"""How a fluid is read: a salinity, or properties as numbers, expressions in p and T, or tables in T."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,13 +10,50 @@ from thm3d.arrays import Floats
 from thm3d.case import expressions
 from thm3d.case.csvfile import read_sheet
 from thm3d.case.expressions import Operation
-from thm3d.case.fields import Reader
+from thm3d.case.fields import Reader, folded_key, word
 from thm3d.case.kinds import ABSOLUTE_TEMPERATURE, Kind
 from thm3d.case.markers import about_marker, marked
+from thm3d.case.units import NUMBER, is_unit_of, parse_quantity
 from thm3d.case.values import Context, Formula, parse_number, parse_value
 from thm3d.errors import choices, shown
+from thm3d.laws import brine
 
 _TABLE_KEYS = ("table", "unit", "temperature_unit", "column", "interpolation")
+_SALINITIES = "3.5 %, 35 g/kg, 35000 ppm, 0.62 mol/kg or 36 g/l"
+_TO_MASS_FRACTION: dict[str, Callable[[float], float]] = {
+    "kg/kg": float,
+    "mol/kg": lambda molality: molality / (molality + 1 / brine.SALT),
+    "kg/m^3": brine.from_concentration,
+    "mol/m^3": lambda molarity: brine.from_concentration(molarity * brine.SALT),
+}
+_SALINITY_UNITS = {"wt%": "%", "%wt": "%", "w%": "%", "‰": "g/kg", "psu": "g/kg", "ppm": "ppm"}
+_SALINITY_UNITS |= {"molal": "mol/kg", "mol/kgw": "mol/kg", "mg/l": "mg/l", "g/l": "g/l"}
+
+
+def read_salinity(raw: Any, _: Context) -> float:
+    """As a mass fraction. Constants are refused: they keep no unit, so 0.2 g/l would be 20 %."""
+    if isinstance(raw, dict) and set(map(folded_key, raw)) == {"value", "unit"}:
+        raw = "{value} {unit}".format(**{folded_key(key): own for key, own in raw.items()})
+    match = re.fullmatch(rf"\s*({NUMBER})\s*(.*?)\s*", str(raw))
+    unit = match and _SALINITY_UNITS.get(re.sub("[ .-]", "", match[2].casefold()), match[2])
+    fitting = (si for si in _TO_MASS_FRACTION if is_unit_of(unit or "g/kg", Kind("", si, "")))
+    if not match or not (si := next(fitting, None)):
+        comma = "use a decimal point, and " * ("," in str(raw))
+        raise ValueError(f"found {shown(raw)}; {comma}give a salinity such as {_SALINITIES}")
+    amount = parse_quantity(f"{match[1]} {unit}", Kind("a salinity", si, _SALINITIES))[0]
+    salinity = _TO_MASS_FRACTION[si](amount) if amount >= 0 else amount
+    if not 0 <= salinity <= brine.SALTIEST * (1 + 1e-12):
+        bare = "; a bare number is a mass fraction" * (not unit)
+        raise ValueError(
+            f"{shown(raw)} is not from 0 to 26 % by mass (6.01 mol/kg, 311 g/l), where the correlations end and the brine is all but saturated{bare}"
+        )
+    return salinity
+
+
+def read_fluid_name(raw: Any, context: Context) -> Any:
+    if str(raw).strip().casefold() == "brine":
+        raise ValueError("brine needs a salinity, as in fluid: {brine: {salinity: 100 g/l}}")
+    return word("water").read(raw, context)
 
 
 def fluid_property(kind: Kind, *state: str) -> Reader:

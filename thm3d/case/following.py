@@ -45,7 +45,7 @@ def fluid_formulas(case: Settings) -> dict[str, Formula]:
 
 def mobility_varies(case: Settings) -> bool:
     """Whether the ease with which fluid flows follows the state."""
-    follows = case.fluid == "water" or fluid_formulas(case) or rock_state(case, "flow")
+    follows = case.real_fluid or fluid_formulas(case) or rock_state(case, "flow")
     return "flow" in case.physics and bool(follows)
 
 

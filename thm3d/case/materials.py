@@ -2,16 +2,17 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, Tag
 
 from thm3d.case import bedding as b
 from thm3d.case import kinds as k
 from thm3d.case.expressions import STATE
-from thm3d.case.fields import Record, Tensor, number, tensor, value
-from thm3d.case.fluids import fluid_property
+from thm3d.case.fields import Reader, Record, Tensor, either, folded_key, number, tensor, value
+from thm3d.case.fluids import fluid_property, read_fluid_name, read_salinity
 from thm3d.case.inelastic import Creep, Plasticity, Strength
 from thm3d.case.staging import Staged
 from thm3d.case.values import Formula, Value
+from thm3d.errors import nearest
 
 
 class Coefficients(Staged):
@@ -94,3 +95,33 @@ class Fluid(Record):
     """Unless the density follows p."""
     volumetric_thermal_expansion: Annotated[float, number(k.EXPANSION)] | None = None
     """Unless the density follows T."""
+
+
+_SALINITY = Reader(read_salinity, {"type": ["number", "string"], "x-holds": "a salinity"})
+
+
+class Salt(Record):
+    salinity: Annotated[float, _SALINITY]
+    """A mass fraction up to 0.26, or with a unit: %, g/kg, ppm, mol/kg of water, or g/l, mg/l or mol/l of brine at 20 degC."""
+
+
+class Brine(Record):
+    """Sodium chloride in water, from 0 to 275 degC and up to 100 MPa."""
+
+    brine: Salt
+    """Its salinity is the same everywhere."""
+
+
+def is_brine(raw: Any) -> bool:
+    if not isinstance(raw, dict):
+        return isinstance(raw, Brine)
+    return any(nearest(folded_key(key), ("brine", "salinity")) for key in raw)
+
+
+AnyFluid = Annotated[
+    Annotated[str, Reader(read_fluid_name, {"enum": ["water"]}), Tag("~1")]
+    | Annotated[
+        Annotated[Brine, Tag("~1")] | Annotated[Fluid, Tag("~2")], either(is_brine), Tag("~2")
+    ],
+    either(lambda raw: isinstance(raw, str)),
+]

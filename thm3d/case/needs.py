@@ -8,7 +8,7 @@ from typing import Any
 
 from thm3d.case.expressions import STATE, parse, variables
 from thm3d.case.fields import Record, folded_key
-from thm3d.case.materials import Coefficients, Fluid, Rock, is_coefficient_form
+from thm3d.case.materials import Coefficients, Fluid, Rock, is_brine, is_coefficient_form
 from thm3d.case.schema import PHYSICS
 from thm3d.case.yamlfile import Keys
 from thm3d.errors import nearest
@@ -80,10 +80,10 @@ class Needs:
         fluid, wanted_of_fluid = self._case.get("fluid"), self._fluid()
         if fluid is None and wanted_of_fluid:
             yield ("fluid",), "missing; physical materials need a fluid, such as fluid: water"
-        elif isinstance(fluid, dict):
+        elif isinstance(fluid, dict) and not is_brine(fluid):
             yield from _lacking(("fluid",), fluid, Fluid, wanted_of_fluid)
-        water = isinstance(fluid, str) and bool(wanted_of_fluid)
-        for key, user in self._state(water=water).items():
+        real = "brine" if is_brine(fluid) else "water" * isinstance(fluid, str)
+        for key, user in self._state(real if wanted_of_fluid else "").items():
             if not nearest(key, self._initial):
                 yield ("initial", key), f"missing; {user} needs it"
 
@@ -145,7 +145,7 @@ class Needs:
         implied = {"compressibility": "p", expansion: "T"}
         return {key: user for key, user in reasons.items() if implied.get(key) not in self._density}
 
-    def _state(self, *, water: bool) -> Reasons:
+    def _state(self, real_fluid: str) -> Reasons:
         """Only a steady field that acts on nothing needs no initial value."""
         entries = [_entries(each) for each in _entries(self._case.get("boundaries")).values()]
         entries += [{"pressure": _entries(each.get("leakage")).get("ambient")} for each in entries]
@@ -158,7 +158,7 @@ class Needs:
         return _reasons(
             (self._pressure_changes and remembered, "pressure", "a case in physical form"),
             (self._temperature_changes and (remembered or self._flow), "temperature", "a case in physical form"),
-            (water, "pressure temperature", "water"),
+            (real_fluid, "pressure temperature", real_fluid),
             (True, held, "a boundary that holds it"),
         )  # fmt: skip
 

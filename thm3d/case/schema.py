@@ -21,7 +21,7 @@ from thm3d.case.fields import (
     vector,
     word,
 )
-from thm3d.case.materials import Coefficients, Fluid, Rock, is_coefficient_form
+from thm3d.case.materials import AnyFluid, Brine, Coefficients, Rock, is_coefficient_form
 from thm3d.case.meshes import Mesh
 from thm3d.case.settings import FIELDS, ROCK_FIELDS, Discretization, Output, Solver, Time
 from thm3d.case.values import Value
@@ -227,13 +227,8 @@ class Settings(Record):
     mesh: Mesh
     materials: dict[str, Material] = Field(min_length=1)
     """Named entries, all in one form. `default` takes the cells that no other takes."""
-    fluid: (
-        Annotated[
-            Annotated[str, word("water"), Tag("~1")] | Annotated[Fluid, Tag("~2")], either(_is_text)
-        ]
-        | None
-    ) = None
-    """Constant properties, or `water` for IAPWS properties at the local state."""
+    fluid: AnyFluid | None = None
+    """Properties of your own; or `water` or a `brine`, with theirs at the local state."""
     gravity: Annotated[tuple[float, ...], numbers(k.ACCELERATION)] | None = None
     """A vector. It needs materials in physical form."""
     model: Model = Model()
@@ -261,6 +256,11 @@ class Settings(Record):
     @property
     def physical(self) -> bool:
         return not isinstance(next(iter(self.materials.values())), Coefficients)
+
+    @property
+    def real_fluid(self) -> bool:
+        """Water or brine, whose pressures are absolute."""
+        return isinstance(self.fluid, str | Brine)
 
     def _gives(self, *keys: str) -> bool:
         return any(getattr(entry, key, None) for entry in self.materials.values() for key in keys)

@@ -58,7 +58,7 @@ def _weight(case: Settings, keys: Keys, entry: Rock) -> Findings:
         return
     if case.fluid is None or (isinstance(case.fluid, Fluid) and case.fluid.density is None):
         yield ("fluid", "density"), cause
-    elif case.fluid == "water":
+    elif case.real_fluid:
         for key in ("pressure", "temperature"):
             if getattr(case.initial, key) is None:
                 yield ("initial", key), "missing; the weight of the water in a filling needs it"

@@ -11,7 +11,7 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.laws.given_fluid import GivenTable
-from thm3d.laws.water import water_table
+from thm3d.laws.water import WaterTable, water_table
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,18 @@ class Fluid:
 class Water(Fluid):
     """It carries h(p, T) + g z. If pressure does no work on it, h at the reference pressure.
 
-    With a `table` of its own, it is any fluid whose properties follow the state.
+    With a `table` of its own, it is brine, or any fluid whose properties follow the state.
     """
 
     variable = True
 
     def __init__(
-        self, pressure: float, temperature: float, *, works: bool, table: GivenTable | None = None
+        self,
+        pressure: float,
+        temperature: float,
+        *,
+        works: bool,
+        table: WaterTable | GivenTable | None = None,
     ) -> None:
         self._table, self.works = table or water_table(), works
         state = np.array(pressure), np.array(temperature)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from thm3d.arrays import Floats
+from thm3d.arrays import Bools, Floats
 from thm3d.cache import kept
 
 FREEZING, HOTTEST, HIGHEST_PRESSURE = 273.15, 623.15, 2e8
@@ -64,19 +64,26 @@ class WaterTable:
         low = a + r * (b - a)
         return np.float64(low + s * (c + r * (d - c) - low))
 
+    @property
+    def pressures(self) -> Floats:
+        return _PASCAL * np.arange(self.values["density"].shape[1], dtype=float)
+
+    def _boils(self, p: Floats, T: Floats) -> Bools:
+        return np.asarray(p < np.interp(T, self.temperatures, self.boiling_pressures))
+
+    def _limits(self, p: Floats, T: Floats) -> list[tuple[Bools, str]]:
+        return [
+            (T < FREEZING - 1e-3, "water would freeze"),
+            (T > HOTTEST, "water would be above 350 degC, near its critical point"),
+            (self._boils(p, T), "water would boil"),
+            (p > HIGHEST_PRESSURE, "water would be above 200 MPa"),
+        ]
+
     def objection(self, p: Floats, T: Floats) -> tuple[int, str] | None:
-        """The first state that is not liquid water within the table, and why."""
-        boiling = np.interp(T, self.temperatures, self.boiling_pressures)
-        for wrong, cause in (
-            (T < FREEZING - 1e-3, "would freeze"),
-            (T > HOTTEST, "would be above 350 degC, near its critical point"),
-            (p < boiling, "would boil"),
-            (p > HIGHEST_PRESSURE, "would be above 200 MPa"),
-        ):
+        """The first state that is not liquid within the table, and why."""
+        for wrong, cause in self._limits(p, T):
             for i in np.flatnonzero(wrong)[:1]:
-                return int(
-                    i
-                ), f"the water {cause} at {T[i] - 273.15:.4g} degC and {p[i] / 1e6:.4g} MPa"
+                return int(i), f"the {cause} at {T[i] - 273.15:.4g} degC and {p[i] / 1e6:.4g} MPa"
         return None
 
 

@@ -9,7 +9,7 @@ from thm3d.case.settings import Time
 from thm3d.case.values import Value
 from thm3d.errors import ConvergenceError, InputError
 from thm3d.fem.space import Rule, Sites, lattice
-from thm3d.laws.fluids import Fluid, Water
+from thm3d.laws.fluids import Fluid
 from thm3d.linalg.krylov import solve_field
 from thm3d.linalg.twolevel import Cycle, Levels
 from thm3d.model.state import Step
@@ -19,7 +19,7 @@ from thm3d.physics.diffusion import Conductivity, Diffusion, conduction_forms
 from thm3d.physics.properties import evaluated
 from thm3d.problem.boundaries import Boundaries, Conditions
 from thm3d.problem.domain import Domain
-from thm3d.problem.fluid import own_fluid
+from thm3d.problem.fluid import own_fluid, real_fluid
 from thm3d.problem.following import Following
 from thm3d.problem.materials import Materials
 
@@ -107,8 +107,8 @@ class Initial:
             or ("heat" in case.physics and isinstance(case.time, Time))
             or self.column.gravity
         )
-        if case.fluid == "water" and asked and given.pressure and given.temperature:
-            return Water(pressure, temperature, works=case.model.mechanical_heating)
+        if case.real_fluid and asked and given.pressure and given.temperature:
+            return real_fluid(case, pressure, temperature)
         return own_fluid(case, pressure, temperature)
 
     def _settle(self, temperature: float) -> None:
@@ -184,10 +184,11 @@ class Initial:
                 domain.space.means(self.p), domain.space.means(self.T)
             ):
                 place = point_text(domain.mesh.centres[found[0]])
-                if domain.case.fluid != "water":
+                if not domain.case.real_fluid:
                     raise InputError(f"{found[1]}, at {place} in the initial state")
+                name = "water" if domain.case.fluid == "water" else "brine"
                 raise InputError(
-                    f"{domain.source.place(('initial',))}: {found[1]}, at {place}; with fluid: water, pressures are absolute and the water must be liquid"
+                    f"{domain.source.place(('initial',))}: {found[1]}, at {place}; with fluid: {name}, pressures are absolute and the {name} must be liquid"
                 )
 
     def _report_imbalance(self) -> None:

@@ -63,7 +63,7 @@ class Plausibility(Physics):
         if case.physical and self._heat and not case.exact:
             self._review_range(at, self._heat, whole["temperature"], when)
         # Only under gravity, or in water, is a pressure known to be absolute. Water has its own warning.
-        if "flow" in case.physics and self._pores.initial.column.gravity and case.fluid != "water":
+        if "flow" in case.physics and self._pores.initial.column.gravity and not case.real_fluid:
             initial = means(self._pores.initial.p)
             cause = (
                 when

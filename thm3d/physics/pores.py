@@ -330,7 +330,7 @@ class Pores:
         domain, water = self._domain, self.water(at)
         assert water
         pressures, temperatures = water.means
-        if domain.case.fluid == "water":
+        if domain.case.real_fluid:
             # At a drained surface, vertex pressures are too close to boiling to be told from it.
             pressures = np.tile(domain.space.means(whole["pressure"]), 2)
             temperatures = np.concatenate(domain.space.extremes(whole["temperature"]))
@@ -345,14 +345,14 @@ class Pores:
 
     def suspicion(self, at: Point) -> str | None:
         """A law of the user's own fluid that has no value at this iterate."""
-        if self._domain.case.fluid == "water" or not (water := self.water(at)):
+        if self._domain.case.real_fluid or not (water := self.water(at)):
             return None
         found = filter(None, self._domain.comm.allgather(self.fluid.objection(*water.means)))
         return next((f"the last iterate has an impossible fluid ({own[1]})" for own in found), None)
 
     def warn_of(self, step: Step, objection: str) -> None:
         """A fluid of the user's own has no meaning where its laws fail, so that ends the run."""
-        if self._domain.case.fluid != "water":
+        if not self._domain.case.real_fluid:
             raise InputError(objection + f", at t = {step.end:.4g} s" * self._domain.transient)
         self._domain.notes.warn(
             f"from t = {step.end:.4g} s {objection}; thm3d goes on as if it stayed liquid, so results there are not physical",

@@ -1,19 +1,26 @@
-"""A case's own fluid, at a reference state."""
+"""A case's fluid, at a reference state."""
 
 import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.case import expressions
 from thm3d.case.following import fluid_formulas
+from thm3d.case.materials import Brine
 from thm3d.case.materials import Fluid as GivenFluid
 from thm3d.case.schema import Settings
 from thm3d.case.values import Formula
+from thm3d.laws.brine import brine_table
 from thm3d.laws.fluids import Fluid, Properties, Water
 from thm3d.laws.given_fluid import Given, GivenTable
 from thm3d.parallel import largest, smallest
 from thm3d.problem.domain import Domain
 
 _LAWS = ("density", "viscosity", "specific_heat")
+
+
+def real_fluid(case: Settings, pressure: float, temperature: float) -> Water:
+    table = brine_table(case.fluid.brine.salinity if isinstance(case.fluid, Brine) else 0.0)
+    return Water(pressure, temperature, works=case.model.mechanical_heating, table=table)
 
 
 def own_fluid(case: Settings, pressure: float, temperature: float) -> Fluid:
