@@ -2,148 +2,84 @@
 
 import csv
 import re
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from thm3d.arrays import Floats
 from thm3d.case import limits
 from thm3d.case.bulk import plain_rows
-from thm3d.case.headings import UnclearUnit, unit_in
-from thm3d.case.kinds import LENGTH, TIME, Kind
-from thm3d.case.separators import LEADING_NUMBER, plain_numbers
+from thm3d.case.dates import HOUR, is_date
+from thm3d.case.kinds import LENGTH, TIME
+from thm3d.case.separators import LEADING_NUMBER, Rows, plain_numbers
+from thm3d.case.sheet import DATE_HEADING, Sheet
 from thm3d.case.text import read_text
-from thm3d.case.units import (
-    NUMBER,
-    Unit,
-    is_unit,
-    is_unit_of,
-    parse_quantity,
-    parse_unit,
-    plain_symbols,
-)
-from thm3d.errors import choices, shown
+from thm3d.case.units import is_unit, is_unit_of, plain_symbols
+from thm3d.case.workbook import UNSOLVED, is_workbook, read_workbook
+from thm3d.errors import choices
 
-_NUMBER = re.compile(NUMBER)
 _HEADING = re.compile(r"([^\[(]*)[\[(](.*)[\])]([^\])]*)")
 _AXIS = re.compile(r"(x|y|z|time)(?: in |[ _/])+(.+)", re.IGNORECASE)
-_DATE = re.compile(r"[0-9]{1,4}([-/.])(?:[0-9]{1,2}|[A-Za-z]{3})\1[0-9]{1,4}(?:[ T].*)?")
+_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.[12][0-9]{3}")  # 02.2024, which may be a number too
+_ZONED = re.compile(r":.*[-+]")
 # A spreadsheet's errors start with # too, and stand for a value.
 _COMMENT = re.compile(
     r'[ "]*(?:```|#(?!DIV/0!|N/A|N[AU]ME?[?!]|NULL!|NV\b|REF!|VALUE!|WERT!|#+[,;\t]))'
 )
+_FORMAT = re.compile(r"(?i)(?=.*(yy|jj|hh))[-dtmyjhs./: ]+|date|b?rkb")  # in a row of units
 _DELIMITERS = ";\t,|"
 _QUOTED = re.compile(r'(?<![^\n;\t,| ])"[^"]*+(?:""[^"]*+)*+"(?= *(?:[\n;\t,|]|$))')
 _ROW = re.compile(r" *[-+.0-9][-+.,:/0-9eE]* *[;\t,| ] *[-+]?[.,]?[0-9]")
 _HEAD = 1000  # lines that are read one by one; the later half must be plain for the rest not to be
-_NO_DATES = "dates are not read; give the time since the start, in a column such as time [day]"
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """The cells of a file's data rows, with decimal points."""
+def read_sheet(
+    path: Path,
+    *,
+    bulk: bool = False,
+    header: re.Pattern[str] | None = None,
+    page: str | None = None,
+) -> Sheet:
+    """With `bulk`, a long file may keep only its first rows as text. `page` is a workbook's sheet.
 
-    name: str
-    headings: list[str]
-    units: list[str]
-    lines: list[int]
-    rows: list[list[str]]  # but for those in `bulk`
-    dated: bool  # a column of dates was left out
-    title: str = ""  # what stands above a header that was searched for
-    bulk: Floats | None = None  # the last rows, if they are many and plain
-    _numbers: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
-
-    def index(self, heading: str) -> int:
-        folded = [each.casefold() for each in self.headings]
-        if folded.count(heading.casefold()) != 1:
-            remedy = choices(heading, filter(None, self.headings))
-            raise ValueError(f"{self.name} needs one column {shown(heading)}; {remedy}")
-        return folded.index(heading.casefold())
-
-    def clock(self) -> int:
-        """The column of times: by its name, or else by its unit, or else the first."""
-        found = [i for i, heading in enumerate(self.headings) if heading.casefold() == "time"]
-        for i, heading in enumerate(self.headings):
-            # Only whole headings count, as in "days": "rate_l/s" ends in a time too.
-            unit = self.units[i] or (heading if len(heading) > 2 else "")
-            found += [i] if heading == "t" or is_unit_of(unit, TIME) else []
-        if self.dated and not found:
-            raise ValueError(f"{self.name}: {_NO_DATES}")
-        return found[0] if found else 0
-
-    def is_bare(self, index: int, kind: Kind) -> bool:
-        """Whether neither the header nor the cells give a column's unit."""
-        plain = not np.isnan(self.bare_numbers(index)).any()
-        return plain and not self._unit(index, kind, needed=False)
-
-    def _unit(self, index: int, kind: Kind, *, needed: bool) -> str:
-        try:
-            return self.units[index] or unit_in(self.headings[index], self.headings, kind)
-        except UnclearUnit:
-            if needed and not np.isnan(self.bare_numbers(index)).all():
-                raise
-            return ""
-
-    def bare_numbers(self, index: int) -> Floats:
-        """A column as it is written, with NaN for each cell that is more or less than a number."""
-        if index not in self._numbers:
-            cells = (row[index] for row in self.rows)
-            numbers = [float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in cells]
-            self._numbers[index] = np.append(
-                numbers, () if self.bulk is None else self.bulk[:, index]
-            )
-        return self._numbers[index]
-
-    def column(self, index: int, kind: Kind, unit: str | None = None) -> tuple[Floats, bool]:
-        """A column in SI, and whether it has the kind's second dimension."""
-        try:
-            own = self._unit(index, kind, needed=not unit)
-            default = parse_unit(own or unit or "", kind)
-            if unit and default != parse_unit(unit, kind):
-                raise ValueError(f"it is in {own}, but the case says {unit}")
-        except ValueError as error:
-            raise ValueError(f"{self.name}, column {index + 1}: {error}") from None
-        with np.errstate(over="ignore"):
-            values = self.bare_numbers(index) * default.scale + default.offset
-        bare = np.isfinite(values)
-        dimensions = {default.other} if values[bare].any() else set()
-        for number in np.flatnonzero(~bare):
-            try:
-                values[number], used = _cell(self.rows[number][index], kind, default)
-            except ValueError as error:
-                raise ValueError(f"{self.name}:{self.lines[number]}: {error}") from None
-            dimensions |= {used.other} if values[number] else set()
-        if len(dimensions) > 1:
-            raise ValueError(f"{self.name} mixes volume rates and mass rates; use one of them")
-        return values, True in dimensions
-
-
-def _cell(text: str, kind: Kind, default: Unit) -> tuple[float, Unit]:
-    if not text:
-        raise ValueError("a value is missing")
-    if _NUMBER.fullmatch(text):
-        value, unit = float(text) * default.scale + default.offset, default
-    else:
-        value, unit = parse_quantity(text, kind)
-    if not np.isfinite(value):
-        raise ValueError(f"{shown(text)} is not a finite number")
-    return value, unit
-
-
-def read_sheet(path: Path, *, bulk: bool = False, header: re.Pattern[str] | None = None) -> Sheet:
-    """With `bulk`, a long file may keep only its first rows as text.
-
-    The last of the first lines that matches `header` ends the title, whatever that holds.
+    A line above the data that matches `header` ends the title, whatever that holds.
     """
-    try:
-        text = read_text(path, limits.TABLE_BYTES)
+
+    def parsed(text: str) -> Sheet:
         title, text = _below_title(text, header) if header else ("", text)
         sheet = (bulk and _long_sheet(text, path.name)) or parse_sheet(text, path.name)
         return replace(sheet, title=title)
+
+    try:
+        if is_workbook(path):
+            texts, epoch = read_workbook(path, page)
+            return replace(_only_table(texts, parsed), epoch=epoch)
+        if page:
+            raise ValueError("it is no workbook, and so has no sheets")
+        return parsed(read_text(path, limits.TABLE_BYTES))
     except ValueError as error:
         named = str(error).startswith(path.name + ":")
         raise ValueError(str(error) if named else f"{path}: {error}") from None
+
+
+def _only_table(texts: dict[str, str], parsed: Callable[[str], Sheet]) -> Sheet:
+    """Sheets of remarks do not count. One with a faulty table does."""
+    rows = {title: text.split("\n", _HEAD)[:_HEAD] for title, text in texts.items()}
+    tables = [
+        title
+        for title in texts
+        if sum(_is_row(line.split("\t")) for line in rows[title]) > 1 or len(texts) == 1
+    ]
+    if len(tables) != 1:
+        raise ValueError(f"name one of its sheets with sheet:; {choices('', tables or texts)}")
+    if UNSOLVED in texts[tables[0]]:
+        raise ValueError("its formulas have no stored results; open it in a spreadsheet and save it")
+    return parsed(texts[tables[0]])
+
+
+def _is_row(cells: list[str]) -> bool:
+    return sum(_is_numeric(cell.strip('"')) or is_date(cell) or cell == UNSOLVED for cell in cells) > 1
 
 
 def _below_title(text: str, header: re.Pattern[str]) -> tuple[str, str]:
@@ -167,6 +103,8 @@ def _long_sheet(text: str, name: str) -> Sheet | None:
         sheet = parse_sheet("\n".join(head), name)
     except ValueError:
         return None
+    if sheet.dates:
+        return None
     width, count = len(sheet.headings), len(shared)
     careful = np.column_stack([sheet.bare_numbers(i)[-count:] for i in range(width)])
     if not np.array_equal(careful, rows[:count, -width:]):
@@ -185,18 +123,20 @@ def parse_sheet(text: str, name: str) -> Sheet:
     options = (_delimiter(*sample), _delimiter(*sample[-1:]), _delimiter(lines[-1][1]))
     delimiter = next((mark for mark in options if mark != " "), " ")
     rows = [(number, _split(line, delimiter, f"{name}:{number}")) for number, line in lines]
-    first = next((i for i in range(len(rows)) if _starts_data(rows[i : i + 2])), None)
+    first = _first_dated(rows)
+    if first is None:
+        first = next((i for i in range(len(rows)) if _starts_data(rows[i : i + 2])), None)
     if first is None:
         raise ValueError(f"{name}: it needs rows of two or more numbers, and has none")
     width = len(rows[first][1])
     # Rows that lack their values, right below a header, are data too.
-    while first > 1 and len(rows[first - 1][1]) == 1 and _is_numeric(rows[first - 1][1][0]):
+    while first > 1 and _lacks_values(rows[first - 1][1]):
         first -= 1
     above, data = [cells for _, cells in rows[:first]], rows[first:]
     if above and 1 < len(above[-1]) and (len(above[-1]) > width or delimiter == ","):
         width = (
             len(above[-1])
-            if len(above) == 1 or not all(map(is_unit, above[-1]))
+            if len(above) == 1 or not all(is_unit(c) or _FORMAT.fullmatch(c) for c in above[-1])
             else len(above[-2])
         )
     for number, cells in data:
@@ -211,19 +151,20 @@ def parse_sheet(text: str, name: str) -> Sheet:
             f"{name}:{rows[first - 1][0]}: this header does not match the {width} columns below it"
         )
     # Left out: columns of remarks, empty ones, and a row index, which has no heading.
-    dates = [i for i in range(width) if _DATE.fullmatch(data[0][1][i])]
+    dates = _dates(data, headings, units, name)
     kept = [
         i for i in range(width) if i not in dates and any(_is_numeric(row[i]) for _, row in data)
     ]
-    kept = (
-        kept[1:] if len(kept) > 2 and kept[0] == 0 and any(headings) and not headings[0] else kept
-    )
-    if len(kept) < 2:
-        cause = _NO_DATES if dates else "it needs two or more columns of numbers"
-        raise ValueError(f"{name}:{data[0][0]}: {cause}")
+    least = 1 if dates else 2
+    if len(kept) > least and kept[0] == 0 and any(headings) and not headings[0]:
+        kept = kept[1:]
+    if len(kept) < least:
+        wanted = "a column of numbers beside its dates" if dates else "two or more columns of numbers"
+        raise ValueError(f"{name}:{data[0][0]}: it needs {wanted}")
     data = [(number, [cells[i] for i in kept]) for number, cells in data]
     # Whatever stands above the header is dropped, so be sure that it is a header.
-    if not any(units) and not {"t", "time", "x", "y", "z"} & set(map(str.casefold, headings)):
+    known = {"t", "time", "x", "y", "z"} & set(map(str.casefold, headings))
+    if not any(units) and not known and not any(map(DATE_HEADING.fullmatch, headings)):
         for at, (number, cells) in enumerate(rows[:first]):
             if len(cells) > kept[-1] and all(_is_numeric(cells[i]) for i in kept):
                 raise ValueError(
@@ -236,8 +177,59 @@ def parse_sheet(text: str, name: str) -> Sheet:
         [units[i] for i in kept],
         [number for number, _ in data],
         plain_numbers(data, name, delimiter, headed=any(headings)),
-        bool(dates),
+        [(headings[i], cells) for i, cells in dates.items()],
     )
+
+
+def _first_dated(rows: Rows) -> int | None:
+    """Where the data begin, if they are dated: a title may hold any numbers, and a date too."""
+    column = next((i for i, cell in enumerate(rows[-1][1]) if is_date(cell)), None)
+    if column is None or not any(map(_is_numeric, rows[-1][1])):
+        return None
+
+    def dated(row: int) -> bool:
+        cells = rows[min(row, len(rows) - 1)][1]
+        return len(cells) > max(column, 1) and is_date(cells[column])
+
+    first = next((i for i in range(len(rows)) if dated(i) and dated(i + 1)), len(rows) - 1)
+    if any(_is_row(cells) and len(cells) > column for _, cells in rows[: max(first - 2, 0)]):
+        return None  # these may be rows of data, which must not be dropped
+    while first and (any(map(_is_numeric, rows[first - 1][1])) or dated(first - 1)):
+        first -= 1
+    return first
+
+
+def _lacks_values(cells: list[str]) -> bool:
+    return is_date(cells[0]) or (len(cells) == 1 and _is_numeric(cells[0]))
+
+
+def _dates(data: Rows, headings: list[str], units: list[str], name: str) -> dict[int, list[str]]:
+    """The cells of each column of dates, joined to the hours that may stand beside them."""
+    ends = [row for _, row in (*data[:3], data[-1])]
+    found, hours = {}, []
+    for i, heading in enumerate(headings):
+        if 2 * sum(is_date(row[i]) for row in ends) >= len(ends):
+            found[i] = [row[i] for _, row in data]
+        elif DATE_HEADING.fullmatch(heading) or heading.casefold() in ("month", "monat"):
+            if all(_MONTH.fullmatch(row[i]) for row in ends):
+                found[i] = [row[i].replace(".", "/") for _, row in data]
+        if any(":" in row[i] and HOUR.fullmatch(row[i]) for row in ends):
+            hours.append(i)
+    if hours and not found and any(map(DATE_HEADING.fullmatch, headings)):
+        raise ValueError(f"{name}:{data[0][0]}: write the dates beside these hours as 2024-02-01")
+    for i, cells in found.items():
+        beside = [j for j in hours if j > i or len(found) == 1]
+        if beside and not any(re.search("[1-9].*:|:.*[1-9]", row[i][-8:]) for row in ends):
+            days = (re.sub("[ T]0?0:00(:00)?$", "", cell) for cell in cells)
+            cells[:] = (f"{day} {row[beside[0]]}" for day, (_, row) in zip(days, data, strict=True))
+        label = " ".join(f"{headings[j]} {units[j]}" for j in (i, *beside[:1]))
+        if zone := re.search(r"(?<![A-Z])(UTC|GMT|CES?T|MES?Z)([-+][0-9:]+)?", label):
+            plain = re.compile(r".*:[0-9.,]+( ?[AaPp][Mm])?")
+            cells[:] = (
+                f"{cell} {zone[0]}" if plain.fullmatch(cell) and not _ZONED.search(cell) else cell
+                for cell in cells
+            )
+    return found
 
 
 def _records(text: str, name: str) -> list[tuple[int, str]]:
@@ -309,6 +301,7 @@ def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     """Units stand in brackets after the headings, or in a row below them."""
     if len(above) > 1 and len(above[-2]) >= width and len(above[-1]) > 1:
         units = [cell.strip("[]()") for cell in [*above[-1], *[""] * width][:width]]
+        units = ["" if _FORMAT.fullmatch(unit) else unit for unit in units]
         if all(map(is_unit, units)):
             named = [_heading(cell) for cell in above[-2][:width]]
             return [name for name, _ in named], [

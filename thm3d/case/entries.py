@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from thm3d.case import kinds as k
-from thm3d.case.fields import Record, Regions, number, value
+from thm3d.case.fields import Record, Regions, moment, value
 from thm3d.case.values import Value
 
 
@@ -17,9 +17,9 @@ class Selection(Record):
 
 
 class Timed(Record):
-    start: Annotated[float, number(k.TIME.not_negative())] | None = Field(None, alias="from")
+    start: Annotated[float, moment(k.TIME.not_negative())] | None = Field(None, alias="from")
     """The entry acts after this time."""
-    until: Annotated[float, number(k.TIME.not_negative())] | None = None
+    until: Annotated[float, moment(k.TIME.not_negative())] | None = None
     """The entry acts up to this time."""
 
     @property

@@ -19,9 +19,10 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from thm3d.case import kinds
+from thm3d.case.dates import read_start
 from thm3d.case.kinds import Kind
 from thm3d.case.units import parse_unit
-from thm3d.case.values import Context, Value, parse_number, parse_value
+from thm3d.case.values import Context, Value, constant, parse_moment, parse_number, parse_value
 from thm3d.errors import choices, shown
 
 
@@ -128,6 +129,17 @@ def value(kind: Kind, *words: str) -> Reader:
 
     json = _described(kind, "number", "string", "object")
     return Reader(read, json | {"examples": [*words, kind.example.partition(" or ")[0]]}, _source)
+
+
+def moment(kind: Kind, *, varying: bool = False) -> Reader:
+    """A time since the start, or a date. If `varying`, it is a value in any form."""
+
+    def read(raw: Any, context: Context) -> Value | float:
+        found = parse_moment(raw, kind, context)
+        return found if varying else constant(found)
+
+    json = _described(kind, "number", "string", *["object"] * varying)
+    return Reader(read, json | {"x-holds": json["x-holds"] + ", or a date"}, _source)
 
 
 def vector(kind: Kind, *words: str, gaps: bool = False) -> Reader:
@@ -239,5 +251,10 @@ File = Annotated[Path, Reader(lambda raw, context: context.path(raw), {"type": "
 Regions = Annotated[
     tuple[str, ...], Reader(_read_regions, {"type": ["string", "integer", "array"]}, list)
 ]
+DATE = Reader(
+    lambda raw, context: read_start(raw, context.calendar.order),
+    {"type": ["string", "integer"], "x-holds": "a date"},
+    lambda start: start.isoformat(),
+)
 # A whole number counts steps; a float is a time.
 INTERVAL = Reader(_read_interval, {"type": ["number", "string"], "x-holds": "steps, or a time"})

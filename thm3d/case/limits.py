@@ -12,3 +12,5 @@ GRADING_DECADES = 9  # between the shortest and the longest cell of a box
 LINE_POINTS = 10_000
 STATIONS = 100_000  # of a survey
 WELL_LENGTH = 100_000  # m
+WORKBOOK_BYTES = 200_000_000  # once it is unpacked
+WORKBOOK_CELLS = 5_000_000

@@ -4,6 +4,7 @@ import keyword
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,12 +13,13 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from thm3d.case import checks, kinds, limits
+from thm3d.case.dates import ORDERS, Calendar, read_start
 from thm3d.case.expressions import FUNCTIONS, VARIABLES
-from thm3d.case.fields import Misplaced
+from thm3d.case.fields import Misplaced, folded_key
 from thm3d.case.needs import Needs
 from thm3d.case.schema import Settings, Sources
 from thm3d.case.text import read_text
-from thm3d.case.values import Context, Value, parse_number
+from thm3d.case.values import Context, Value, constant, parse_moment, parse_number
 from thm3d.case.yamlfile import Keys, Source, dump_yaml, override, parse_yaml
 from thm3d.errors import InputError, choices, nearest, shown
 
@@ -91,6 +93,7 @@ class Case:
         constants, units, found = _constants(data.get(keys.get("constants", "")), folder)
         needs = Needs(data, constants)
         context = Context(folder, constants, needs.physical, units)
+        context = _in_time(context, data.get(keys.get("time", "")))
         found += needs.missing()
         try:
             complete = data | {keys.get("constants", "constants"): constants}
@@ -122,12 +125,34 @@ def _plain(data: Any, depth: int = 0) -> Any:
     if depth > limits.CASE_DEPTH:
         raise InputError(f"a case may be nested {limits.CASE_DEPTH} deep")
     if isinstance(data, np.ndarray | np.generic):
-        return data.tolist()
+        if data.dtype.kind == "M":
+            return np.datetime_as_string(data).tolist()  # type: ignore[arg-type]
+        return _plain(data.tolist(), depth) if data.dtype.kind == "O" else data.tolist()
+    if isinstance(data, date):
+        return data.isoformat()
     if isinstance(data, Mapping):
         return {str(key): _plain(value, depth + 1) for key, value in data.items()}
     if isinstance(data, list | tuple):
         return [_plain(entry, depth + 1) for entry in data]
     return os.fspath(data) if isinstance(data, os.PathLike) else data
+
+
+def _in_time(context: Context, raw: Any) -> Context:
+    """With the start and the end, on which other values depend. The schema reports their mistakes."""
+    time = {folded_key(key): value for key, value in raw.items()} if isinstance(raw, dict) else {}
+    order = str(time.get("date_order")).strip().casefold()
+    calendar = Calendar(None, order if order in ORDERS else None)
+    if time.get("start") is not None:
+        try:
+            calendar = replace(calendar, start=read_start(time["start"], calendar.order))
+        except ValueError:
+            calendar = replace(calendar, start=datetime(1900, 1, 1, tzinfo=UTC))  # no date asks for it
+    context = replace(context, calendar=calendar)
+    try:
+        end = constant(parse_moment(time.get("end"), kinds.TIME.positive(), context))
+    except ValueError:
+        return context
+    return replace(context, end=end)
 
 
 def _constants(

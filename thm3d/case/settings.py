@@ -1,19 +1,23 @@
 """The part of the schema that says how to compute and what to keep."""
 
 from dataclasses import replace
+from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, Tag
 
 from thm3d.case import kinds as k
 from thm3d.case import limits
+from thm3d.case.dates import ORDERS
 from thm3d.case.fields import (
+    DATE,
     INTERVAL,
     Point,
     Record,
     Regions,
     Text,
     either,
+    moment,
     number,
     unit_name,
     whole,
@@ -48,7 +52,11 @@ ROCK_FIELDS = (
 class Time(Record):
     """Steps land on output times and on every change in a schedule."""
 
-    end: Duration
+    start: Annotated[datetime, DATE] | None = None
+    """The date at time zero. With it, times may be [dates](histories.md), and tables of results gain a column of them."""
+    date_order: Annotated[str, word(*ORDERS)] | None = None
+    """The order of day, month and year in dates such as 01/02/2024."""
+    end: Annotated[float, moment(k.TIME.positive())]
     step: Duration | None = None
     """The step; with `tolerance`, the first step."""
     method: Annotated[str, word("backward_euler", "bdf2")] = "backward_euler"
@@ -156,7 +164,7 @@ class Output(Record):
     """The fields in `solution.xdmf`. With none, that file is not written. Those after `material` are added by default only if a material has `plasticity`, `creep` or `strength`."""
     every: Annotated[int | float, INTERVAL] | None = None
     """A whole number counts steps; anything else is a time. By default, every step."""
-    times: list[Annotated[float, number(k.TIME.not_negative())]] | None = None
+    times: list[Annotated[float, moment(k.TIME.not_negative())]] | None = None
     """Write at these times instead."""
     probes: dict[str, Point] = {}
     """Named points, sampled every step."""

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from thm3d.case import kinds as k
 from thm3d.case.entries import Selection
-from thm3d.case.fields import Record, number, value
+from thm3d.case.fields import Record, moment, number, value
 from thm3d.case.values import Value
 
 
@@ -18,9 +18,9 @@ class Fresh(Record):
 
 
 class Staged(Selection):
-    start: Annotated[Value, value(k.TIME.not_negative())] | None = Field(None, alias="from")
+    start: Annotated[Value, moment(k.TIME.not_negative(), varying=True)] | None = Field(None, alias="from")
     """Its cells are put in after this time, free of stress. It may vary in space."""
-    until: Annotated[Value, value(k.TIME.not_negative())] | None = None
+    until: Annotated[Value, moment(k.TIME.not_negative(), varying=True)] | None = None
     """Its cells are dug out after this time. It may vary in space, as for a tunnel that advances."""
     release: Annotated[float, number(k.TIME.not_negative())] | None = None
     """With `until`: the force that its cells exerted fades linearly over this time. At once by default."""

@@ -59,7 +59,7 @@ class Stations:
 
 
 def read_stations(path: Path, unit: str | None, page: str | None) -> Stations:
-    sheet = _with_units(read_sheet(path, header=_HEADER))
+    sheet = _with_units(read_sheet(path, header=_HEADER, page=page))
     if len(sheet.lines) > limits.STATIONS:
         raise ValueError(f"{sheet.name} has more than the limit of {limits.STATIONS:,} stations")
     roles = _roles(sheet)

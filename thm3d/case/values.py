@@ -1,8 +1,8 @@
 """The forms that a value takes: a formula, a table in time, a mesh field or a grid."""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,18 @@ import numpy as np
 from thm3d.arrays import Floats
 from thm3d.case import expressions
 from thm3d.case.csvfile import read_sheet
+from thm3d.case.dates import ORDERS, Calendar, is_date, short_date
 from thm3d.case.expressions import Node, NotAnExpression, Operation
+from thm3d.case.history import YEARS, in_order, read_times, repeated, with_order
 from thm3d.case.kinds import LENGTH, TIME, Kind
 from thm3d.case.markers import about_marker, marked
 from thm3d.case.units import WITH_UNITS, Unit, parse_quantity, parse_unit, wanted
 from thm3d.errors import choices, shown
 
+_Place = Callable[[int], str]  # starts a message about a row
 _KEYS = {
     "value": ("unit",),
-    "table": ("interpolation", "unit", "time_unit", "column"),
+    "table": ("interpolation", "unit", "time_unit", "column", "time_column", "sheet", "date_order", "repeat"),
     "field": ("unit",),
     "grid": ("unit", "column", "origin", "size", "interpolation"),
 }
@@ -33,6 +36,8 @@ class Context:
     constants: Mapping[str, float] = field(default_factory=dict)
     physical: bool = False
     constant_units: Mapping[str, str] = field(default_factory=dict)  # the SI unit of each
+    calendar: Calendar = field(default_factory=Calendar)
+    end: float = 1.0  # of the run, up to which tables repeat
 
     def path(self, name: object) -> Path:
         """An existing file, named relative to the case."""
@@ -99,6 +104,8 @@ class Table(Value):
     times: Floats
     values: Floats
     linear: bool
+    dated: bool = False
+    identity: bytes = b""  # the same however long the run is
 
     @property
     def varies_in_time(self) -> bool:
@@ -146,10 +153,29 @@ def parse_value(raw: object, kind: Kind, context: Context) -> Value:
 
 def parse_number(raw: object, kind: Kind, context: Context) -> float:
     """Read a value that is the same everywhere and always."""
-    value = parse_value(raw, kind, context)
+    return constant(parse_value(raw, kind, context))
+
+
+def constant(value: Value) -> float:
     if not isinstance(value, Formula) or value.span is None:
-        raise ValueError(f"this cannot vary in space or time; give {wanted(kind)}")
+        raise ValueError(f"this cannot vary in space or time; give {wanted(value.kind)}")
     return value.span[0]
+
+
+def parse_moment(raw: object, kind: Kind, context: Context) -> Value:
+    """Read a time since the start, which may be given as a date."""
+    if not is_date(raw):
+        _refuse_year(raw, context)
+        return parse_value(raw, kind, context)
+    seconds = float(context.calendar.seconds([str(raw)])[0])
+    if kind.objection(seconds, seconds):
+        raise ValueError(f"{shown(raw)} is {'before' if seconds else 'no later than'} time.start")
+    return Formula(source=raw, kind=kind, tree=seconds)
+
+
+def _refuse_year(raw: object, context: Context) -> None:
+    if context.calendar.start and isinstance(raw, int) and raw in YEARS:
+        raise ValueError(f"{raw} may be a year or a time; write {raw}-01-01, or {raw} s")
 
 
 def _scalar(raw: object, kind: Kind, context: Context) -> Formula:
@@ -160,7 +186,7 @@ def _scalar(raw: object, kind: Kind, context: Context) -> Formula:
         raise ValueError(f"found {found}; give {wanted(kind)}{table}")
     if not isinstance(raw, str):
         return Formula(source=raw, kind=kind, tree=float(raw) if abs(raw) < 1e308 else np.inf)
-    if raw.casefold().endswith((".csv", ".npy", ".vti", ".vtr")):
+    if raw.casefold().endswith((".csv", ".xlsx", ".npy", ".vti", ".vtr")):
         raise ValueError(f"{shown(raw)} is a file; write {{table: FILE}} or {{grid: FILE}}")
     try:
         return Formula(
@@ -249,65 +275,93 @@ def _lengths(raw: dict[str, Any], key: str, context: Context) -> tuple[float, ..
     return tuple(parse_number(entry, kind, context) for entry in raw[key])
 
 
+def _choice(raw: dict[str, Any], key: str, words: tuple[str, ...]) -> str | None:
+    word = (_optional_text(raw, key) or "").casefold()
+    if word and word not in words:
+        raise ValueError(f"no {key} {shown(word)}; {choices(word, words)}")
+    return word or None
+
+
 def _is_linear(raw: dict[str, Any], default: str) -> bool:
-    method = str(raw.get("interpolation", default)).casefold()
-    if method not in (default, "linear"):
-        raise ValueError(
-            f"no interpolation {shown(method)}; {choices(method, (default, 'linear'))}"
-        )
-    return method == "linear"
+    return _choice(raw, "interpolation", (default, "linear")) == "linear"
 
 
 def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
-    rows, doubts = raw["table"], []
-    unit, time_unit = _optional_text(raw, "unit"), _optional_text(raw, "time_unit")
-    if isinstance(rows, str):
-        path = context.path(rows)
-        sheet, raw = read_sheet(path, bulk=True), raw | {"table": str(path)}
-        if "column" not in raw and len(sheet.headings) > 2:
-            raise ValueError(f"{sheet.name} has several columns of values; name one with column:")
-        clock = sheet.clock()
-        column = sheet.index(str(raw["column"])) if "column" in raw else int(clock == 0)
-        if column == clock:
-            raise ValueError(f"{sheet.name}: column {clock + 1} holds the times; name another")
-        for index, key, of in ((clock, "time_unit", TIME), (column, "unit", kind)):
-            if context.physical and of.unit and not raw.get(key) and sheet.is_bare(index, of):
-                doubts.append(
-                    f"{sheet.name}, column {index + 1}, names no unit that is known, so it is "
-                    f"read in {of.unit}; give one in brackets in the header, or as {key}:"
-                )
-        times = sheet.column(clock, TIME, time_unit)[0]
-        values, by_mass = sheet.column(column, kind, unit)
-        label, lines = f"{sheet.name}:", sheet.lines
-        for written in map(sheet.bare_numbers, (column, clock)):
-            for row in np.flatnonzero(marked(written)):
-                cause = about_marker(written[row])
-                raise ValueError(
-                    f"{label}{lines[row]}: a value is missing: {cause}; remove the row"
-                )
-    else:
-        paired = isinstance(rows, list) and all(isinstance(r, list) and len(r) == 2 for r in rows)
-        if not paired or not rows:
-            raise ValueError("a table is a list of [time, value] pairs, or the name of a CSV file")
-        times = np.array([parse_number(_in(row[0], time_unit), TIME, context) for row in rows])
-        entries = [_in(row[1], unit) for row in rows]
-        values = np.array([parse_number(entry, kind, context) for entry in entries])
-        masses = {parse_value(entries[i], kind, context).by_mass for i in np.flatnonzero(values)}
-        if len(masses) > 1:
-            raise ValueError("the table mixes volume rates and mass rates; use one of them")
-        by_mass, label, lines = True in masses, "row ", list(range(1, len(rows) + 1))
-    for row in np.flatnonzero(np.diff(times) <= 0):
-        raise ValueError(f"{label}{lines[row + 1]}: the times of a table must rise from row to row")
-    linear = _is_linear(raw, "step")
+    order = _choice(raw, "date_order", ORDERS)
+    context = replace(context, calendar=with_order(context.calendar, order))
+    read = _file_table if isinstance(raw["table"], str) else _listed_table
+    table, place = read(raw, kind, context)
+    times, values = in_order(table.times, table.values, place, dated=table.dated)
+    table.identity = np.array([times, values]).tobytes() + bytes([table.linear])
+    start = context.calendar.start if table.dated else None
+    if raw.get("repeat") is not None:
+        period = parse_number(raw["repeat"], TIME.positive(), context)
+        times, values = repeated(times, values, period, context.end, start)
+        table.identity += repr(period).encode()
+    elif start and times[0] > 0 and values[0]:
+        table.doubts.append(
+            f"this table begins on {short_date(start, times[0])}, so its first value holds from "
+            "time.start already; if that is not meant, add a row for the start"
+        )
+    elif start and times[-1] < 0:
+        last = short_date(start, times[-1])
+        table.doubts.append(f"this table ends on {last}, so only its last value is used")
+    table.times, table.values = times, values
+    return table
+
+
+def _file_table(raw: dict[str, Any], kind: Kind, context: Context) -> tuple[Table, _Place]:
+    path, unit = context.path(raw["table"]), _optional_text(raw, "unit")
+    sheet = read_sheet(path, bulk=True, page=_optional_text(raw, "sheet"))
+    keys = _optional_text(raw, "time_unit"), _optional_text(raw, "time_column")
+    times = read_times(sheet, context.calendar, *keys)
+    others = [index for index in range(len(sheet.headings)) if index not in times.columns]
+    if "column" not in raw and len(others) != 1:
+        remedy = choices("", filter(None, (sheet.headings[index] for index in others)))
+        raise ValueError(f"{sheet.name} has several columns of values; name one with column: ({remedy})")
+    column = sheet.index(str(raw["column"])) if "column" in raw else others[0]
+    if column not in others:
+        raise ValueError(f"{sheet.name}: column {column + 1} holds the times; name another")
+    used = [(times.columns[0], "time_unit", TIME)] if not times.dated else []
+    used.append((column, "unit", kind))
+    doubts = [
+        sheet.about_bare(index, of, key)
+        for index, key, of in used
+        if context.physical and of.unit and not raw.get(key) and sheet.is_bare(index, of)
+    ]
+    values, by_mass = sheet.column(column, kind, unit)
+    for written in (sheet.bare_numbers(index) for index, _, _ in reversed(used)):
+        for row in np.flatnonzero(marked(written)):
+            cause = f"a value is missing: {about_marker(written[row])}; remove the row"
+            raise ValueError(f"{sheet.name}:{sheet.lines[row]}: {cause}")
     return Table(
-        source=raw,
-        kind=kind,
-        times=times,
-        values=values,
-        linear=linear,
-        by_mass=by_mass,
-        doubts=doubts,
+        source=raw | {"table": str(path)}, kind=kind, by_mass=by_mass, doubts=doubts,
+        times=times.seconds, values=values, linear=_is_linear(raw, "step"), dated=times.dated,
+    ), lambda row: f"{sheet.name}:{sheet.lines[row]}: "  # fmt: skip
+
+
+def _listed_table(raw: dict[str, Any], kind: Kind, context: Context) -> tuple[Table, _Place]:
+    rows = raw["table"]
+    paired = isinstance(rows, list) and all(isinstance(r, list) and len(r) == 2 for r in rows)
+    if not paired or not rows:
+        raise ValueError("a table is a list of [time, value] pairs, or the name of a CSV file")
+    moments = [_in(row[0], _optional_text(raw, "time_unit")) for row in rows]
+    dated = [row for row, moment in enumerate(moments) if is_date(moment)]
+    times = np.array(
+        [0.0 if is_date(own) else constant(parse_moment(own, TIME, context)) for own in moments]
     )
+    if dated:
+        texts = [str(moments[row]) for row in dated]
+        times[dated] = context.calendar.seconds(texts, lambda i: f"row {dated[i] + 1}: ")
+    entries = [_in(row[1], _optional_text(raw, "unit")) for row in rows]
+    values = np.array([parse_number(entry, kind, context) for entry in entries])
+    masses = {parse_value(entries[i], kind, context).by_mass for i in np.flatnonzero(values)}
+    if len(masses) > 1:
+        raise ValueError("the table mixes volume rates and mass rates; use one of them")
+    return Table(
+        source=raw, kind=kind, by_mass=True in masses,
+        times=times, values=values, linear=_is_linear(raw, "step"), dated=bool(dated),
+    ), lambda row: f"row {row + 1}: "  # fmt: skip
 
 
 def _in(entry: object, unit: str | None) -> object:

@@ -1,7 +1,7 @@
 """Regular grids of data, from CSV, NumPy and VTK files."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from thm3d.errors import choices
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.vtk_file import hidden_cells, numeric_arrays, read_dataset
 
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class GridData:
 def read_grid(grid: Grid, mesh: Mesh) -> GridData:
     """Raises ValueError with the cause."""
     suffix = grid.path.suffix.lower()
-    if suffix in (".npz", ".vts", ".vtu", ".nc", ".tif", ".tiff", ".h5", ".xlsx"):
+    if suffix in (".npz", ".vts", ".vtu", ".nc", ".tif", ".tiff", ".h5"):
         raise ValueError(f"{grid.path.name} is no known grid; use CSV, .npy, .vti, .vtr or .vtk")
     if suffix in (".npy", ".vti", ".vtr", ".vtk"):
         axes, ticks, values = _from_array(grid, mesh) if suffix == ".npy" else _from_vtk(grid)
@@ -162,12 +161,9 @@ def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats, 
     column = sheet.index(grid.column) if grid.column else others[0]
     written = sheet.bare_numbers(column)
     gaps = marked(written)
-    given = [i for i in np.flatnonzero(~gaps) if sheet.rows[i][column].casefold() not in _MISSING]
-    filled = replace(
-        sheet, lines=[sheet.lines[i] for i in given], rows=[sheet.rows[i] for i in given]
-    )
+    given = sheet.filled(column)
     values = np.full(len(sheet.rows), np.nan)
-    values[given] = filled.column(column, grid.kind, grid.unit)[0]
+    values[given] = sheet.only(given).column(column, grid.kind, grid.unit)[0]
     found = [_ticks(sheet.column(column, kinds.LENGTH)[0]) for column in columns.values()]
     shape = [len(ticks) for ticks, _ in found]
     # Rows may be left out, as above the ground; but scattered points fill hardly any of a grid.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from thm3d.results.stored import Results
@@ -36,6 +37,20 @@ def _draw(panel: Axes, x: Any, y: Any, label: str) -> None:
     panel.plot(x, y, marker="o" if len(x) < 25 else None, markersize=3, label=_plain(label))
 
 
+def _times(table: dict[str, Any]) -> Any:
+    """Dates, if there are any and Matplotlib can draw them."""
+    dated = "date" in table and table["date"][-1] < np.datetime64("9000")
+    return table["date" if dated else "time"]
+
+
+def _label_time(panel: Axes, table: dict[str, Any], units: dict[str, str]) -> None:
+    name = "time" if _times(table) is table["time"] else "date"
+    panel.set_xlabel(_label(name, units[name]))
+    if name == "date":
+        panel.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
 def _legend(panel: Axes) -> None:
     if 0 < len(panel.lines) <= _MOST_NAMES:
         panel.legend(fontsize="small")
@@ -50,8 +65,9 @@ def histories(results: Results, name: str, wanted: Sequence[str] = ("",)) -> Fig
     figure, panels = _panels(len(curves))
     for panel, (quantity, columns) in zip(panels, curves.items(), strict=True):
         for column in columns:
-            _draw(panel, table["time"], table[column], column.rpartition(".")[0])
-        panel.set(xlabel=_label("time", units["time"]), ylabel=_label(quantity, units[columns[0]]))
+            _draw(panel, _times(table), table[column], column.rpartition(".")[0])
+        panel.set_ylabel(_label(quantity, units[columns[0]]))
+        _label_time(panel, table, units)
     _legend(panels[0])
     return figure
 
@@ -65,13 +81,12 @@ def profiles(results: Results) -> Iterator[tuple[str, Figure]]:
         times = np.unique(table["time"])
         for t in times[np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))]:
             rows = (table["line"] == line) & (table["time"] == t)
+            when = _label(f"t = {t:.4g}", units["time"])
+            if "date" in table:
+                when = str(np.datetime_as_string(table["date"][table["time"] == t][0], "auto"))
+                when = when.replace("T", " ")
             for panel, quantity in zip(panels, quantities, strict=True):
-                _draw(
-                    panel,
-                    table["distance"][rows],
-                    table[quantity][rows],
-                    _label(f"t = {t:.4g}", units["time"]),
-                )
+                _draw(panel, table["distance"][rows], table[quantity][rows], when)
                 panel.set(
                     xlabel=_label("distance", units["distance"]),
                     ylabel=_label(quantity, units[quantity]),
@@ -87,14 +102,14 @@ def budgets(results: Results) -> Figure:
     for panel, name in zip(panels, names, strict=False):
         for term in ("stored", "boundaries", "wells", "sources", "digging"):
             if f"{name}_{term}" in table:
-                _draw(panel, table["time"], table[f"{name}_{term}"], term)
+                _draw(panel, _times(table), table[f"{name}_{term}"], term)
         panel.set_ylabel(_label(name, units[f"{name}_stored"]))
         _draw(
-            panels[-1], table["time"], np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name
+            panels[-1], _times(table), np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name
         )
     panels[-1].set(yscale="log", ylabel="imbalance / amount moved")
     for panel in panels:
-        panel.set_xlabel(_label("time", units["time"]))
+        _label_time(panel, table, units)
         _legend(panel)
     return figure
 

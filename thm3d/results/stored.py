@@ -126,11 +126,17 @@ class Results(Maps):
         ]
 
     def table(self, name: str) -> dict[str, NDArray[Any]]:
-        """The columns of a CSV table, by their headings without the units."""
+        """The columns of a CSV table, by their headings without the units.
+
+        With `time.start`, "date" holds `datetime64`, on the clock of that start.
+        """
         headings, rows = self._rows(name)
         columns: dict[str, NDArray[Any]] = {}
         for number, (heading, _) in enumerate(headings):
             cells = [row[number] for row in rows]
+            if heading == "date":
+                columns[heading] = np.array(cells, "datetime64[s]")
+                continue
             is_text = heading in _TEXT_COLUMNS
             columns[heading] = np.array(
                 [cell.removeprefix("'") if is_text else float(cell or "nan") for cell in cells]

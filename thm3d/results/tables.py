@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from thm3d.case.dates import date_text
 from thm3d.results.folder import TABLES, owned_files, writing
 from thm3d.results.units import OutputUnits
 
@@ -35,7 +36,14 @@ class Tables:
         self._without_stress = False  # a restart appends to probes from before they had it
 
     def add(self, table: str, rows: Iterable[Row]) -> None:
-        self._waiting.setdefault(table, []).extend(rows)
+        self._waiting.setdefault(table, []).extend(map(self._dated, rows))
+
+    def _dated(self, row: Row) -> Row:
+        start, time = self._units.start, row.get("time")
+        if not start or not isinstance(time, tuple):
+            return row
+        heading = f"date [{start.tzname()}]" if start.tzinfo else "date"
+        return {"time": time, heading: date_text(start, time[0] or 0.0), **row}
 
     def flush(self) -> None:
         waiting, self._waiting = self._waiting, {}

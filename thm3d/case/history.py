@@ -1,0 +1,167 @@
+"""The times of a table: read from a file's dates or numbers, put in order, and repeated."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from thm3d.arrays import Floats
+from thm3d.case import limits
+from thm3d.case.dates import NO_START, Calendar, dates_at, needs_order
+from thm3d.case.kinds import TIME
+from thm3d.case.sheet import DATE_HEADING, Sheet
+from thm3d.case.workbook import EPOCH
+from thm3d.errors import choices, shown
+
+YEARS = range(1900, 2201)  # numbers that may be meant as calendar years
+_MONTH = 365.25 * 86400 / 12
+_SERIALS = 10_000, 80_000  # Excel's days, from 1927 to 2119
+_PARTS = ("year|jahr|jaar|année", "month|monat|maand|mois", "day|tag|dag|jour", "hour|stunde|uur")
+
+
+@dataclass(frozen=True)
+class Times:
+    seconds: Floats
+    dated: bool
+    columns: list[int]  # those among the sheet's numbers that hold times
+
+
+def read_times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str | None) -> Times:
+    """With time.start, dates come before any time since the start that stands beside them."""
+
+    def place(row: int) -> str:
+        return f"{sheet.name}:{sheet.lines[row]}: "
+
+    dates = [own for own in sheet.dates if not heading or own[0].casefold() == heading.casefold()]
+    if dates and (calendar.start or heading or not sheet.clocks()):
+        if len(dates) > 1:
+            remedy = choices("", (name for name, _ in dates))
+            raise ValueError(
+                f"{sheet.name} has several columns of dates; name the one from which each row "
+                f"holds with time_column: ({remedy})"
+            )
+        _refuse_half_converted(sheet, dates[0][1], place)
+        beside = sheet.clocks()[: len(sheet.headings) - 1]
+        return Times(calendar.seconds(dates[0][1], place), True, beside)
+    if calendar.start and not (heading or unit) and (parts := _parts(sheet)):
+        numbers = np.column_stack([sheet.bare_numbers(index) for index in parts]).tolist()
+        texts = ["{:g}-{:g}-{:g} {:g}:00".format(*row, *(1, 1, 0)[len(row) - 1 :]) for row in numbers]
+        return Times(calendar.seconds(texts, place), True, parts)
+    named = [i for i, own in enumerate(sheet.headings) if DATE_HEADING.fullmatch(own)]
+    named = named if calendar.start else []
+    index = sheet.index(heading) if heading else [*named, *sheet.clocks(), 0][0]
+    if texts := _numbered_dates(sheet, index, calendar, unit):
+        return Times(calendar.seconds(texts, place), True, [index])
+    return Times(sheet.column(index, TIME, unit)[0], False, [index])
+
+
+def _refuse_half_converted(sheet: Sheet, texts: list[str], place: Callable[[int], str]) -> None:
+    """Excel turns foreign dates round where it can, and leaves the others as text."""
+    doubtful = [needs_order(text) for text in texts] if sheet.epoch else []
+    if any(doubtful) and any(re.match(r"\d{4}-", text) for text in texts):
+        row = doubtful.index(True)
+        raise ValueError(
+            f"{place(row)}{shown(texts[row])} is text, but other cells hold dates, whose day and "
+            "month the spreadsheet may have swapped; check them, and store all of them as dates"
+        )
+
+
+def _parts(sheet: Sheet) -> list[int]:
+    """The columns of year, month, day and hour, as far as the file has them."""
+    found = []
+    for words in _PARTS:
+        own = [i for i, name in enumerate(sheet.headings) if re.fullmatch(words, name.casefold())]
+        if not own:
+            break
+        found.append(own[0])
+    return found if found and np.isin(sheet.bare_numbers(found[0]), YEARS).all() else []
+
+
+def _numbered_dates(sheet: Sheet, index: int, calendar: Calendar, unit: str | None) -> list[str]:
+    """Dates that are written as numbers: 45323 in a spreadsheet, or 20240201."""
+    numbers, asked = sheet.bare_numbers(index), (unit or "").casefold() == "excel"
+    if not asked and (unit or not sheet.is_bare(index, TIME)):
+        return []
+    serial = bool(np.all((_SERIALS[0] < numbers) & (numbers < _SERIALS[1])))
+    named = bool(DATE_HEADING.fullmatch(sheet.headings[index]))
+    if serial and (asked or (named and (calendar.start or "dat" in sheet.headings[index].lower()))):
+        if not calendar.start:
+            raise ValueError(f"{sheet.name}: {NO_START}")
+        epoch = sheet.epoch or EPOCH
+        return [str(epoch + timedelta(seconds=round(86400 * day))) for day in numbers.tolist()]
+    if not (asked or (calendar.start and (named or serial or numbers.min() >= YEARS[0]))):
+        return []
+    digits = r"((?:19|20|21)\d\d)(?:(0[1-9]|1[0-2])(?:([0-3]\d)(?:(\d\d)(\d\d)(\d\d)?)?)?)?"
+    matches = [re.fullmatch(digits, f"{number:.15g}") for number in numbers.tolist()]
+    if named and not asked and all(matches):
+        return [
+            f"{m[1]}-{m[2] or 1}-{m[3] or 1} {m[4] or 0}:{m[5] or '00'}:{m[6] or '00'}"
+            for m in matches
+            if m
+        ]
+    if named or asked or serial or all(matches) or numbers.min() > 1e9:
+        raise ValueError(
+            f"{sheet.name}: the numbers in column {index + 1} may be dates or times; write them as "
+            "2024-02-01, or give time_unit: excel for a spreadsheet's serial dates, or a unit such "
+            "as time_unit: day for times since the start"
+        )
+    return []
+
+
+def in_order(
+    times: Floats, values: Floats, place: Callable[[int], str], *, dated: bool
+) -> tuple[Floats, Floats]:
+    """Exports of dated rows often have the newest first, or a row twice."""
+    steps = np.diff(times)
+    sign = -1 if dated and times[-1] < times[0] else 1
+    twice = dated & (steps == 0) & (np.diff(values) == 0)
+    for row in np.flatnonzero((sign * steps <= 0) & ~twice):
+        cause = "the times of a table must rise from row to row"
+        if dated:
+            cause = "this date is out of order" if steps[row] else "this date has a value already"
+            cause += "; sort the rows by date, and if the clocks went back, give their time zones"
+        raise ValueError(f"{place(int(row) + 1)}{cause}")
+    kept = np.append(True, ~twice)
+    return times[kept][::sign], values[kept][::sign]
+
+
+def repeated(
+    times: Floats, values: Floats, period: float, end: float, start: datetime | None
+) -> tuple[Floats, Floats]:
+    """The rows of every round that the run meets. With `start`, months are the calendar's."""
+    first = math.floor(-times[0] / period) - 2
+    count = (end - times[0]) / period + 3 - first
+    if count * len(times) > 2 * limits.STEPS:
+        raise ValueError(
+            f"repeated up to time.end, this table has {count * len(times):.3g} rows; "
+            f"the limit is {limits.STEPS:,} steps"
+        )
+    rounds, months = np.arange(first, first + int(count))[:, None], round(period / _MONTH)
+    if start and math.isclose(months * _MONTH, period):
+        every, exists = _months_later(start, times, months * rounds)
+        closing = _months_later(start, times[:1], np.array([[months]]))[0].item()
+    else:
+        every, closing = times + period * rounds, times[0] + period
+        exists = np.ones(every.shape, bool)
+    if math.isclose(times[-1], closing, abs_tol=1e-9 * period) and values[-1] == values[0]:
+        exists[:, -1] = False
+    elif times[-1] > closing - 1e-9 * period:
+        raise ValueError("the rows must end before the first comes round again; see repeat")
+    return every[exists], np.broadcast_to(values, every.shape)[exists]
+
+
+def _months_later(start: datetime, times: Floats, months: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """The same days and hours, and which of them exist: 29 February seldom does."""
+    own = dates_at(start, times).astype("M8[M]")
+    days = (own + months).astype("M8[D]") - own.astype("M8[D]")
+    later = times + 86400.0 * days.astype(float)
+    return later, dates_at(start, later).astype("M8[M]") == own + months
+
+
+def with_order(calendar: Calendar, order: str | None) -> Calendar:
+    """For one table, which may have an order of its own."""
+    key = calendar.order_key if calendar.order and not order else "date_order"
+    return replace(calendar, order=order or calendar.order, order_key=key)
