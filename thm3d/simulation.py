@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from thm3d.case.dates import short_date
 from thm3d.case.load import Case, unpack
 from thm3d.errors import ConvergenceError, Interrupted
 from thm3d.failures import meeting
@@ -182,6 +183,8 @@ class Run:
 
     def _when(self, step: Step) -> str:
         clock, units = self._stepper.clock, self._recorder.units
+        if units.start:
+            return f", {short_date(units.start, step.end)} ({step.end / clock.end:.0%})"
         unit = units.name("time").replace("case units", "")
         return (
             f", t = {units.convert(step.end, 'time'):.5g} {unit}".rstrip()

@@ -147,8 +147,8 @@ def test_tables_as_people_save_them(tmp_path, data):
         ("t,q\n0,\n1,2\n5,1\n", "a.csv:2: a value is missing"),
         ("t;q\n0;1\n1.000;2\n", "a.csv:3: .* decimals or thousands"),
         ("t;q\n0;1\n1;2\nend of data\n", "a.csv:4: "),
-        ("date,q\n2024-01-01,1\n2024-02-01,2\n", "dates are not read"),
-        ("date;q;T\n01.01.2024;1;30\n01.02.2024;2;31\n", "dates are not read"),
+        ("date,q\n2024-01-01,1\n2024-02-01,2\n", "a date needs time.start"),
+        ("date;q;T\n01.01.2024;1;30\n01.02.2024;2;31\n", "a date needs time.start"),
         ("", "no rows"),
     ],
 )

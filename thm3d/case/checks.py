@@ -126,7 +126,7 @@ def doubts(case: Settings) -> Findings:
             yield keys, "this varies in time, and a steady state takes its value at t = 0"
         if isinstance(item, Value):
             yield from ((keys, doubt) for doubt in item.doubts)
-        if isinstance(item, Table) and isinstance(case.time, Time):
+        if isinstance(item, Table) and isinstance(case.time, Time) and not item.dated:
             yield from ((keys, doubt) for doubt in _late_start(item, case.time.end))
         if isinstance(item, Record):
             for name, field in type(item).model_fields.items():

@@ -74,12 +74,16 @@ def _only_table(texts: dict[str, str], parsed: Callable[[str], Sheet]) -> Sheet:
     if len(tables) != 1:
         raise ValueError(f"name one of its sheets with sheet:; {choices('', tables or texts)}")
     if UNSOLVED in texts[tables[0]]:
-        raise ValueError("its formulas have no stored results; open it in a spreadsheet and save it")
+        raise ValueError(
+            "its formulas have no stored results; open it in a spreadsheet and save it"
+        )
     return parsed(texts[tables[0]])
 
 
 def _is_row(cells: list[str]) -> bool:
-    return sum(_is_numeric(cell.strip('"')) or is_date(cell) or cell == UNSOLVED for cell in cells) > 1
+    return (
+        sum(_is_numeric(cell.strip('"')) or is_date(cell) or cell == UNSOLVED for cell in cells) > 1
+    )
 
 
 def _below_title(text: str, header: re.Pattern[str]) -> tuple[str, str]:
@@ -159,7 +163,9 @@ def parse_sheet(text: str, name: str) -> Sheet:
     if len(kept) > least and kept[0] == 0 and any(headings) and not headings[0]:
         kept = kept[1:]
     if len(kept) < least:
-        wanted = "a column of numbers beside its dates" if dates else "two or more columns of numbers"
+        wanted = (
+            "a column of numbers beside its dates" if dates else "two or more columns of numbers"
+        )
         raise ValueError(f"{name}:{data[0][0]}: it needs {wanted}")
     data = [(number, [cells[i] for i in kept]) for number, cells in data]
     # Whatever stands above the header is dropped, so be sure that it is a header.

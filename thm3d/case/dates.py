@@ -40,7 +40,9 @@ _STAMP = re.compile(rf"(?P<day>.+?)(?:(?:,? |t|_){_HOUR})?", re.ASCII)
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun|(mo|di|mi|do|fr|sa|so)\b)[a-z]*[.,]* ")
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", re.ASCII)
 _MONTHLY = re.compile(r"([12]\d{3})[-/](\d\d?)|(\d\d?)[-/]([12]\d{3})", re.ASCII)
-_Readings = dict[str, tuple[str, int, int]]  # year, month and day, by order; "" if there is no doubt
+_Readings = dict[
+    str, tuple[str, int, int]
+]  # year, month and day, by order; "" if there is no doubt
 
 
 @functools.lru_cache(maxsize=4096)

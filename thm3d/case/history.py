@@ -48,7 +48,9 @@ def read_times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str 
         return Times(calendar.seconds(dates[0][1], place), True, beside)
     if calendar.start and not (heading or unit) and (parts := _parts(sheet)):
         numbers = np.column_stack([sheet.bare_numbers(index) for index in parts]).tolist()
-        texts = ["{:g}-{:g}-{:g} {:g}:00".format(*row, *(1, 1, 0)[len(row) - 1 :]) for row in numbers]
+        texts = [
+            "{:g}-{:g}-{:g} {:g}:00".format(*row, *(1, 1, 0)[len(row) - 1 :]) for row in numbers
+        ]
         return Times(calendar.seconds(texts, place), True, parts)
     named = [i for i, own in enumerate(sheet.headings) if DATE_HEADING.fullmatch(own)]
     named = named if calendar.start else []

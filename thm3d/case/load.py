@@ -146,7 +146,9 @@ def _in_time(context: Context, raw: Any) -> Context:
         try:
             calendar = replace(calendar, start=read_start(time["start"], calendar.order))
         except ValueError:
-            calendar = replace(calendar, start=datetime(1900, 1, 1, tzinfo=UTC))  # no date asks for it
+            calendar = replace(
+                calendar, start=datetime(1900, 1, 1, tzinfo=UTC)
+            )  # no date asks for it
     context = replace(context, calendar=calendar)
     try:
         end = constant(parse_moment(time.get("end"), kinds.TIME.positive(), context))

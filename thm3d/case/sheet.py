@@ -14,7 +14,9 @@ from thm3d.case.markers import marked
 from thm3d.case.units import NUMBER, Unit, is_unit_of, parse_quantity, parse_unit
 from thm3d.errors import choices, shown
 
-DATE_HEADING = re.compile(r"(?i)(.*[ _])?(dat(e|um)([ _/]?(time|zeit))?|time ?stamp|zeitstempel|fecha)")
+DATE_HEADING = re.compile(
+    r"(?i)(.*[ _])?(dat(e|um)([ _/]?(time|zeit))?|time ?stamp|zeitstempel|fecha)"
+)
 _NUMBER = re.compile(NUMBER)
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 
@@ -126,5 +128,3 @@ def _cell(text: str, kind: Kind, default: Unit) -> tuple[float, Unit]:
     if not np.isfinite(value):
         raise ValueError(f"{shown(text)} is not a finite number")
     return value, unit
-
-

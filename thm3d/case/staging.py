@@ -18,7 +18,9 @@ class Fresh(Record):
 
 
 class Staged(Selection):
-    start: Annotated[Value, moment(k.TIME.not_negative(), varying=True)] | None = Field(None, alias="from")
+    start: Annotated[Value, moment(k.TIME.not_negative(), varying=True)] | None = Field(
+        None, alias="from"
+    )
     """Its cells are put in after this time, free of stress. It may vary in space."""
     until: Annotated[Value, moment(k.TIME.not_negative(), varying=True)] | None = None
     """Its cells are dug out after this time. It may vary in space, as for a tunnel that advances."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.case import limits
-from thm3d.case.csvfile import Sheet, read_sheet
+from thm3d.case.csvfile import read_sheet
 from thm3d.case.kinds import ANGLE, LENGTH
 from thm3d.case.markers import about_marker, marked
+from thm3d.case.sheet import Sheet
 from thm3d.case.units import is_unit_of
 from thm3d.errors import shown
 

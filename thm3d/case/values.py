@@ -22,7 +22,16 @@ from thm3d.errors import choices, shown
 _Place = Callable[[int], str]  # starts a message about a row
 _KEYS = {
     "value": ("unit",),
-    "table": ("interpolation", "unit", "time_unit", "column", "time_column", "sheet", "date_order", "repeat"),
+    "table": (
+        "interpolation",
+        "unit",
+        "time_unit",
+        "column",
+        "time_column",
+        "sheet",
+        "date_order",
+        "repeat",
+    ),
     "field": ("unit",),
     "grid": ("unit", "column", "origin", "size", "interpolation"),
 }
@@ -318,7 +327,9 @@ def _file_table(raw: dict[str, Any], kind: Kind, context: Context) -> tuple[Tabl
     others = [index for index in range(len(sheet.headings)) if index not in times.columns]
     if "column" not in raw and len(others) != 1:
         remedy = choices("", filter(None, (sheet.headings[index] for index in others)))
-        raise ValueError(f"{sheet.name} has several columns of values; name one with column: ({remedy})")
+        raise ValueError(
+            f"{sheet.name} has several columns of values; name one with column: ({remedy})"
+        )
     column = sheet.index(str(raw["column"])) if "column" in raw else others[0]
     if column not in others:
         raise ValueError(f"{sheet.name}: column {column + 1} holds the times; name another")

@@ -25,7 +25,9 @@ def is_workbook(path: Path) -> bool:
     with contextlib.suppress(OSError), path.open("rb") as file:
         start = file.read(4)
         if start == b"\xd0\xcf\x11\xe0":
-            raise ValueError("it is an old or a locked workbook; save it as .xlsx, with no password")
+            raise ValueError(
+                "it is an old or a locked workbook; save it as .xlsx, with no password"
+            )
         return start == b"PK\x03\x04"
     return False
 
@@ -35,7 +37,9 @@ def read_workbook(path: Path, name: str | None) -> tuple[dict[str, str], datetim
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_BYTES:
-                raise _Refusal(f"it unpacks to more than the limit of {limits.WORKBOOK_BYTES:,} bytes")
+                raise _Refusal(
+                    f"it unpacks to more than the limit of {limits.WORKBOOK_BYTES:,} bytes"
+                )
         sheets, epoch = _cells(path, name, results=False)
         if any(any(_formulas(rows)) for rows in sheets.values()):
             written, sheets = sheets, _cells(path, name, results=True)[0]
@@ -61,7 +65,11 @@ def _cells(
         chosen = [
             sheet
             for sheet in book.worksheets
-            if (sheet.title.casefold() == name.casefold() if name else sheet.sheet_state == "visible")
+            if (
+                sheet.title.casefold() == name.casefold()
+                if name
+                else sheet.sheet_state == "visible"
+            )
         ]
         if name and not chosen:
             raise _Refusal(f"it has no sheet {shown(name)}; {choices(name, book.sheetnames)}")

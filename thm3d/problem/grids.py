@@ -16,7 +16,6 @@ from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.vtk_file import hidden_cells, numeric_arrays, read_dataset
 
 
-
 @dataclass(frozen=True)
 class GridData:
     """Values at the crossings of `ticks`, which rise along these axes of the mesh's file.

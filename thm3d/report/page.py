@@ -93,6 +93,8 @@ def _body(results: Results) -> Iterator[str]:
 def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     iterations = summary["iterations"]
     yield "Status", summary["status"].replace("_", " ")
+    if "date" in summary:
+        yield "Period", f"{summary['start']} to {summary['date']}"
     yield (
         "Size",
         f"{summary['cells']:,} cells, {summary['dofs']:,} unknowns, {summary['steps']:,} steps",

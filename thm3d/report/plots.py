@@ -47,8 +47,9 @@ def _label_time(panel: Axes, table: dict[str, Any], units: dict[str, str]) -> No
     name = "time" if _times(table) is table["time"] else "date"
     panel.set_xlabel(_label(name, units[name]))
     if name == "date":
-        panel.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
-        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        panel.xaxis.set_major_locator(locator)
+        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def _legend(panel: Axes) -> None:

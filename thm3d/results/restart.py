@@ -71,6 +71,7 @@ class Restart:
             **{key: series.entries for key, series in self._series.items()},
             "tables": self._tables.sizes,
             "output": self._output_form(),
+            "start": self._start(),
         }
         stage, digging, ledgers = self._domain.stage, self._problem.digging, {}
         if self._timetable and stage and digging:
@@ -88,6 +89,10 @@ class Restart:
     def _initial_norms(self) -> list[float]:
         initial = self._problem.pores.initial
         return [self._domain.space.norm(field) for field in (initial.p, initial.projected_T)]
+
+    def _start(self) -> str | None:
+        start = getattr(self._domain.case.time, "start", None)
+        return start.isoformat() if start else None
 
     def _output_form(self) -> dict[str, Any]:
         """What fixes the columns and units of the files that a restart appends to."""
@@ -115,6 +120,9 @@ class Restart:
             )
             for key in changed
         )
+        if (start := progress.get("start")) != self._start():
+            cause = f"a restart cannot change this; the run began with {start or 'none'}"
+            self._domain.source.refuse([(("time", "start"), cause)])
         stepper.clock.position = position = Position(**progress["position"])
         if not reached(stepper.clock.end, position.now):
             self._domain.source.refuse(

@@ -12,6 +12,8 @@ import numpy as np
 from mpi4py import MPI
 
 from thm3d.arrays import Floats
+from thm3d.case.dates import date_text
+from thm3d.case.settings import Time
 from thm3d.linalg.petsc import PETSc
 from thm3d.model.model import Snapshot
 from thm3d.parallel import largest, reduce, smallest, total
@@ -88,6 +90,9 @@ class Summary:
             },
         } | snapshot.report
         self.latest |= {"rock": rock} if rock else {}
+        if isinstance(time := self._domain.case.time, Time) and time.start:
+            self.latest["start"] = time.start.isoformat(" ")
+            self.latest["date"] = date_text(time.start, snapshot.state.time)
 
     def _widen_regions(self, quantity: str, field: Floats) -> None:
         materials = self._problem.pores.materials

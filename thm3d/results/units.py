@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from thm3d.arrays import Floats
 from thm3d.case import kinds
 from thm3d.case.schema import Settings
+from thm3d.case.settings import Time
 from thm3d.case.units import parse_unit
 
 _KINDS = {"time": kinds.TIME, "displacement": kinds.LENGTH, "pressure": kinds.PRESSURE}
@@ -21,6 +22,7 @@ class OutputUnits:
             quantity: parse_unit(self._names[quantity], kind) for quantity, kind in _KINDS.items()
         }
         self._physical = case.physical
+        self.start = case.time.start if isinstance(case.time, Time) else None
 
     def name(self, quantity: str) -> str:
         """In coefficient form, the unit is the case's own unless another is asked for."""

@@ -146,7 +146,7 @@ def fingerprint(case: Settings) -> str:
     for name in ("materials", "fluid", "prescribed", "boundaries", "sources", "wells", "faults"):
         for keys, item in parts(getattr(case, name)):
             if isinstance(item, Table):
-                digest.update(np.array([item.times, item.values]).tobytes() + bytes([item.linear]))
+                digest.update(item.identity)
             elif isinstance(item, Formula | float | str | bool):
                 digest.update(repr((keys, getattr(item, "tree", item))).encode())
     return digest.hexdigest()
