@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from thm3d.case.dates import short_date
 from thm3d.case.load import Case, unpack
 from thm3d.errors import ConvergenceError, Interrupted
 from thm3d.failures import meeting
@@ -20,7 +21,7 @@ from thm3d.prepare import make_mesh, make_stages, try_first_step
 from thm3d.progress import Progress
 from thm3d.results.folder import Folder, replace_text, sync_tables, writing
 from thm3d.results.recorder import Recorder
-from thm3d.solvers.coupling import Iteration
+from thm3d.solvers.loop import Iteration
 from thm3d.solvers.stepping import Stepper
 from thm3d.stages import Stages
 from thm3d.timing import Stopwatch, phase
@@ -182,6 +183,8 @@ class Run:
 
     def _when(self, step: Step) -> str:
         clock, units = self._stepper.clock, self._recorder.units
+        if units.start:
+            return f", {short_date(units.start, step.end)} ({step.end / clock.end:.0%})"
         unit = units.name("time").replace("case units", "")
         return (
             f", t = {units.convert(step.end, 'time'):.5g} {unit}".rstrip()
