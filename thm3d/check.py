@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from thm3d import resources
-from thm3d.arrays import Floats, chunks
+from thm3d.arrays import Floats, chunks, point_text
 from thm3d.case.load import Case
 from thm3d.mesh.geometry import longest_edges, quality
 from thm3d.mesh.mesh import Mesh
@@ -158,3 +158,6 @@ def _entry_lines(problem: Problem) -> Iterator[str]:
     for well in problem.wells.wells if problem.wells else ():
         index = well.first_indices.sum() * domain.mesh.thickness
         yield f"well {well.name}: index {index:.4g} m^3/s/Pa, to the rock round it"
+        if well.given.open or well.given.head:
+            top, depth = point_text(well.screens.path[0]), well.screens.top
+            yield f"  its pressure is that at {top}, at a measured depth of {depth:.6g} m"

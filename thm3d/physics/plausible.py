@@ -1,5 +1,7 @@
 """A last line of defence: warnings of results that no engineer should sign."""
 
+import functools
+
 import numpy as np
 from mpi4py import MPI
 
@@ -125,10 +127,13 @@ class Plausibility(Physics):
         if domain.faults and domain.faults.wet:  # they may take the flow instead
             return
         for name, well in domain.case.wells.items():
-            path, rate = np.array([domain.point(x) for x in well.path]), well.inject or well.produce
-            if not well.acts(t) or (rate and not domain.sampler.number(rate, path[0], t)):
+            paths, rate = well.stretches(domain.point), well.given_rate
+            number = functools.partial(domain.sampler.number, point=paths[0][0], t=t)
+            idle = any(number(own) for own in (well.shut_in, well.closed) if own)
+            if idle or not well.acts(t) or (rate and not number(rate)):
                 continue
-            cells, radii = disc_radii(domain, path)
+            found = (disc_radii(domain, path) for path in paths)
+            cells, radii = map(np.concatenate, zip(*found, strict=True))
             if largest(domain.comm, spread[cells] / radii) < _YOUNG:
                 place = domain.source.place(("wells", name))
                 domain.notes.warn(

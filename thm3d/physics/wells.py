@@ -20,7 +20,7 @@ from thm3d.physics.faults.flow import FaultFlow
 from thm3d.physics.faults.inlets import inlet_terms
 from thm3d.physics.inlets import Inlet, Spots
 from thm3d.physics.nullmodes import in_bodies
-from thm3d.physics.pores import CORRECTION, START, Pores, Slopes
+from thm3d.physics.pores import CORRECTION, Pores, Slopes
 from thm3d.physics.well import review
 from thm3d.physics.well.accounts import Accounts, Reading
 from thm3d.physics.well.controls import operate
@@ -73,12 +73,8 @@ class Wells(Physics):
             for well in self.wells
             if well.given.pressure or well.given.wellhead_pressure or _is_limited(well)
         ]
-        self._initial: Both = (
-            pores.initial.p - pores.initial.column_p,
-            faults.excess_pressure(replace(START, fields={"pf": faults.fields[0].zeros()}))
-            if faults and any(well.bore for well in self.wells)
-            else None,
-        )
+        inner = faults.filling.p - faults.filling.column_p if faults else None
+        self._initial: Both = pores.initial.p - pores.initial.column_p, inner
 
     def terms(self) -> Sequence[Term]:
         terms = [

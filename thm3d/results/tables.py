@@ -3,7 +3,6 @@
 import csv
 import io
 import os
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from thm3d.results.units import OutputUnits
 # A cell is text, a count, nothing, or a number (or nothing) with its quantity.
 Cell = str | int | tuple[float | None, str] | None
 Row = Mapping[str, Cell]
-_STRESS = re.compile(r"\.stress_[xyz]{2}$")
+_GROWN = ("probes", "wells")  # earlier releases wrote fewer columns, and a restart keeps to those
 
 
 def as_text(text: str) -> str:
@@ -33,7 +32,7 @@ class Tables:
         self._folder, self._units = folder, units
         self._waiting: dict[str, list[Row]] = {}
         self.sizes: dict[str, int] = {}
-        self._without_stress = False  # a restart appends to probes from before they had it
+        self._headings: dict[str, list[str]] = {}
 
     def add(self, table: str, rows: Iterable[Row]) -> None:
         self._waiting.setdefault(table, []).extend(map(self._dated, rows))
@@ -52,8 +51,9 @@ class Tables:
             writer = csv.writer(text, lineterminator="\n")
             if not self.sizes.get(table):
                 writer.writerow(self._heading(name, cell) for name, cell in rows[0].items())
-            elif table == "probes" and self._without_stress:
-                rows = [{n: c for n, c in row.items() if not _STRESS.search(n)} for row in rows]
+            elif table in self._headings:
+                names = {self._heading(name, cell): name for name, cell in rows[0].items()}
+                rows = [{h: row.get(names.get(h, "")) for h in self._headings[table]} for row in rows]
             writer.writerows(map(self._cell, row.values()) for row in rows)
             path = self._folder / f"{table}.csv"
             with writing(path):
@@ -75,8 +75,9 @@ class Tables:
                     kept = file.read(sizes.get(table, 0))
                     self.sizes[table] = kept.rfind(b"\n") + 1
                     file.truncate(self.sizes[table])
-                if table == "probes" and self.sizes[table]:
-                    self._without_stress = b".stress_xx" not in kept
+                if table in _GROWN and self.sizes[table]:
+                    text = io.StringIO(kept.decode(errors="replace"), newline="")
+                    self._headings[table] = next(csv.reader(text))
 
     def _heading(self, name: str, cell: object) -> str:
         unit = self._units.name(cell[1]) if isinstance(cell, tuple) else ""

@@ -12,7 +12,7 @@ from thm3d.case.units import parse_unit
 _KINDS = {"time": kinds.TIME, "displacement": kinds.LENGTH, "pressure": kinds.PRESSURE}
 _KINDS |= {"temperature": kinds.TEMPERATURE, "rate": kinds.RATE, "power": kinds.POWER}
 _FIXED = {"length": "m", "volume": "m^3", "energy": "J", "force": "N", "velocity": "m/s", "": ""}
-_FIXED |= {"area": "m^2", "moment": "N m", "flow": "m^2/s"}
+_FIXED |= {"area": "m^2", "moment": "N m", "flow": "m^2/s", "mass": "kg"}
 
 
 class OutputUnits:

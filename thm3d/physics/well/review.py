@@ -70,7 +70,7 @@ def review_wellbore(reading: Reading, at: Point, pores: Pores) -> None:
         )
     if start.time and well.bore.key not in start.totals:
         well.domain.notes.warn(
-            f"{well.place}: the checkpoint has no wellbore like this one, so the rock round it starts undisturbed"
+            f"{well.place}: the checkpoint has no wellbore like this one, so the rock round it starts undisturbed, and wells.csv keeps its columns"
         )
     boiling = vapour_pressure(profile.temperatures)
     _review_boiling(reading, profile, boiling)
