@@ -196,7 +196,7 @@ def test_format_2_goes_on_like_a_straight_run(tmp_path):
     longer, straight = continued("format_2", tmp_path)
     for table in ("probes", "wells", "balance"):
         for column, values in straight.table(table).items():
-            if ".stress_" in column:  # the sample is from before probes had it
+            if ".stress_" in column or column.endswith(("_injected", "_produced")):  # newer than it
                 assert column not in longer.table(table)
                 continue
             assert longer.table(table)[column] == pytest.approx(values, rel=1e-6, abs=1e-7), column

@@ -54,23 +54,35 @@ def well_dimension_mistakes(case: Settings, dimension: int) -> Findings:
 def _course(case: Settings, well: Well) -> Findings:
     if len(_given(well, "path", "survey")) != 1:
         yield (), "give either a path or a survey"
-    elif well.path:
-        if any(a == b for a, b in itertools.pairwise(well.path)):
-            yield ("path",), "two neighbouring points are the same"
-        for key in _given(well, "survey_unit", "survey_sheet"):
-            yield (key,), "this goes with a survey"
-    else:
-        try:
-            well.trajectory()
-        except ValueError as error:
-            yield ("survey",), str(error)
-        if well.open is None:
-            yield ("open",), "missing; give the screened intervals, by measured depth or material"
+    elif well.path and any(a == b for a, b in itertools.pairwise(well.path)):
+        yield ("path",), "two neighbouring points are the same"
+    elif well.survey or well.head or well.open:
+        yield from _depths(well)
+    for key in _given(well, "survey_unit", "survey_sheet") if not well.survey else ():
+        yield (key,), "this goes with a survey"
+    if well.survey and well.open is None:
+        yield ("open",), "missing; give the screened intervals, by measured depth or material"
     known = [name.casefold() for name in case.materials]
     for name in (own for own in well.open or () if isinstance(own, str)):
         if name.casefold() not in known:
             remedy = f"give [top, bottom], or a material; {choices(name, case.materials)}"
             yield ("open",), f"{shown(name)} is no material; {remedy}"
+
+
+def _depths(well: Well) -> Findings:
+    if well.path and len({len(point) for point in (well.head, *well.path) if point}) > 1:
+        yield ("path",), "give all its points, and the head, as many components"
+        return
+    try:
+        trajectory = well.trajectory()
+    except ValueError as error:
+        yield ("survey",), str(error)
+        return
+    for interval in (own for own in well.open or () if not isinstance(own, str)):
+        try:
+            trajectory.between(*interval)
+        except ValueError as error:
+            yield ("open",), str(error)
 
 
 def _signs(value: Value) -> set[int]:

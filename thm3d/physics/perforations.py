@@ -125,7 +125,9 @@ def _in_rock(
 ) -> Perforations | None:
     mesh, comm = domain.mesh, domain.comm
     middles, vectors = (
-        _cut(domain, map(_with_tips, paths)) if mesh.dimension == 3 else (paths[0], np.zeros((1, 2)))
+        _cut(domain, map(_with_tips, paths))
+        if mesh.dimension == 3
+        else (paths[0], np.zeros((1, 2)))
     )
     lengths = np.linalg.norm(vectors, axis=1) if mesh.dimension == 3 else np.ones(1)
     inside = domain.locator.locate(middles).found

@@ -40,7 +40,9 @@ class _Flowing:
 
 def _is_limited(well: Well) -> bool:
     given, pump = well.given, well.bore and well.bore.given.pump
-    return bool(given.pressure_limit or given.wellhead_pressure_limit or (pump and pump.intake_limit))
+    return bool(
+        given.pressure_limit or given.wellhead_pressure_limit or (pump and pump.intake_limit)
+    )
 
 
 class Wells(Physics):
@@ -135,7 +137,9 @@ class Wells(Physics):
         capacities = slopes.a0 / self._pores.cf(self._pores.rock(step)) if slopes else None
         mobilities = self._faults.filling.mobilities(inside[1]) if self._faults else None
         ground = Ground(*given, capacities, inside[0], mobilities)
-        inflows = {well.name: Inflow(well, step, past, ground, self._initial) for well in self.wells}
+        inflows = {
+            well.name: Inflow(well, step, past, ground, self._initial) for well in self.wells
+        }
         states = operate(inflows)
         return [
             _Flowing(own.well, own, states[name], *own.well.spread(states[name].flows))

@@ -120,9 +120,13 @@ class StageChecks:
     def _fixtures(self) -> Findings:
         """Wells and pins."""
         case = self._case
-        paths = {("wells", n): w.path for n, w in case.wells.items() if "flow" in case.physics}
-        paths |= {("boundaries", n): [e.point] for n, e in case.boundaries.items() if e.point}
-        for keys, path in paths.items():
+        paths = [
+            (("wells", name), [*map(tuple, path)])
+            for name, well in case.wells.items()
+            for path in (well.stretches(self._domain.point) if "flow" in case.physics else ())
+        ]
+        paths += [(("boundaries", n), [e.point]) for n, e in case.boundaries.items() if e.point]
+        for keys, path in paths:
             points, located = self._along(path)
             for point in points[located.gather(1.0 * self._changing[located.sites.cells]) > 0][:1]:
                 yield (

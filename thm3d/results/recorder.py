@@ -17,6 +17,7 @@ from thm3d.results.summary import Summary, imbalance
 from thm3d.results.surfaces import Surfaces
 from thm3d.results.tables import Row, Tables
 from thm3d.results.units import OutputUnits
+from thm3d.results.wells import well_row
 from thm3d.results.xdmf import Solution
 from thm3d.solvers.loop import Iteration
 from thm3d.solvers.stepping import Stepper
@@ -89,8 +90,8 @@ class Recorder:
             snapshot = self._model.snapshot(self._stepper.states[0], at, last=clock.finished)
             if at:
                 self._add("balance", self._balance_row(snapshot))
-                for table in ("boundaries", "wells"):
-                    self._add(table, self._report_row(snapshot, table))
+                self._add("boundaries", self._report_row(snapshot, "boundaries"))
+                self._add("wells", well_row(snapshot.report))
             self._add("probes", self._probes.row(probes := self._probes.summary(snapshot)))
             self._add("surfaces", surfaces := self._surfaces.row(snapshot))
             faults = self._faults.summary(snapshot) if self._faults else {}

@@ -153,12 +153,9 @@ class Summary:
 
     def _landmarks(self) -> dict[str, list[list[float]]]:
         """Where the wells and sources are, for pictures."""
-        domain = self._domain
-        paths = {
-            name: np.array([domain.point(point) for point in well.path])
-            for name, well in domain.case.wells.items()
-            if self._problem.wells
-        }
+        domain, wells = self._domain, self._problem.wells
+        paths = {well.name: well.screens.path for well in wells.wells} if wells else {}
+        paths = {name: paths[name] for name in domain.case.wells if name in paths}
         paths |= self._problem.sources.landmarks
         return {name: domain.mesh.plane.in_file(path).tolist() for name, path in paths.items()}
 

@@ -53,7 +53,9 @@ class Tables:
                 writer.writerow(self._heading(name, cell) for name, cell in rows[0].items())
             elif table in self._headings:
                 names = {self._heading(name, cell): name for name, cell in rows[0].items()}
-                rows = [{h: row.get(names.get(h, "")) for h in self._headings[table]} for row in rows]
+                rows = [
+                    {h: row.get(names.get(h, "")) for h in self._headings[table]} for row in rows
+                ]
             writer.writerows(map(self._cell, row.values()) for row in rows)
             path = self._folder / f"{table}.csv"
             with writing(path):

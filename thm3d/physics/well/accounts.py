@@ -11,7 +11,13 @@ from thm3d.physics.well.hydraulics import Inflow
 from thm3d.physics.well.well import Hydraulics
 
 Entry = dict[str, float]
-_WORDS = {"volume": "volume", "mass": "mass", "heat": "energy", "energy": "energy", "head": "length"}
+_WORDS = {
+    "volume": "volume",
+    "mass": "mass",
+    "heat": "energy",
+    "energy": "energy",
+    "head": "length",
+}
 
 
 def quantity_of(name: str) -> str:

@@ -122,7 +122,10 @@ class Inflow:
                 inner = fluid.mobility(self._rock if well.near else p, T)
                 own = own / (1 + self._swept_share(grown, growth) * (outer / inner - 1))
             meter = (profile.pressures[0], profile.temperatures[0]) if profile else (p, T)
-            last, state = state, self._control(setting, own, rise, float(fluid.density_ratio(*meter)))
+            last, state = (
+                state,
+                self._control(setting, own, rise, float(fluid.density_ratio(*meter))),
+            )
             state = replace(state, swept=grown, injected=last.injected, profile=profile)
             pairs = (last.pressure, state.pressure), (last.surface, state.surface)
             settled = all(abs(old - new) <= _SETTLED * abs(new) for old, new in pairs)

@@ -28,12 +28,9 @@ def screens_of(domain: Domain, materials: Materials, name: str) -> Screens:
         source.refuse(
             [((*keys, "path"), "in an axisymmetric model, a well lies on the axis, x = 0")]
         )
-    try:
-        stretches = given.stretches(domain.point)
-    except ValueError as error:
-        source.refuse([((*keys, "open"), str(error))])
     if given.open is None:
-        return Screens(trajectory, given.intervals(domain.point)[0][0], stretches[0], stretches)
+        (path,), ((top, _),) = given.stretches(domain.point), given.intervals(domain.point)
+        return Screens(trajectory, top, path, [path])
     intervals = [own for own in given.open if not isinstance(own, str)]
     if names := [own for own in given.open if isinstance(own, str)]:
         intervals += _in_materials(domain, materials, trajectory, names, name)

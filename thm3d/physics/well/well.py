@@ -72,7 +72,9 @@ class Well:
             domain.notes.warn(
                 f"{domain.source.place(keys)}: {found.outside:.1%} of it lies outside the mesh, and is closed"
             )
-        self.pieces = found = without_slip(found, domain.space, lambda: darcy.operator(START).matrix)
+        self.pieces = found = without_slip(
+            found, domain.space, lambda: darcy.operator(START).matrix
+        )
         self.spots, self.first_indices = Spots(domain.space, found.located.sites), found.indices
         self.taps, self.near = found.taps, NearWell(found, screens.path, k) if k.eased else None
         self._first_mobility = self._mobility(k, faults.along if faults else None)
@@ -133,7 +135,9 @@ class Well:
         """The energy in the well's fluid: that of all that flows into it, from above and from the rock."""
         drawn, from_above, T = np.maximum(-state.flows, 0), max(state.net, 0.0), state.injected
         shares = drawn if drawn.any() else self.pieces.indices
-        if T is not None and (from_above > 1e-9 * drawn.sum() or (state.injects and not drawn.any())):
+        if T is not None and (
+            from_above > 1e-9 * drawn.sum() or (state.injects and not drawn.any())
+        ):
             injected = self.fluid.carried(np.array(state.pressure), np.array(T), self._potential)
             shares, around = np.append(drawn, from_above or 1.0), np.append(around, injected)
         return float(shares @ around / shares.sum())

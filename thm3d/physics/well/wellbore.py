@@ -61,7 +61,9 @@ class Wellbore:
         first = float(self._screens.trajectory.depths[0])
         last = given.depth or self._screens.top
         if last < first + 10 * _PUMP:
-            cause = "the well is open from its first point, so this has no length; give head or open"
+            cause = (
+                "the well is open from its first point, so this has no length; give head or open"
+            )
             refuse([(self._keys, cause)])
         screen = f"the top of the first open interval, at {last:.6g} m"
         refuse(
@@ -121,7 +123,9 @@ class Wellbore:
 
         def along(key: str, by_cell: Floats) -> Floats:
             found = located.gather(by_cell[cells])[rows]
-            return self._by_section(key, middles, np.interp(np.arange(len(middles)) + 0.5, rows, found))
+            return self._by_section(
+                key, middles, np.interp(np.arange(len(middles)) + 0.5, rows, found)
+            )
 
         radius = self._by_section("hole_diameter", middles, diameters) / 2
         if "heat" not in self._domain.case.physics:
