@@ -1,4 +1,4 @@
-"""Draws problems against their known answers, into docs/images: the classical ones, faults and rock."""
+"""Draws problems against their known answers, into docs/images: the classical ones, faults, rock and others."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -42,8 +42,9 @@ def draw(title: str, image: str, problems: Sequence[Callable[[], Any]]) -> None:
 
 if __name__ == "__main__":
     sys.path.insert(0, str(ROOT / "tests"))
-    from verification import classical, faulted, rocks
+    from verification import classical, dispersed, faulted, rocks
 
     draw("Classical problems", "verification.png", classical.PROBLEMS)
     draw("Faults", "faults.png", faulted.PROBLEMS)
     draw("Rock", "rock.png", rocks.PROBLEMS)
+    draw("Dispersion", "dispersion.png", dispersed.PROBLEMS)

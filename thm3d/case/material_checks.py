@@ -19,6 +19,8 @@ def material_mistakes(case: Settings) -> Findings:
     for name, entry in case.materials.items():
         if isinstance(entry, Rock):
             yield from ((("materials", name, *keys), cause) for keys, cause in _rock(case, entry))
+        if entry.dispersivity and case.exact:
+            yield ("materials", name, "dispersivity"), "an exact solution cannot go with this"
         for physics in (each for each in ("flow", "heat") if rock_state(case, each)):
             key = rock_key(case, physics)
             used = {own for formula in formulas(getattr(entry, key, None)) for own in formula.state}

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, Tag
+from pydantic import Field, Tag, model_validator
 
 from thm3d.case import bedding as b
 from thm3d.case import kinds as k
@@ -13,6 +13,22 @@ from thm3d.case.inelastic import Creep, Plasticity, Strength
 from thm3d.case.staging import Staged
 from thm3d.case.values import Formula, Value
 from thm3d.errors import nearest
+
+
+class Dispersivity(Record):
+    """Flow adds these lengths, times the heat that it carries for each kelvin, to the conductivity."""
+
+    along: Annotated[Value, value(k.DISPERSIVITY)]
+    """Longitudinal: along the flow, whatever the bedding."""
+    across: Annotated[Value, value(k.DISPERSIVITY)]
+    """Transverse: in all directions square to the flow. Often a tenth of the other, or less."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _needs_both(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict | cls):
+            raise ValueError("give two lengths, as in {along: 10 m, across: 1 m}")
+        return raw
 
 
 class Coefficients(Staged):
@@ -38,6 +54,8 @@ class Coefficients(Staged):
     """Permeability over viscosity: a number, a diagonal or a full tensor. It may follow the state."""
     Theta: Annotated[Tensor, tensor(k.DIFFUSION.following(*STATE))] | None = None
     """Thermal conductivity: a number, a diagonal or a full tensor. It may follow the state."""
+    dispersivity: Dispersivity | None = None
+    """Thermal dispersion, with flow and heat."""
 
 
 class Rock(Staged):
@@ -63,6 +81,8 @@ class Rock(Staged):
     """Of the solid alone."""
     thermal_conductivity: b.Conductivity | None = None
     """Of the saturated rock: a number, a diagonal or a full tensor. It may follow the state too."""
+    dispersivity: Dispersivity | None = None
+    """Thermal dispersion, with flow and heat."""
     linear_thermal_expansion: b.Expansion | None = None
     """Of the grains; a third of the volumetric one."""
     pore_compressibility: Annotated[Value, value(k.COMPRESSIBILITY)] | None = None

@@ -16,6 +16,7 @@ from thm3d.linalg.ordering import downstream, smoothings
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, Step
 from thm3d.physics.darcy import Darcy
+from thm3d.physics.dispersion import dispersion
 from thm3d.physics.inlets import Feeder, Inlet, Spots
 from thm3d.physics.pores import Pores, WaterState
 from thm3d.problem.boundaries import Conditions
@@ -45,6 +46,7 @@ class Transport:
     stream: Stream
     entering: Floats  # at the boundary's sites
     inlets: Sequence[Inlet[Spots]]
+    dispersion: Floats | None
 
 
 class Advection:
@@ -55,6 +57,7 @@ class Advection:
         self._matrix: BlockMatrix | None = None
         self._ordered_by = np.zeros(domain.mesh.cell_count)
         self._ordering: Ordering | None = None
+        self._disperses = any(entry.dispersivity for entry in domain.case.materials.values())
 
     def anchors(self, step: Step) -> Ints:
         """The cells in which fluid may enter, and so set the temperature's level."""
@@ -76,7 +79,20 @@ class Advection:
             tuple((inlet.spots, inlet.rates) for inlet in inlets),
             (flow, heat.held) if self._domain.boundary.has_sheet else None,
         )
-        return Transport(stream, self.entering(at, heat), inlets)
+        return Transport(stream, self.entering(at, heat), inlets, self._dispersion(at, stream))
+
+    def _dispersion(self, at: Point, stream: Stream) -> Floats | None:
+        """It stays the same array for as long as the stream does."""
+        if not self._disperses:
+            return None
+        kept = self._kept(stream, self._pores.materials.dispersivities(at.step.time))
+        if not kept:
+            kept.append(dispersion(self._domain, self._pores, self.darcy, at))
+        return kept[0]
+
+    @latest
+    def _kept(self, _stream: Stream, _lengths: tuple[Floats, Floats]) -> list[Floats]:
+        return []
 
     def entering(self, at: Point, heat: Conditions) -> Floats:
         """The energy of fluid that enters, at the boundary's sites."""

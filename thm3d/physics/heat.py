@@ -25,6 +25,7 @@ from thm3d.parallel import anywhere, total
 from thm3d.physics import nullmodes
 from thm3d.physics.advection import Advection, Transport
 from thm3d.physics.diffusion import Conductivity, Diffusion, conduction_forms
+from thm3d.physics.dispersion import with_dispersion
 from thm3d.physics.energy import Energy
 from thm3d.physics.gains import Gains
 from thm3d.physics.limiter import Body, Limiter, Surroundings
@@ -99,9 +100,20 @@ class Heat(Physics):
     def conditions(self, step: Step) -> Conditions:
         return self._boundaries.heat(step, self.rim)
 
+    def conductivity(self, at: Point) -> Conductivity:
+        """With the dispersion of the flow that carries the heat."""
+        k, transport = self._pores.conductivity(at), self.lagged(at)
+        if transport is None or transport.dispersion is None:
+            return k
+        return self._dispersed(k, transport.dispersion)
+
+    @latest
+    def _dispersed(self, k: Conductivity, tensors: Floats) -> Conductivity:
+        return with_dispersion(k, tensors)
+
     def data(self, at: Point) -> Data:
         """For conduction's residual form, at zero."""
-        return self._data(self._pores.conductivity(at), self.conditions(at.step))
+        return self._data(self.conductivity(at), self.conditions(at.step))
 
     @latest
     def _data(self, k: Conductivity, conditions: Conditions) -> Data:
@@ -113,7 +125,7 @@ class Heat(Physics):
         return self.advection.transport(at, self.conditions(at.step)) if self.advection else None
 
     def _conducting(self, at: Point) -> Operator:
-        return self._conduction.operator(self._pores.conductivity(at), self.conditions(at.step))
+        return self._conduction.operator(self.conductivity(at), self.conditions(at.step))
 
     def _operator(self, at: Point) -> Operator:
         conduction, transport = self._conducting(at), self.lagged(at)
@@ -270,7 +282,7 @@ class Heat(Physics):
         return self._conduction.cycle(self._pores.conductivity(START).base)
 
     def shifts(self, at: Point, key: str) -> Floats | float:
-        k, conditions = self._pores.conductivity(at), self.conditions(at.step)
+        k, conditions = self.conductivity(at), self.conditions(at.step)
         return self._conduction.shifts(k, conditions, self.null_modes(at))
 
     # Results

@@ -19,7 +19,7 @@ from thm3d.problem.domain import Domain
 from thm3d.problem.sampler import varies_in_time
 
 _TENSORS = {"K": "flow", "permeability": "flow", "Theta": "heat", "thermal_conductivity": "heat"}
-_OTHERS = {*Staged.model_fields, "plasticity", "creep", "strength", "bedding"}
+_OTHERS = {*Staged.model_fields, "plasticity", "creep", "strength", "bedding", "dispersivity"}
 
 
 def _equal(old: Floats | Fabric | None, new: Floats | Fabric | None) -> bool:
@@ -119,6 +119,16 @@ class Materials:
     @latest
     def _normals(self, t: float) -> Floats:
         return cell_normals(self._domain, self.of_simplex, t)
+
+    def dispersivities(self, t: float) -> tuple[Floats, Floats]:
+        """Along the flow and across it, by cell."""
+        return self._dispersivities(t if self._varies_in_time else 0.0)
+
+    @latest
+    def _dispersivities(self, t: float) -> tuple[Floats, Floats]:
+        given = self._given("dispersivity")
+        along = self._averaged([own and own.along for own in given], t)
+        return along, self._averaged([own and own.across for own in given], t)
 
     def _given(self, name: str) -> list[Any]:
         return [getattr(entry, name) for entry in self._domain.case.materials.values()]

@@ -109,17 +109,22 @@ class FaultHeat(Physics):
         """With its load."""
         heat, step = self._heat, at.step
         edges = self.edges(heat.conditions(step))
-        return self._conduction(
-            self._pores.conductivity(at), step.time * self._varies, self.filling.aperture(at), edges
-        )
+        rock = heat.conductivity(at), self._pores.conductivity(at)
+        return self._conduction(*rock, step.time * self._varies, self.filling.aperture(at), edges)
 
     @latest
     def _conduction(
-        self, k: Conductivity, t: float, aperture: Floats, edges: EdgeConditions
+        self,
+        k: Conductivity,
+        still: Conductivity,
+        t: float,
+        aperture: Floats,
+        edges: EdgeConditions,
     ) -> tuple[Network, Drive, Floats]:
+        """The rock's dispersion reaches the walls, but the filling has none."""
         space, conduit = self._space, self.conduit
         own = self._faults.given(space, "thermal_conductivity", "Theta", t=t)
-        own = np.where(np.isnan(own), space.cells.take(self.filling.of_rock(k.mean)), own)
+        own = np.where(np.isnan(own), space.cells.take(self.filling.of_rock(still.mean)), own)
         widths = conduit.at_edges(aperture)
         network = conduit.network(
             k, own * aperture, aperture / (2 * own), edges.held, edges.exchange * widths
