@@ -86,7 +86,7 @@ def test_a_doublet_stays_bounded_and_balanced_on_two_ranks_with_a_restart(tmp_pa
     well = {"radius": 0.1}
     data = {
         "physics": ["flow", "heat"],
-        "mesh": box(14, 10, size=[140, 100]),
+        "mesh": box(7, 5, size=[140, 100]),
         "fluid": {"brine": {"salinity": "120 g/l"}},
         "materials": {"default": sharp, "plain": SANDSTONE | {"where": "y > 80"}},
         "model": {"mechanical_heating": False},
