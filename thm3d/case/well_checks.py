@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from thm3d.case.materials import Fluid
 from thm3d.case.schema import Settings
 from thm3d.case.values import Value
+from thm3d.case.wellbores import Section, Wellbore
 from thm3d.case.wells import Well
 from thm3d.case.yamlfile import Keys
 from thm3d.errors import choices, shown
@@ -194,7 +195,9 @@ def _wellbore(case: Settings, well: Well) -> Findings:
     for (upper, above), (name, below) in itertools.pairwise(sections):
         if below.between[0] < above.between[1] * (1 - 1e-9):
             yield ("wellbore", "sections", name), f"it overlaps {shown(upper)}"
-    for keys, own in [((), bore), *((("sections", name), own) for name, own in sections)]:
+    pipes: dict[Keys, Wellbore | Section] = {(): bore}
+    pipes |= {("sections", name): own for name, own in sections}
+    for keys, own in pipes.items():
         diameter = own.diameter or bore.diameter
         if (own.hole_diameter or bore.hole_diameter or diameter) < diameter:
             yield ("wellbore", *keys, "hole_diameter"), "it is less than the diameter of the pipe"

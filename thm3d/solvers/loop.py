@@ -37,6 +37,7 @@ RUNAWAY = 1e3  # an error that only a body which gives way has
 _UNSETTLED = 0.02  # if more of a fault changes its branch, earlier sweeps say nothing of the next
 _RENEW = 5  # sweeps
 _PARTWAY = 30  # times the tolerance, before the last increment; plastic strain keeps what it errs
+_VANISHED = 1e-3  # of its size a step before: the least, for a field that falls back to nothing
 _EXCUSED = 10  # times max_iterations, for a loss of strength
 
 
@@ -101,6 +102,8 @@ class Loop:
         self._guides: Vector = {}
         self._softening = Softening(self._model, self._model.at(step, past, fields))
         self._stumbles = 0
+        before = past.states[0].fields
+        self._before = self._model.norms({key: before[key] for key in self._model.unknowns})
         self._excused = 0  # iterations
 
     def _point(self, lagged: Mapping[Any, Any] | None = None) -> Point:
@@ -314,7 +317,8 @@ class Loop:
             if not math.isfinite(size + errors.get(key, 0)):
                 cause = f"the {model.fields[key].name} is no longer a finite number (NaN)"
                 raise self._failure(subproblem, cause)
-        sizes |= {key: max(sizes[key], error) for key, error in errors.items()}
+        for key, size in sizes.items():
+            sizes[key] = max(size, errors.get(key, 0), _VANISHED * self._before[key])
         sizes |= model.stress_norms(self._point()) if self._searched else {}
         allowed = self._coupling.accuracy.allowed(sizes, self._tolerance)
         allowed = {key: max(own, self._noise.get(key, 0)) for key, own in allowed.items()}

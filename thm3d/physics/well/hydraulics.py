@@ -156,7 +156,7 @@ class Inflow:
         """The rise in pressure from the screen's top, if the well's water is like that in the rock beside it."""
         well = self.well
         if density is None:
-            return float(well.fluid.reference.density) * well.drops
+            return np.asarray(well.fluid.reference.density * well.drops)
         excess = well.read(density)
         between = np.append(excess[0], (excess[1:] + excess[:-1]) / 2)
         return well.resting_rise + np.cumsum(between * np.diff(well.drops, prepend=0))
