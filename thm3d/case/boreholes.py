@@ -117,6 +117,9 @@ class Borehole(Timed):
     @property
     def paths(self) -> list[list[tuple[float, ...]]]:
         return [
-            [tuple(a + b for a, b in zip(point, (*offset, 0.0), strict=False)) for point in self.path]
+            [
+                tuple(a + b for a, b in zip(point, (*offset, 0.0), strict=False))
+                for point in self.path
+            ]
             for offset in self.offsets
         ]

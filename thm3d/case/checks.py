@@ -8,6 +8,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from thm3d.case import limits
+from thm3d.case.borehole_checks import borehole_dimension_mistakes, borehole_mistakes
 from thm3d.case.entries import Selection, Timed
 from thm3d.case.faults import fault_mistakes
 from thm3d.case.fields import Reader, Record
@@ -65,6 +66,7 @@ def mistakes(case: Settings) -> Findings:
         _boundaries,
         _sources,
         well_mistakes,
+        borehole_mistakes,
         _faults,
         _formulas,
         inelastic_mistakes,
@@ -84,6 +86,8 @@ def dimension_mistakes(case: Settings, dimension: int) -> Findings:
     for keys, item in parts(case):
         if not isinstance(item, tuple) or "region" in keys[-1:] or len(item) == dimension:
             continue
+        if keys[0] == "boreholes" and keys[2] == "positions" and len(item) == 2:
+            continue
         # A 2D model has a 3D stress and a 3D rock, and a mesh file places it in space.
         if len(item) == 3 and (
             case.mesh.file or keys[0] == "materials" or keys[:2] == ("initial", "stress")
@@ -94,6 +98,7 @@ def dimension_mistakes(case: Settings, dimension: int) -> Findings:
     if revolved and dimension != 2:
         yield ("mesh", "axisymmetric"), "this is for 2D sections, and the mesh is 3D"
     yield from well_dimension_mistakes(case, dimension)
+    yield from borehole_dimension_mistakes(case, dimension)
 
 
 def out_of_plane(case: Settings, axis: int) -> Findings:
@@ -255,7 +260,7 @@ def _tables(case: Settings) -> Findings:
     """Each row at which a table changes ends a step."""
     ends: set[float] = set()
     for keys, item in parts(case):
-        if isinstance(item, Table) and isinstance(case.time, Time):
+        if isinstance(item, Table) and isinstance(case.time, Time) and keys[0] != "boreholes":
             ends.update(t for t in item.changes if 0 < t < case.time.end)
             if len(ends) >= limits.STEPS:
                 steps = f"{len(ends) + 1:,} steps; the limit is {limits.STEPS:,}"
@@ -321,7 +326,12 @@ def _formulas(case: Settings) -> Findings:
             yield (*keys, "where"), "a region cannot change in time"
         if isinstance(item, Value) and keys[0] == "exact" and not isinstance(item, Formula):
             yield keys, "an exact solution must be an expression"
-        if isinstance(item, Value) and item.by_mass and "flow" in case.physics:
+        if (
+            isinstance(item, Value)
+            and item.by_mass
+            and "flow" in case.physics
+            and keys[0] != "boreholes"
+        ):
             if not case.physical:
                 yield keys, "a mass rate needs materials in physical form"
             elif isinstance(case.fluid, Fluid) and case.fluid.density is None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, Tag, model_validator
 
 from thm3d.case import kinds as k
+from thm3d.case.boreholes import Borehole, Radius
 from thm3d.case.entries import Selection, Timed
 from thm3d.case.faults import Fault
 from thm3d.case.fields import (
@@ -182,6 +183,8 @@ class LocalSource(Timed, Selection):
     line: list[Point] | None = Field(None, min_length=2)
     """The corners of a polyline."""
     heat: Annotated[Value, value(k.POWER)] | None = None
+    radius: Radius | None = None
+    """Of a heater along a line. Its wall's temperature is then reported, and probes near it are right."""
     fluid: Annotated[Value, value(k.RATE)] | None = None
     """Negative withdraws."""
     temperature: Temperature | None = None
@@ -239,6 +242,8 @@ class Settings(Record):
     sources: Sources = Sources()
     wells: dict[str, Well] = {}
     """Named entries."""
+    boreholes: dict[str, Borehole] = {}
+    """Named entries: closed loops that exchange heat with the ground."""
     faults: dict[str, Fault] = {}
     """Named entries, each on interior facets of its own."""
     time: (
@@ -261,6 +266,14 @@ class Settings(Record):
     def real_fluid(self) -> bool:
         """Water or brine, whose pressures are absolute."""
         return isinstance(self.fluid, str | Brine)
+
+    @property
+    def exchangers(self) -> dict[tuple[str, str], list[list[tuple[float, ...]]]]:
+        """The paths of boreholes and of heaters with a radius, by their keys, if heat is solved."""
+        paths = {("boreholes", name): own.paths for name, own in self.boreholes.items()}
+        heaters = ((name, own) for name, own in self.sources.named.items() if own.radius)
+        paths |= {("sources", name): [own.line or [own.point or ()]] for name, own in heaters}
+        return paths if "heat" in self.physics else {}
 
     def _gives(self, *keys: str) -> bool:
         return any(getattr(entry, key, None) for entry in self.materials.values() for key in keys)

@@ -40,7 +40,9 @@ def _fit() -> Floats:
     # The fastest mode stands for all that is faster, and the last sample for the steady state.
     used = TIMES * RATES[0] > 3
     steps = np.vstack([-np.expm1(-np.outer(TIMES[used], RATES)), np.full(len(RATES), 100.0)])
-    return np.asarray(np.linalg.pinv(steps, 1e-7) @ np.vstack([integral[used], 100 * integral[-1]])).T
+    return np.asarray(
+        np.linalg.pinv(steps, 1e-7) @ np.vstack([integral[used], 100 * integral[-1]])
+    ).T
 
 
 def weights(pulses: Floats) -> Floats:
@@ -78,7 +80,9 @@ def _scale(medium: Medium) -> Floats:
 def line(medium: Medium, radius: Floats) -> Floats:
     """The pulse of a moving line source, as the mean over a circle round it."""
     fourier, decay, peclet = _round(medium, radius)
-    return np.asarray(_scale(medium) * np.exp(peclet - decay - 1 / (4 * fourier)) * special.i0e(peclet))
+    return np.asarray(
+        _scale(medium) * np.exp(peclet - decay - 1 / (4 * fourier)) * special.i0e(peclet)
+    )
 
 
 @functools.cache
@@ -108,5 +112,8 @@ def overlap(medium: Medium, source: tuple[Floats, Floats], seen: tuple[Floats, F
         return np.asarray(x * special.erf(x) + np.expm1(-x * x) / np.sqrt(np.pi))
 
     (a, b), (c, d) = source, seen
-    terms = sum(sign * twice_integrated(own) for sign, own in ((1, d - a), (-1, d - b), (-1, c - a), (1, c - b)))
+    terms = sum(
+        sign * twice_integrated(own)
+        for sign, own in ((1, d - a), (-1, d - b), (-1, c - a), (1, c - b))
+    )
     return np.asarray(terms * reach / (2 * (d - c))[..., None])

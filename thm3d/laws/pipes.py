@@ -124,7 +124,9 @@ class Coaxial:
         from pygfunction.pipes import convective_heat_transfer_coefficient_concentric_annulus
 
         radii = self.inner.outer, self.outer.inner
-        films = convective_heat_transfer_coefficient_concentric_annulus(flow, *radii, *liquid.arguments())
+        films = convective_heat_transfer_coefficient_concentric_annulus(
+            flow, *radii, *liquid.arguments()
+        )
         inside, outside = (1 / (2 * math.pi * r * h) for r, h in zip(radii, films, strict=True))
         between = 1 / (self.inner.film(liquid, flow) + self.inner.resistance + inside)
         grout = Tube(self.outer.outer, self.radius, self.grout).resistance

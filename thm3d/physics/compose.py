@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from thm3d.arrays import Floats
 from thm3d.fem.assembler import Data
@@ -9,7 +10,7 @@ from thm3d.linalg.petsc import Workspace
 from thm3d.linalg.twolevel import Levels
 from thm3d.model.model import Model
 from thm3d.model.physics import Physics
-from thm3d.model.state import Point, Step
+from thm3d.model.state import Point
 from thm3d.physics.advection import Advection
 from thm3d.physics.carried import Carried, Origin
 from thm3d.physics.darcy import Darcy
@@ -37,6 +38,9 @@ from thm3d.problem.boundaries import Boundaries
 from thm3d.problem.domain import Domain
 from thm3d.problem.materials import Materials
 
+if TYPE_CHECKING:
+    from thm3d.physics.boreholes.boreholes import Boreholes
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -50,6 +54,7 @@ class Problem:
     model: Model
     mechanics: Mechanics | None
     digging: Digging | None
+    boreholes: "Boreholes | None"
 
 
 def compose(domain: Domain, workspace: Workspace, origin: Origin | None = None) -> Problem:
@@ -71,7 +76,7 @@ def compose(domain: Domain, workspace: Workspace, origin: Origin | None = None) 
         fault_flow = FaultFlow(domain, pores, darcy, *inside) if darcy else None
     sources = Sources(domain, pores, fault_flow.filling if fault_flow else None)
     wells = Wells(domain, pores, darcy, fault_flow) if darcy and case.wells else None
-    heating: list[Callable[[Step], Floats | None]] = [sources.heating]
+    heating: list[Callable[[Point], Floats | None]] = [sources.heating]
     data: dict[str, Callable[[Point], Data]] = {}
     flow: Physics = Prescribed(domain, pores, "p", "pressure")
     heat: Physics = Prescribed(domain, pores, "T", "temperature")
@@ -96,6 +101,12 @@ def compose(domain: Domain, workspace: Workspace, origin: Origin | None = None) 
     seams = Seams(domain, domain.gaps, mechanics) if domain.gaps and mechanics else None
     digging = Digging(domain, pores, seams) if domain.stage else None
     physics = [each for each in (*parts, seams, digging) if each]
+    boreholes = None
+    if case.exchangers and isinstance(heat, Heat):
+        from thm3d.physics.boreholes.boreholes import Boreholes
+
+        physics.append(boreholes := Boreholes(domain, pores, heat, darcy))
+        heating.append(boreholes.heating)
     if margins.is_wanted(domain):
         means = flow.means if isinstance(flow, Flow) else None
         physics.append(margins.Margins(domain, pores, mechanics, means))
@@ -104,6 +115,6 @@ def compose(domain: Domain, workspace: Workspace, origin: Origin | None = None) 
         from thm3d.physics.manufactured import Manufactured  # SymPy is slow to import
 
         physics.append(exact := Manufactured(domain, pores, data))
-        heating.append(exact.heating)
+        heating.append(lambda at: exact.heating(at.step))
     model = Model(domain.mesh, physics)
-    return Problem(domain, workspace, pores, sources, wells, model, mechanics, digging)
+    return Problem(domain, workspace, pores, sources, wells, model, mechanics, digging, boreholes)

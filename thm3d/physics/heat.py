@@ -44,7 +44,7 @@ class Heat(Physics):
         boundaries: Boundaries,
         pores: Pores,
         advection: Advection | None,
-        loads: Sequence[Callable[[Step], Floats | None]],
+        loads: Sequence[Callable[[Point], Floats | None]],
     ) -> None:
         """`loads` give the heat that other physics supply, which widens the limiter's bounds."""
         self._domain, self._boundaries, self._pores = domain, boundaries, pores
@@ -205,13 +205,14 @@ class Heat(Physics):
             if self._limiter and self._limiter.graded
             else None
         )
-        return Surroundings(places, temperatures, initial, self._supplied(at.step, data), drift)
+        supplied = self._supplied(at.step, data, tuple(each(at) for each in self._loads))
+        return Surroundings(places, temperatures, initial, supplied, drift)
 
     @latest
-    def _supplied(self, step: Step, data: Data) -> Floats | float:
+    def _supplied(self, step: Step, data: Data, given: tuple[Floats | None, ...]) -> Floats | float:
         """The powers of all heat that is given as a rate."""
         domain, conditions = self._domain, self.conditions(step)
-        loads = [load for each in self._loads if (load := each(step)) is not None]
+        loads = [load for load in given if load is not None]
         if anywhere(domain.comm, conditions.inflow):
             inflow = domain.boundary.fit(conditions.inflow)
             loads.append(self._conduction.assemble_load({**data, "inflow": inflow, "held": None}))

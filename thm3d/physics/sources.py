@@ -51,6 +51,7 @@ class Sources(Physics):
         self.landmarks: dict[str, Floats] = {}  # each one's point or line, or its centre
         placed = [self._place(name, own, regions.get(name)) for name, own in named.items()]
         self._heaters = [each for each in placed if each.given.heat and "heat" in physics]
+        self._heaters = [each for each in self._heaters if not each.given.radius]  # see boreholes
         self._springs = [each for each in placed if each.given.fluid and "flow" in physics]
         fed = (each.spots.cells for each in self._springs if each.given.temperature)
         self.fed: Ints = np.concatenate([np.zeros(0, int), *fed])
@@ -126,8 +127,8 @@ class Sources(Physics):
             return loads | {"p": loads["p"] * water.mean_density_ratios[:, None]}
         return loads
 
-    def heating(self, step: Step) -> Floats | None:
-        return self._given_loads(step).get("T")
+    def heating(self, at: Point) -> Floats | None:
+        return self._given_loads(at.step).get("T")
 
     @latest
     def _given_loads(self, step: Step) -> Vector:

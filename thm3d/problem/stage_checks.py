@@ -118,11 +118,12 @@ class StageChecks:
         return points, self._locator.locate(points)
 
     def _fixtures(self) -> Findings:
-        """Wells and pins."""
+        """Wells, boreholes and pins."""
         case = self._case
         paths = {("wells", n): w.path for n, w in case.wells.items() if "flow" in case.physics}
         paths |= {("boundaries", n): [e.point] for n, e in case.boundaries.items() if e.point}
-        for keys, path in paths.items():
+        copies = [(keys, path) for keys, own in case.exchangers.items() for path in own]
+        for keys, path in (*paths.items(), *copies):
             points, located = self._along(path)
             for point in points[located.gather(1.0 * self._changing[located.sites.cells]) > 0][:1]:
                 yield (

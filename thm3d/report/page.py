@@ -61,6 +61,7 @@ def _body(results: Results) -> Iterator[str]:
     flows = bool(summary.get("balance"))  # without flow and heat, there are only forces
     for name, caption, wanted in (
         ("wells", "Injection is positive; power counts from the reference temperature.", ("",)),
+        ("boreholes", "A positive power heats the ground.", ("",)),
         ("probes", "The solution at the probes.", ("",)),
         (
             "surfaces",

@@ -15,7 +15,7 @@ from thm3d.errors import InputError, Interrupted
 
 FORMAT = 1
 STEPS = "solution_steps"
-TABLES = ("probes", "wells", "balance", "boundaries", "iterations", "lines", "surfaces", "faults")
+TABLES = ("probes", "wells", "boreholes", "balance", "boundaries", "iterations", "lines", "surfaces", "faults")  # fmt: skip
 _ALWAYS = ("summary.json", "case.yaml", "solution.xdmf", "solution.h5", STEPS, "checkpoint.h5")
 _MAPS = ("faults.xdmf", "faults.h5")
 _FILES = {*_ALWAYS, *_MAPS, "report.html", *(f"{name}.csv" for name in TABLES)}
@@ -146,6 +146,7 @@ class Folder:
             "probes": not case.output.probes,
             "lines": not case.output.lines,
             "wells": not case.wells,
+            "boreholes": not case.exchangers,
             "boundaries": not case.boundaries,
             "faults": not case.faults,
         }

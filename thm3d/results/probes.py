@@ -9,7 +9,6 @@ from thm3d.arrays import Bools, Floats, point_text
 from thm3d.fem.points import Located, Locator
 from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.model.model import Snapshot
-from thm3d.model.state import Vector
 from thm3d.parallel import reduce
 from thm3d.problem.domain import Domain
 from thm3d.results.tables import Row
@@ -71,10 +70,12 @@ class Probes:
             located = _in_oldest(located, stage.since)
         return located, SurfaceSpots.at(wet, points) if wet else None
 
-    def _sample(self, places: _Places, whole: Vector) -> list[dict[str, Any]]:
+    def _sample(self, places: _Places, snapshot: Snapshot) -> list[dict[str, Any]]:
         """A point on a fault reads the fault's own fields."""
-        space, (located, spots) = self._domain.space, places
+        space, (located, spots), whole = self._domain.space, places, snapshot.fields
         found = {name: located.sample(space, whole[name]) for name in NAMES if name in whole}
+        if subgrid := snapshot.samplers.get("subgrid_temperature"):  # near boreholes and heaters
+            found["temperature"] += located.gather(subgrid(located.sites))
         for name, values in found.items():
             if spots and f"wet.{name}" in whole:
                 values[spots.found] = spots.sample(whole[f"wet.{name}"])[spots.found]
@@ -98,7 +99,7 @@ class Probes:
         return cells
 
     def summary(self, snapshot: Snapshot) -> dict[str, dict[str, Any]]:
-        located, samples = self._probes[0], self._sample(self._probes, snapshot.fields)
+        located, samples = self._probes[0], self._sample(self._probes, snapshot)
         if samples and "stress" in snapshot.samplers:
             order = np.argsort(self._domain.mesh.plane.frame)
             rows, columns = order[np.transpose(_PAIRS)]
@@ -116,12 +117,12 @@ class Probes:
             for column, cell in self._cells(sample).items()
         }
 
-    def line_rows(self, whole: Vector) -> list[Row]:
+    def line_rows(self, snapshot: Snapshot) -> list[Row]:
         """Points of a line that lie outside the mesh are left out."""
         rows: list[Row] = []
         for name, (points, located, inside) in self._lines.items():
             for point, sample, found in zip(
-                points, self._sample(located, whole), inside, strict=True
+                points, self._sample(located, snapshot), inside, strict=True
             ):
                 place = {
                     axis: (float(value), "length")

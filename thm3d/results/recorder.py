@@ -43,6 +43,7 @@ class Recorder:
         """Follow this stage from now on."""
         folder, domain = self._folder, problem.domain
         self._model, self._stepper, self._staged = problem.model, stepper, bool(domain.stage)
+        self._boreholes = problem.boreholes
         self._probes, self._surfaces = Probes(domain), Surfaces(domain)
         materials, outputs = problem.pores.materials.of_simplex, problem.model.outputs
         self._faults = FaultMaps(folder, domain, self.units) if domain.faults else None
@@ -91,6 +92,7 @@ class Recorder:
                 self._add("balance", self._balance_row(snapshot))
                 for table in ("boundaries", "wells"):
                     self._add(table, self._report_row(snapshot, table))
+                self._add("boreholes", *self._borehole_rows(at))
             self._add("probes", self._probes.row(probes := self._probes.summary(snapshot)))
             self._add("surfaces", surfaces := self._surfaces.row(snapshot))
             faults = self._faults.summary(snapshot) if self._faults else {}
@@ -98,7 +100,7 @@ class Recorder:
                 self._add("faults", self._faults.row(faults, self._probes.axes))
             self.summary.describe(snapshot, probes, surfaces, faults)
             if due:
-                self._add("lines", *self._probes.line_rows(snapshot.fields))
+                self._add("lines", *self._probes.line_rows(snapshot))
                 for series in self._series.values():
                     series.write(clock.position.steps, clock.position.now, snapshot)
             on_root(self._comm, self._tables.flush)
@@ -129,6 +131,17 @@ class Recorder:
                 else:
                     row[f"{entry}.{name}"] = value, _QUANTITIES.get(name, name)
         return row
+
+    def _borehole_rows(self, at: Point) -> list[Row]:
+        return [
+            {"time": (time, "time")}
+            | {
+                f"{entry}.{name}": (value, name.rpartition("_")[2])
+                for entry, values in entries.items()
+                for name, value in values.items()
+            }
+            for time, entries in (self._boreholes.history(at) if self._boreholes else ())
+        ]
 
     def summarise(self, status: str, stopwatch: Stopwatch, message: str | None = None) -> None:
         text = self.summary.text(status, stopwatch, message)

@@ -100,6 +100,7 @@ class Restart:
         named: dict[str, dict[str, Any]] = {
             "output.probes": case.output.probes,
             "wells": case.wells,
+            "boreholes": {name: None for _, name in case.exchangers},
             "faults": case.faults,
             "boundaries": case.boundaries,
             "output.surfaces": case.output.surfaces or {},
@@ -111,7 +112,7 @@ class Restart:
     def resume(self) -> None:
         stepper, coupling = self._stepper, self._stepper.coupling
         stepper.states, progress = read_checkpoint(self._path, self._domain, self._problem.model)
-        before = {"faults": []} | progress["output"]
+        before = {"faults": [], "boreholes": []} | progress["output"]
         changed = [key for key, value in self._output_form().items() if before[key] != value]
         self._domain.source.refuse(
             (

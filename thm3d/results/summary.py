@@ -160,6 +160,7 @@ class Summary:
             if self._problem.wells
         }
         paths |= self._problem.sources.landmarks
+        paths |= self._problem.boreholes.landmarks if self._problem.boreholes else {}
         return {name: domain.mesh.plane.in_file(path).tolist() for name, path in paths.items()}
 
 

@@ -11,7 +11,7 @@ from thm3d.case.schema import Settings
 from thm3d.case.settings import Time
 from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
-from thm3d.solvers.schedule import CLOSE, Schedule
+from thm3d.solvers.schedule import CLOSE, Schedule, drivers
 
 _STABLE_GROWTH = 2.2  # BDF2 is stable up to 1 + √2
 _GROWTH, _OPENING_GROWTH = 2.0, 4.0  # the most from step to step, and from one change to the next
@@ -58,7 +58,7 @@ class Clock:
         shares = np.array(list(itertools.product(np.linspace(0, 1, 4), repeat=mesh.dimension)))
         points = mesh.plane.in_space(mesh.low + shares * (mesh.high - mesh.low))
         self._schedule = Schedule(
-            case, points, time.end if time else 0, controlled=bool(self.tolerance)
+            drivers(case), points, time.end if time else 0, controlled=bool(self.tolerance)
         )
         self._outputs, self._every = sorted(case.output.times or ()), case.output.every
         self._by_times = case.output.times is not None

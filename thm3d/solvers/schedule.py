@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -105,10 +105,20 @@ def _factors(node: Node) -> Iterator[Node]:
             yield from _factors(operand)
 
 
+def drivers(case: Settings) -> list[Value | Timed]:
+    """What the steps must follow. Boreholes follow their own values within each step."""
+    return [
+        item
+        for keys, item in parts(case)
+        if isinstance(item, Timed) or (isinstance(item, Value) and keys[0] != "boreholes")
+    ]
+
+
 class Schedule:
-    def __init__(self, case: Settings, points: Floats, end: float, *, controlled: bool) -> None:
+    def __init__(
+        self, items: Sequence[Value | Timed], points: Floats, end: float, *, controlled: bool
+    ) -> None:
         """`points` are spread over the mesh. If steps are `controlled`, they land on kinks too."""
-        items = [item for _, item in parts(case) if isinstance(item, Value | Timed)]
         self._curves = [
             (item.place, _Curve(tree, points, end))
             for item in items
@@ -121,11 +131,11 @@ class Schedule:
             changes.update(t for t in curve.kinks if controlled and t > CLOSE * end)
         self.changes = sorted(changes)
 
-    def longest(self, start: float, end: float) -> float:
+    def longest(self, start: float, end: float, share: float = _SEEN) -> float:
         """The end of the longest step, up to this one, that sees what the values do."""
 
         def sees(t: float) -> bool:
-            return all(curve.missed(start, t)[0] <= _SEEN for _, curve in self._curves)
+            return all(curve.missed(start, t)[0] <= share for _, curve in self._curves)
 
         beyond = end
         while not sees(end):

@@ -26,7 +26,9 @@ from thm3d.problem.domain import Domain
 
 QUANTITIES = ("inlet_temperature", "outlet_temperature", "wall_temperature", "power")
 _GROUND, _PLACES, _RANGE = (f"boreholes {own}" for own in ("ground", "places", "range"))
-_RENEWED = 0.03  # the lines' responses to each other are kept until the ground changes by this share
+_RENEWED = (
+    0.03  # the lines' responses to each other are kept until the ground changes by this share
+)
 _ANY_CAPACITY = 2e6  # J/m³/K, for a steady state, which does not depend on it
 _SAME = 1e-9
 
@@ -68,7 +70,9 @@ class Boreholes(Physics):
     def landmarks(self) -> dict[str, Floats]:
         """Each borehole's path. Those of a field are numbered."""
         return {
-            f"{name} {number}" if len(paths) > 1 else str(name): np.array([self._domain.point(own) for own in path])
+            f"{name} {number}" if len(paths) > 1 else str(name): np.array(
+                [self._domain.point(own) for own in path]
+            )
             for (_, name), paths in self._domain.case.exchangers.items()
             for number, path in enumerate(paths, 1)
         }
@@ -121,7 +125,9 @@ class Boreholes(Physics):
     # The equation
 
     def terms(self) -> Sequence[Term]:
-        return *load_terms(self._pores, lambda at: {"T": self.heating(at)}), Term("T", blocks=self._blocks)
+        return *load_terms(self._pores, lambda at: {"T": self.heating(at)}), Term(
+            "T", blocks=self._blocks
+        )
 
     def _plan(self, at: Point) -> Plan:
         own, mutual = self._own(self.lagged(at)), self._mutual(self._settled(at))
@@ -149,7 +155,8 @@ class Boreholes(Physics):
     def check(self, at: Point, external: object) -> None:
         before, now = at.past.states[0].totals.get(_PLACES), self._layout.middles
         if before is not None and (
-            before.shape != now.shape or np.abs(before - now).max() > 1e-6 * self._domain.mesh.diameter
+            before.shape != now.shape
+            or np.abs(before - now).max() > 1e-6 * self._domain.mesh.diameter
         ):
             cause = "a restart cannot move boreholes, or change the layers along them"
             self._domain.source.refuse([(self._loops.keys[0], cause)])
@@ -166,8 +173,12 @@ class Boreholes(Physics):
         rows, walls = [], []
         for interval, unknowns in zip(plan.intervals, course.unknowns, strict=True):
             network = loops.network(interval.flows)
-            inlet, outlet, wall = (own + self._reference for own in circuit.readings(network, unknowns))
-            power = np.where(loops.powered, interval.drives.sum(axis=0), network.rates * (inlet - outlet))
+            inlet, outlet, wall = (
+                own + self._reference for own in circuit.readings(network, unknowns)
+            )
+            power = np.where(
+                loops.powered, interval.drives.sum(axis=0), network.rates * (inlet - outlet)
+            )
             rows.append([inlet, outlet, self._by_entry @ wall, power])
             walls.append(wall)
         values = np.array(rows)
@@ -187,13 +198,17 @@ class Boreholes(Physics):
         """From (quantity, entry). A heater has no fluid."""
         return {
             str(name): dict(list(zip(QUANTITIES, own, strict=True))[0 if loop else 2 :])
-            for (_, name), loop, own in zip(self._loops.keys, self._loops.loops, values.T.tolist(), strict=True)
+            for (_, name), loop, own in zip(
+                self._loops.keys, self._loops.loops, values.T.tolist(), strict=True
+            )
         }
 
     def history(self, at: Point) -> list[tuple[float, dict[str, dict[str, float]]]]:
         """At the end of each interval within the step."""
         outcome = self._outcome(at)
-        return [(t, self._entries(own)) for t, own in zip(outcome.times, outcome.values, strict=True)]
+        return [
+            (t, self._entries(own)) for t, own in zip(outcome.times, outcome.values, strict=True)
+        ]
 
     def report(self, at: Point, whole: Vector) -> Report:
         outcome = self._outcome(at)
@@ -202,7 +217,11 @@ class Boreholes(Physics):
         entries = self._entries(outcome.values[-1])
         return {
             "boreholes": {
-                name: {**own, "heat": heat, "range": {key: [least[name][key], most[name][key]] for key in own}}
+                name: {
+                    **own,
+                    "heat": heat,
+                    "range": {key: [least[name][key], most[name][key]] for key in own},
+                }
                 for (name, own), heat in zip(entries.items(), passed.tolist(), strict=True)
             }
         }

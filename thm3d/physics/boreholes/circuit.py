@@ -33,7 +33,9 @@ def _pade() -> tuple[Numbers, Numbers]:
     """The poles above the real axis, and the factors with which a solution at each counts."""
     m, n = _DEGREES
     above, below = (
-        np.polynomial.Polynomial([sign**j * math.comb(d, j) / math.perm(m + n, j) for j in range(d + 1)])
+        np.polynomial.Polynomial(
+            [sign**j * math.comb(d, j) / math.perm(m + n, j) for j in range(d + 1)]
+        )
         for d, sign in ((m, 1), (n, -1))
     )
     poles = below.roots()
@@ -102,7 +104,9 @@ class Circuit:
         terms.append((heat, heat, -network.resistance - ground))
         for own, capacity in zip((down, up, grout), network.capacities, strict=True):
             terms.append((own, own, rate * capacity))
-        for (a, b), own in zip(((down, grout), (up, grout), (down, up)), network.conductances, strict=True):
+        for (a, b), own in zip(
+            ((down, grout), (up, grout), (down, up)), network.conductances, strict=True
+        ):
             terms += [(a, a, own), (b, b, own), (a, b, -own), (b, a, -own)]
         for mean, start, end in ((down, entering, below), (up, returning, above)):
             terms += [(mean, end, speed), (mean, start, -speed)]
@@ -110,7 +114,9 @@ class Circuit:
         flows, shares = network.rates[top] > 0, -1 / self._copies[top]
         terms += [(inlets, inlets, 1), (inlets[top], down[self._first], shares * ~flows)]
         terms.append((inlets[top], above[self._first], shares * flows * network.powered[top]))
-        rows, columns, values = map(np.concatenate, zip(*(np.broadcast_arrays(*own) for own in terms), strict=True))
+        rows, columns, values = map(
+            np.concatenate, zip(*(np.broadcast_arrays(*own) for own in terms), strict=True)
+        )
         return sparse.coo_array((values, (rows, columns)), (self.size, self.size))
 
     def _new_stride(self, network: Network, walls: Response, rate: float) -> _Stride:
@@ -123,7 +129,13 @@ class Circuit:
         return _Stride(rates, solve, (1 - uptake).T, decay, self._factors[:, None] * uptake)
 
     def advance(
-        self, inside: Inside, network: Network, walls: Response, rate: float, drives: Floats, backgrounds: Floats
+        self,
+        inside: Inside,
+        network: Network,
+        walls: Response,
+        rate: float,
+        drives: Floats,
+        backgrounds: Floats,
     ) -> tuple[Inside, Floats, Floats]:
         """Over an interval of 1/rate. Returns the state and all unknowns at its end, and the mean heat.
 
@@ -136,7 +148,9 @@ class Circuit:
         right[:, : 3 * count] = np.outer(stride.rates, network.capacities * inside.stored)
         right[:, self.block(GROUT)] += driven[:, self._entries] * self._per_length
         history = (walls.true * inside.modes) @ stride.fading
-        right[:, self.block(HEAT)] = backgrounds[0] + backgrounds[1] / self._poles[:, None] + history.T
+        right[:, self.block(HEAT)] = (
+            backgrounds[0] + backgrounds[1] / self._poles[:, None] + history.T
+        )
         flows = network.rates > 0
         right[:, 6 * count :] = driven * flows / np.where(network.powered & flows, network.rates, 1)
         solved = stride.solve(right.ravel()).reshape(right.shape)

@@ -13,13 +13,22 @@ from thm3d.physics.boreholes.layout import SHORTEST, Layout, in_space
 from thm3d.problem.domain import Domain
 
 _WIDTH = 7.5  # a cloud's variance over that of a cell: at degree 1, its deviation is 0.7 cells
-_ROUND = 3.01  # the simplices of a square or a cube have this ratio of variances, but its cloud is round
+_ROUND = (
+    3.01  # the simplices of a square or a cube have this ratio of variances, but its cloud is round
+)
 _REACH = 4.0  # deviations
 # Linear elements blur what they are given and what they return, each by this share of a cell's covariance.
 # Fourier analysis gives 1.9 for continuous triangles; this is measured on discontinuous ones.
 _BLUR = 1.4
-_NARROWER = (1.0, 0.6, 0.35)  # of the variance, for a cloud that the boundary or other rock cuts off
-_INSIDE, _ALIKE = 0.96, 0.9  # the shares of a cloud that should lie in the mesh, and in its own rock
+_NARROWER = (
+    1.0,
+    0.6,
+    0.35,
+)  # of the variance, for a cloud that the boundary or other rock cuts off
+_INSIDE, _ALIKE = (
+    0.96,
+    0.9,
+)  # the shares of a cloud that should lie in the mesh, and in its own rock
 _CUT_OFF, _UNLIKE = 0.75, 0.7  # below these shares it is refused, and warned of
 
 
@@ -90,7 +99,11 @@ class Clouds:
         sites = Sites(mesh, simplices, self._rule[0])
         local = (sites.points - middle[:d]) @ frame[:, :d].T
         squares = np.sum(local[..., :2] @ np.linalg.inv(spread) * local[..., :2], axis=-1)
-        weights = np.exp(-squares / 2) * (squares < _REACH**2) / (2 * np.pi * np.sqrt(np.linalg.det(spread)))
+        weights = (
+            np.exp(-squares / 2)
+            * (squares < _REACH**2)
+            / (2 * np.pi * np.sqrt(np.linalg.det(spread)))
+        )
         weights *= sites.shares(self._rule[1]) * mesh.simplex_volumes[simplices, None]
         if d == 3 or mesh.axisymmetric:
             weights *= (np.abs(local[..., 2]) < half) / (2 * half)
@@ -102,20 +115,29 @@ class Clouds:
         blur = np.tensordot(shares * taken, self._spreads[sites.cells], 1)
         inside, alike, whole, *blurs = reduce(domain.comm, [*sums, *blur.ravel()])
         whole = whole or 1.0
-        moments = np.einsum("sp,spm->sm", weights * taken[:, None] / whole, domain.space.basis(sites))
-        return _Cloud(sites.cells, moments, inside, alike / (inside or 1), np.reshape(blurs, (3, 3)) / whole)
+        moments = np.einsum(
+            "sp,spm->sm", weights * taken[:, None] / whole, domain.space.basis(sites)
+        )
+        return _Cloud(
+            sites.cells, moments, inside, alike / (inside or 1), np.reshape(blurs, (3, 3)) / whole
+        )
 
     def _review(self, clouds: list[_Cloud], keys: list[Keys], deviations: Floats) -> None:
         domain, layout = self._domain, self._layout
         holes = layout.lines.holes[layout.line]
         inside, alike = np.array([(own.inside, own.alike) for own in clouds]).T
         cells = np.bincount(holes, layout.lengths / (5 * deviations))[holes]
-        mean_inside, mean_alike = (layout.averaging(holes) @ np.column_stack([inside, alike]))[holes].T
+        mean_inside, mean_alike = (layout.averaging(holes) @ np.column_stack([inside, alike]))[
+            holes
+        ].T
 
         def place(wrong: Floats, shares: Floats) -> list[tuple[Keys, str]]:
             worst = np.flatnonzero(wrong)[np.argsort(shares[wrong], kind="stable")[:1]]
             points = layout.middles[worst, : domain.mesh.dimension]
-            return [(keys[i], point_text(own)) for i, own in zip(layout.entries[worst], points, strict=True)]
+            return [
+                (keys[i], point_text(own))
+                for i, own in zip(layout.entries[worst], points, strict=True)
+            ]
 
         for own, point in place((mean_inside < _CUT_OFF) | (inside == 0), inside):
             cause = f"at {point} it lies within half a cell of the boundary; refine the mesh there. A plane of symmetry cannot cut it"
@@ -123,7 +145,11 @@ class Clouds:
         plane = domain.mesh.dimension == 2 and not domain.mesh.axisymmetric
         for wrong, shares, doubt in (
             (mean_inside < _ALIKE, inside, "the boundary is within a cell of it"),
-            (mean_alike < _UNLIKE, alike, "rock that conducts differently is within a cell beside it"),
+            (
+                mean_alike < _UNLIKE,
+                alike,
+                "rock that conducts differently is within a cell beside it",
+            ),
             ((cells < 1.9) & (not plane), cells, "it is shorter than two cells"),
         ):
             for own, point in place(wrong, shares):

@@ -23,7 +23,8 @@ from thm3d.physics.boreholes.subgrid import Response
 
 # Among the totals. The last two are the heat through a length of wall, and what the mesh has had of it.
 STORED, MODES, BLURRED, BACKGROUND, PASSED, RECEIVED = (
-    f"boreholes {name}" for name in ("stored", "modes", "blurred", "background", "passed", "received")
+    f"boreholes {name}"
+    for name in ("stored", "modes", "blurred", "background", "passed", "received")
 )
 
 
@@ -50,7 +51,9 @@ def _rounded(number: float) -> float:
 
 
 class Exchange:
-    def __init__(self, circuit: Circuit, loops: Loops, by_line: sparse.csr_array, start: Floats) -> None:
+    def __init__(
+        self, circuit: Circuit, loops: Loops, by_line: sparse.csr_array, start: Floats
+    ) -> None:
         self.circuit, self.loops, self.by_line = circuit, loops, by_line
         modes, none = np.zeros((len(start), len(RATES))), np.zeros(len(start))
         self.start: Vector = {STORED: np.tile(start, (3, 1)), BACKGROUND: start}
@@ -69,7 +72,9 @@ class Exchange:
         stepped = gain * RATES / (rate + RATES)
         exact = -np.expm1(-RATES * length) if length else np.ones(len(RATES))
         cloud, others = own.blurred @ stepped, mutual.true @ exact - mutual.blurred @ stepped
-        matrix = circuit.matrix(network, probe, own.true @ (RATES / (probe + RATES)) - share * cloud)
+        matrix = circuit.matrix(
+            network, probe, own.true @ (RATES / (probe + RATES)) - share * cloud
+        )
         heat = sparse.eye_array(count, circuit.size, k=HEAT * count, format="csr")
         blocks = [
             [matrix, -share * heat.T @ sparse.csr_array(others)],
@@ -88,12 +93,18 @@ class Exchange:
 class Plan:
     """A step, taken first under the background that it starts with."""
 
-    def __init__(self, exchange: Exchange, step: Step, past: Past, own: Response, mutual: Response) -> None:
+    def __init__(
+        self, exchange: Exchange, step: Step, past: Past, own: Response, mutual: Response
+    ) -> None:
         self._exchange, self._step, self._own = exchange, step, own
         self._before = exchange.start | past.states[0].totals
         self.intervals = exchange.loops.intervals(step)
-        self._shares = [each.length / step.length if step.length else 1.0 for each in self.intervals]
-        flows = tuple(map(_rounded, np.array(self._shares) @ [each.flows for each in self.intervals]))
+        self._shares = [
+            each.length / step.length if step.length else 1.0 for each in self.intervals
+        ]
+        flows = tuple(
+            map(_rounded, np.array(self._shares) @ [each.flows for each in self.intervals])
+        )
         lengths = _rounded(step.length), _rounded(step.rate)
         self._coupling = exchange.coupling(exchange.loops.network(flows), own, mutual, *lengths)
         self._gain = step.rate * step.length if step.length else 1.0
@@ -102,7 +113,9 @@ class Plan:
         self._load = step.rate * (self._before[PASSED] - self._received) + self._gain * trial.heat
         blurred, mean = self._blurred(self._load), exchange.by_line
         missed = np.tensordot(mutual.true, mean @ trial.inside.modes)
-        missed -= np.tensordot(mutual.blurred, mean @ blurred) + np.sum(own.blurred * blurred, axis=1)
+        missed -= np.tensordot(mutual.blurred, mean @ blurred) + np.sum(
+            own.blurred * blurred, axis=1
+        )
         self._offset = missed - self._before[BACKGROUND]
 
     def _blurred(self, load: Floats) -> Floats:
@@ -117,7 +130,9 @@ class Plan:
             rate = _rounded(1 / interval.length) if interval.length else 0.0
             backgrounds = np.array([background, share * change])
             network = loops.network(interval.flows)
-            inside, end, mean = circuit.advance(inside, network, self._own, rate, interval.drives, backgrounds)
+            inside, end, mean = circuit.advance(
+                inside, network, self._own, rate, interval.drives, backgrounds
+            )
             heat, background = heat + share * mean, backgrounds.sum(axis=0)
             unknowns.append(end)
         return Course(inside, heat, unknowns)

@@ -52,7 +52,9 @@ class Layout:
 
     @property
     def middles(self) -> Floats:
-        return self.lines.starts[self.line] + ((self.low + self.high) / 2)[:, None] * self.frames[:, 2]
+        return (
+            self.lines.starts[self.line] + ((self.low + self.high) / 2)[:, None] * self.frames[:, 2]
+        )
 
     @property
     def entries(self) -> Ints:
@@ -91,7 +93,9 @@ class _Builder:
         self.lines: list[tuple[Floats, Floats, float, int, int, Floats, Floats]] = []
         self.segments: list[tuple[int, float, float]] = []
         self.points: list[Floats] = []
-        self.owners: list[tuple[int, float]] = []  # of each point: its segment, and its share of that
+        self.owners: list[
+            tuple[int, float]
+        ] = []  # of each point: its segment, and its share of that
 
     def add(self, keys: Keys, path: Floats, hole: int, entry: int) -> None:
         domain, mesh = self._domain, self._mesh
@@ -102,7 +106,9 @@ class _Builder:
             for ends in itertools.pairwise(np.linspace(0, mesh.thickness, _SEGMENTS + 1)):
                 self._segment(*ends, path, np.ones(1))
             none = np.zeros(2)
-            self.lines.append((domain.padded(path[0]), np.eye(3), mesh.thickness, hole, entry, none, none))
+            self.lines.append(
+                (domain.padded(path[0]), np.eye(3), mesh.thickness, hole, entry, none, none)
+            )
         whole = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
         for start, end in itertools.pairwise(path):
             length = float(np.linalg.norm(end - start))
@@ -146,14 +152,19 @@ class _Builder:
         """How far the mesh goes on beyond an end, and the sign of the image in its boundary there."""
         domain = self._domain
         distances = self._mesh.diameter * np.geomspace(1e-5, 1.01, 200)
-        distance = distances[domain.locator.locate(end + np.outer(distances, outward)).found.argmin()]
+        distance = distances[
+            domain.locator.locate(end + np.outer(distances, outward)).found.argmin()
+        ]
         misses = np.linalg.norm(domain.boundary.sites.points - end - distance * outward, axis=2)
         nearest = min(zip(misses.min(axis=1), self._held, strict=True), default=(np.inf, False))
         return float(distance), -1.0 if min(domain.comm.allgather(nearest))[1] else 1.0
 
 
 def lay_out(
-    domain: Domain, paths: Mapping[Keys, list[list[tuple[float, ...]]]], levels: Floats, held: Bools
+    domain: Domain,
+    paths: Mapping[tuple[str, str], list[list[tuple[float, ...]]]],
+    levels: Floats,
+    held: Bools,
 ) -> Layout:
     """`levels` are the logarithms of each cell's properties, and `held` the facets that fix a temperature."""
     builder, holes = _Builder(domain, levels, held), itertools.count()

@@ -76,7 +76,13 @@ class Loop:
         series = own.down * own.up * own.resistance
         between = own.between - series * outer / (1 - outer)
         exchange = max(own.down, own.up) + own.between
-        return [own.down / (1 - outer), own.up / (1 - outer), between, outer * own.resistance, exchange]
+        return [
+            own.down / (1 - outer),
+            own.up / (1 - outer),
+            between,
+            outer * own.resistance,
+            exchange,
+        ]
 
 
 @dataclass(frozen=True)
@@ -111,7 +117,9 @@ class Loops:
         self._capacities = np.zeros((3, len(capacity)))
         for i, loop in enumerate(self.loops):
             if loop:
-                self._capacities[:, self._entries == i] = loop.capacities(capacity[self._entries == i])
+                self._capacities[:, self._entries == i] = loop.capacities(
+                    capacity[self._entries == i]
+                )
         self._end = case.time.end if isinstance(case.time, Time) else 0.0
         flows = [own.given.flow for own in self.loops if own]
         values = [own for own in (*self._drives, *flows) if own]
@@ -129,7 +137,9 @@ class Loops:
             T = loop and loop.given.fluid.temperature
             if loop and T and not loop.liquid.freezes <= T <= loop.liquid.hottest:
                 known = f"from {loop.liquid.freezes:.5g} K, where it freezes, to {loop.liquid.hottest:.5g} K"
-                self._domain.source.refuse([((*keys, "fluid", "temperature"), f"this fluid is known {known}")])
+                self._domain.source.refuse(
+                    [((*keys, "fluid", "temperature"), f"this fluid is known {known}")]
+                )
         if any(own.span and not own.span[0] for own in flows):
             marks = [0.0, *(t for t in self._marks if 0 < t < self._end), self._end]
             for start, end in itertools.pairwise(marks):
@@ -140,7 +150,13 @@ class Loops:
         now, found = step.end - step.length, []
         while now < step.end or not found:
             later = bisect.bisect_right(self._marks, now * (1 + CLOSE))
-            end = min([step.end, *self._marks[later : later + 1], *(next_multiple(now, own) for own in self._every)])
+            end = min(
+                [
+                    step.end,
+                    *self._marks[later : later + 1],
+                    *(next_multiple(now, own) for own in self._every),
+                ]
+            )
             end = self._schedule.longest(now, end, _FOLLOWED)
             end = step.end if end >= step.end * (1 - CLOSE) else end
             found.append(self._interval(now, end))
@@ -151,7 +167,9 @@ class Loops:
         if isinstance(value, Table):
             return value.at(t)
         assert value
-        return self._constants.get(id(value)) or self._domain.sampler.number(value, self._domain.mesh.low, t)
+        return self._constants.get(id(value)) or self._domain.sampler.number(
+            value, self._domain.mesh.low, t
+        )
 
     @functools.cached_property
     def _constants(self) -> dict[int, float]:

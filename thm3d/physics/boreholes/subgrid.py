@@ -25,7 +25,9 @@ class Ground:
 
     def medium(self, segments: Ints, frames: Floats) -> Medium:
         capacity = self.capacity[segments]
-        local = frames @ self.conductivity[segments] @ frames.swapaxes(1, 2) / capacity[:, None, None]
+        local = (
+            frames @ self.conductivity[segments] @ frames.swapaxes(1, 2) / capacity[:, None, None]
+        )
         drift = np.einsum("sab,sb->sa", frames[:, :2], self.carried[segments]) / capacity[:, None]
         return Medium(capacity, local[:, :2, :2], local[:, 2, 2], drift)
 
@@ -77,7 +79,11 @@ class Subgrid:
     def mutual(self, ground: Ground) -> Response:
         """(segment, line, mode): to each line's mean load. For a segment's own line, what `own` omits."""
         layout, lines = self._layout, self._layout.lines
-        shape, middles, frames = (len(layout.line), len(lines.lengths)), layout.middles, layout.frames
+        shape, middles, frames = (
+            (len(layout.line), len(lines.lengths)),
+            layout.middles,
+            layout.frames,
+        )
         sources = (self.by_line @ self._spreads.reshape(-1, 9)).reshape(-1, 3, 3)
         found = np.empty((2, shape[0] * shape[1], len(RATES)))
         for part in chunks(found.shape[1], _PAIRS):
@@ -117,7 +123,12 @@ class Subgrid:
         return line_source.weights(shares * np.array([true, blurred]))
 
     def _overlap(
-        self, medium: Medium, line: Ints, source: tuple[Floats, Floats], middle: Floats, half: Floats
+        self,
+        medium: Medium,
+        line: Ints,
+        source: tuple[Floats, Floats],
+        middle: Floats,
+        half: Floats,
     ) -> Floats:
         """With the images beyond both ends of the line."""
         lines, seen = self._layout.lines, (middle - half, middle + half)
