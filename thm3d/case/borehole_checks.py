@@ -18,8 +18,8 @@ _TOUCHING = 1 + 1e-9
 def borehole_mistakes(case: Settings) -> Findings:
     for name, entry in case.boreholes.items():
         yield from ((("boreholes", name, *keys), cause) for keys, cause in _entry(entry))
-        timed = entry.interval and isinstance(case.time, Time)
-        if timed and (rows := case.time.end / entry.interval) > limits.STEPS:  # type: ignore[union-attr, operator]
+        end = case.time.end if isinstance(case.time, Time) else 0.0
+        if entry.interval and (rows := end / entry.interval) > limits.STEPS:
             cause = f"this makes {rows:.3g} rows; the limit is {limits.STEPS:,}"
             yield ("boreholes", name, "interval"), cause
     if (count := sum(len(own.offsets) for own in case.boreholes.values())) > MOST:
@@ -30,11 +30,11 @@ def borehole_mistakes(case: Settings) -> Findings:
             yield keys, "this is for a heater: give heat, and a line (in a plane model, a point)"
         if source.radius and name in case.boreholes:
             yield keys, "a borehole has this name too, and their results share a table"
-    for keys in case.exchangers:
+    for place in case.exchangers:
         if not case.physical:
-            yield keys, "boreholes, and heaters with a radius, need materials in physical form"
+            yield place, "boreholes, and heaters with a radius, need materials in physical form"
         if case.exact:
-            yield keys, "an exact solution cannot go with boreholes, or heaters with a radius"
+            yield place, "an exact solution cannot go with boreholes, or heaters with a radius"
 
 
 def _entry(entry: Borehole) -> Findings:

@@ -29,8 +29,10 @@ Numbers = NDArray[Any]  # real or complex
 
 
 @functools.cache
-def _pade() -> tuple[Numbers, Numbers]:
+def _rule(*, steady: bool) -> tuple[Numbers, Numbers]:
     """The poles above the real axis, and the factors with which a solution at each counts."""
+    if steady:
+        return np.ones(1), np.ones(1)
     m, n = _DEGREES
     above, below = (
         np.polynomial.Polynomial(
@@ -83,7 +85,7 @@ class Circuit:
         self.count, holes = len(layout.line), layout.lines.holes[layout.line]
         self._first, self._last = np.diff(holes, prepend=-1) > 0, np.diff(holes, append=-1) != 0
         self.size, self._heaters = 6 * self.count + len(heaters), heaters
-        self._poles, self._factors = (np.ones(1), np.ones(1)) if steady else _pade()
+        self._poles, self._factors = _rule(steady=steady)
         self._copies = np.bincount(self._entries[self._first])
         self._per_length = (heaters / np.bincount(self._entries, self._lengths))[self._entries]
         self._stride = functools.lru_cache(maxsize=max(2, 8000 // self.count))(self._new_stride)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from thm3d.arrays import Floats, Ints, point_text
+from thm3d.arrays import Bools, Floats, Ints, point_text
 from thm3d.case.yamlfile import Keys
 from thm3d.fem.space import Sites, covariances, quadrature
 from thm3d.parallel import reduce
@@ -131,7 +131,7 @@ class Clouds:
             holes
         ].T
 
-        def place(wrong: Floats, shares: Floats) -> list[tuple[Keys, str]]:
+        def place(wrong: Bools, shares: Floats) -> list[tuple[Keys, str]]:
             worst = np.flatnonzero(wrong)[np.argsort(shares[wrong], kind="stable")[:1]]
             points = layout.middles[worst, : domain.mesh.dimension]
             return [

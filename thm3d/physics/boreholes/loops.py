@@ -147,7 +147,7 @@ class Loops:
 
     def intervals(self, step: Step) -> list[Interval]:
         """They end with the step, at each row of a table, and where an expression bends."""
-        now, found = step.end - step.length, []
+        now, found = step.end - step.length, list[Interval]()
         while now < step.end or not found:
             later = bisect.bisect_right(self._marks, now * (1 + CLOSE))
             end = min(
