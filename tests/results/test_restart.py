@@ -212,6 +212,16 @@ def test_the_sample_with_a_fault_keeps_its_maps_and_its_slip(tmp_path):
     )
 
 
+def test_the_sample_with_a_filling_keeps_its_lasting_strains_and_its_release(tmp_path):
+    longer, straight = continued("format_2_rock", tmp_path)
+    assert longer.field("plastic_strain", 0).any()
+    for name in ("displacement", "plastic_strain"):
+        assert longer.field(name) == pytest.approx(straight.field(name), rel=1e-5, abs=1e-9)
+    for key in ("plastic_strain", "creep_strain"):
+        ours, theirs = (own.summary["rock"]["default"][key]["max"] for own in (longer, straight))
+        assert ours["value"] == pytest.approx(theirs["value"], rel=1e-6)
+
+
 def test_a_limited_temperature_of_format_1_goes_on_from_what_was_shown(tmp_path):
     folder = shutil.copytree(ROOT / "tests/results/format_1_limited", tmp_path / "short")
     case = thm3d.Case.load(folder / "case.yaml", {"time.end": 0.750001})
