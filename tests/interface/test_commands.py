@@ -26,6 +26,11 @@ REDUCED = {
     "geothermal_box": {"mesh.box.cells": [8, 4, 4]},
     "manufactured_3d": {"mesh.box.cells": [3, 3, 3]},
     "terzaghi": {},
+    "storage": {
+        "mesh.box.x": [-600, -100, 0, 100, 600],
+        "mesh.box.y": [-600, -30, 30, 600],
+        "time": {"end": "0.75 year", "step": "0.375 year"},
+    },
 }
 
 

@@ -157,6 +157,7 @@ class Summary:
         paths = {well.name: well.screens.path for well in wells.wells} if wells else {}
         paths = {name: paths[name] for name in domain.case.wells if name in paths}
         paths |= self._problem.sources.landmarks
+        paths |= self._problem.boreholes.landmarks if self._problem.boreholes else {}
         return {name: domain.mesh.plane.in_file(path).tolist() for name, path in paths.items()}
 
 
