@@ -54,7 +54,7 @@ def _root(function: Callable[[float], float], first: float, second: float) -> fl
 
     if not function(first) * function(second) <= 0:
         raise ConvergenceError("no rate meets a well's control")
-    slack = 1e-3 * _SETTLED * max(abs(first), abs(second))
+    slack = 1e-20 * max(abs(first), abs(second))
     return float(brentq(function, first, second, xtol=slack, rtol=_SETTLED, maxiter=500))
 
 
