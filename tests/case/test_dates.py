@@ -19,7 +19,7 @@ DAY = 86400
 START = dt.datetime(2024, 1, 1)
 DATES = [START, dt.datetime(2024, 2, 1), dt.datetime(2024, 3, 15)]
 RATES = [10, 40.125, 0]
-seeded = settings(max_examples=60, derandomize=True, database=None, deadline=None)
+seeded = settings(max_examples=60)
 
 
 def table(folder, rows, start=START, end=1.0, **keys):

@@ -2,16 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.case import limits
-from thm3d.case.dates import NO_START, Calendar, dates_at, needs_order
-from thm3d.case.kinds import TIME
+from thm3d.case.csvfile import read_sheet
+from thm3d.case.dates import NO_START, Calendar, dates_at, needs_order, short_date
+from thm3d.case.kinds import TIME, Kind
+from thm3d.case.markers import about_marker, marked
+from thm3d.case.options import Options, text_of
 from thm3d.case.sheet import DATE_HEADING, Sheet
 from thm3d.case.workbook import EPOCH
 from thm3d.errors import choices, shown
@@ -29,12 +33,44 @@ class Times:
     columns: list[int]  # those among the sheet's numbers that hold times
 
 
-def read_times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str | None) -> Times:
+@dataclass(frozen=True)
+class History:
+    """The rows of a table, as they are given."""
+
+    times: Floats
+    values: Floats
+    by_mass: bool
+    dated: bool
+    doubts: list[str]
+    place: Callable[[int], str]  # starts a message about a row
+
+
+def read_history(raw: Options, kind: Kind, calendar: Calendar, *, physical: bool) -> History:
+    sheet = read_sheet(Path(raw["table"]), bulk=True, page=text_of(raw, "sheet"))
+    times = _times(sheet, calendar, text_of(raw, "time_unit"), text_of(raw, "time_column"))
+    column = sheet.chosen(text_of(raw, "column"), times.columns)
+    if column in times.columns:
+        raise ValueError(
+            f"{sheet.name}: column {sheet.position(column)} holds the times; name another"
+        )
+    used = [] if times.dated else [(times.columns[0], "time_unit", TIME)]
+    used.append((column, "unit", kind))
+    doubts = [
+        sheet.about_bare(index, of, key)
+        for index, key, of in used
+        if physical and of.unit and not raw.get(key) and sheet.is_bare(index, of)
+    ]
+    values, by_mass = sheet.column(column, kind, text_of(raw, "unit"))
+    for written in (sheet.bare_numbers(index) for index, _, _ in reversed(used)):
+        for row in np.flatnonzero(marked(written)).tolist():
+            cause = about_marker(written[row])
+            raise ValueError(f"{sheet.place(row)}a value is missing: {cause}; remove the row")
+    return History(times.seconds, values, by_mass, times.dated, doubts, sheet.place)
+
+
+def _times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str | None) -> Times:
     """With time.start, dates come before any time since the start that stands beside them."""
-
-    def place(row: int) -> str:
-        return f"{sheet.name}:{sheet.lines[row]}: "
-
+    place = sheet.place
     dates = [own for own in sheet.dates if not heading or own[0].casefold() == heading.casefold()]
     if dates and (calendar.start or heading or not sheet.clocks()):
         if len(dates) > 1:
@@ -43,7 +79,7 @@ def read_times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str 
                 f"{sheet.name} has several columns of dates; name the one from which each row "
                 f"holds with time_column: ({remedy})"
             )
-        _refuse_half_converted(sheet, dates[0][1], place)
+        _refuse_half_converted(sheet, dates[0][1])
         beside = sheet.clocks()[: len(sheet.headings) - 1]
         return Times(calendar.seconds(dates[0][1], place), True, beside)
     if calendar.start and not (heading or unit) and (parts := _parts(sheet)):
@@ -60,13 +96,13 @@ def read_times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str 
     return Times(sheet.column(index, TIME, unit)[0], False, [index])
 
 
-def _refuse_half_converted(sheet: Sheet, texts: list[str], place: Callable[[int], str]) -> None:
+def _refuse_half_converted(sheet: Sheet, texts: list[str]) -> None:
     """Excel turns foreign dates round where it can, and leaves the others as text."""
     doubtful = [needs_order(text) for text in texts] if sheet.epoch else []
     if any(doubtful) and any(re.match(r"\d{4}-", text) for text in texts):
         row = doubtful.index(True)
         raise ValueError(
-            f"{place(row)}{shown(texts[row])} is text, but other cells hold dates, whose day and "
+            f"{sheet.place(row)}{shown(texts[row])} is text, but other cells hold dates, whose day and "
             "month the spreadsheet may have swapped; check them, and store all of them as dates"
         )
 
@@ -113,10 +149,9 @@ def _numbered_dates(sheet: Sheet, index: int, calendar: Calendar, unit: str | No
     return []
 
 
-def in_order(
-    times: Floats, values: Floats, place: Callable[[int], str], *, dated: bool
-) -> tuple[Floats, Floats]:
+def in_order(rows: History) -> tuple[Floats, Floats]:
     """Exports of dated rows often have the newest first, or a row twice."""
+    times, values, dated = rows.times, rows.values, rows.dated
     steps = np.diff(times)
     sign = -1 if dated and times[-1] < times[0] else 1
     twice = dated & (steps == 0) & (np.diff(values) == 0)
@@ -125,9 +160,19 @@ def in_order(
         if dated:
             cause = "this date is out of order" if steps[row] else "this date has a value already"
             cause += "; sort the rows by date, and if the clocks went back, give their time zones"
-        raise ValueError(f"{place(int(row) + 1)}{cause}")
+        raise ValueError(f"{rows.place(int(row) + 1)}{cause}")
     kept = np.append(True, ~twice)
     return times[kept][::sign], values[kept][::sign]
+
+
+def out_of_period(times: Floats, values: Floats, start: datetime) -> Iterator[str]:
+    if times[0] > 0 and values[0]:
+        yield (
+            f"this table begins on {short_date(start, times[0])}, so its first value holds from "
+            "time.start already; if that is not meant, add a row for the start"
+        )
+    if times[-1] < 0:
+        yield f"this table ends on {short_date(start, times[-1])}, so only its last value is used"
 
 
 def repeated(

@@ -1,6 +1,7 @@
 """The columns of a table, with their headings and units."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Self
@@ -18,7 +19,7 @@ DATE_HEADING = re.compile(
     r"(?i)(.*[ _])?(dat(e|um)([ _/]?(time|zeit))?|time ?stamp|zeitstempel|fecha)"
 )
 _NUMBER = re.compile(NUMBER)
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
+_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "-")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Sheet:
     rows: list[list[str]]  # but for those in `bulk`
     dates: list[tuple[str, list[str]]]  # the heading and cells of each column of dates
     epoch: datetime | None = None  # of a workbook's serial dates
+    null: float = np.nan  # the file's own mark for no data
     title: str = ""  # what stands above a header that was searched for
     bulk: Floats | None = None  # the last rows, if they are many and plain
     _numbers: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
@@ -42,6 +44,18 @@ class Sheet:
             remedy = choices(heading, filter(None, self.headings))
             raise ValueError(f"{self.name} needs one column {shown(heading)}; {remedy}")
         return folded.index(heading.casefold())
+
+    def place(self, row: int) -> str:
+        return f"{self.name}:{self.lines[row]}: "
+
+    def chosen(self, heading: str | None, taken: Collection[int]) -> int:
+        """The column of values: that of this name, or else the only one that is left."""
+        others = [index for index in range(len(self.headings)) if index not in taken]
+        if heading is None and len(others) != 1:
+            remedy = choices("", filter(None, (self.headings[index] for index in others)))
+            count = "several columns" if others else "no column"
+            raise ValueError(f"{self.name} has {count} of values; name one with column: ({remedy})")
+        return others[0] if heading is None else self.index(heading)
 
     def clocks(self) -> list[int]:
         """The columns of times since the start: by their name, and then by their unit."""
@@ -54,7 +68,8 @@ class Sheet:
 
     def filled(self, index: int) -> Ints:
         """The rows that have a value in this column, and no mark for no data."""
-        rows = np.flatnonzero(~marked(self.bare_numbers(index)))
+        written = self.bare_numbers(index)
+        rows = np.flatnonzero(~marked(written) & (written != self.null))
         return np.array([i for i in rows if self.rows[i][index].casefold() not in _MISSING], int)
 
     def only(self, rows: Ints) -> Self:

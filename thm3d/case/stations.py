@@ -17,7 +17,10 @@ from thm3d.errors import shown
 
 # Each is matched against a heading's letters, without its unit and datum. The first has precedence.
 _HEADINGS = {
-    "md": ("md|meas(ured)?dep(th)?|ahd|alonghole(depth)?|bohrteufe|mdepth", "depth?|teufe|tiefe"),
+    "md": (
+        "md|meas(ured)?dep(th)?|ahd|alonghole(depth)?|bohrteufe|mdepth",
+        "dep(t|th)?|teufe|tiefe",
+    ),
     "inclination": ("inc(l|lination|linaison)?|neigung|dev(i|iation)?|drift|(hole)?angle",),
     "azimuth": (
         "(az(i|im|m|imuth?)?(gn|grid(north)?)|gridaz(i|im|imuth)?)",
@@ -60,7 +63,7 @@ class Stations:
 
 
 def read_stations(path: Path, unit: str | None, page: str | None) -> Stations:
-    sheet = _with_units(read_sheet(path, header=_HEADER, page=page))
+    sheet = with_units(read_sheet(path, header=_HEADER, page=page))
     if len(sheet.lines) > limits.STATIONS:
         raise ValueError(f"{sheet.name} has more than the limit of {limits.STATIONS:,} stations")
     roles = _roles(sheet)
@@ -87,24 +90,25 @@ def read_stations(path: Path, unit: str | None, page: str | None) -> Stations:
     return _checked(Stations(sheet.name, sheet.title, sheet.lines, named, columns, unitless))
 
 
-def _with_units(sheet: Sheet) -> Sheet:
+def with_units(sheet: Sheet) -> Sheet:
     """Units as drillers write them: "MD ft", "Inc_deg", "mRKB"."""
     headings, units = [], []
     for heading, unit in zip(sheet.headings, sheet.units, strict=True):
         ending = None if unit else _UNIT.search(heading)
         headings.append(heading[: ending.start()] if ending else heading)
-        units.append(length_unit(ending[1] if ending else unit))
+        units.append(_plain_unit(ending[1] if ending else unit))
     return replace(sheet, headings=headings, units=units)
 
 
-def length_unit(unit: str) -> str:
+def _plain_unit(unit: str) -> str:
     """Without the datum that often follows it."""
     plain = unit.casefold() if is_unit_of(unit, LENGTH) else _DATUM.sub("", unit).casefold()
-    known = {"usft": "survey_foot", "ftus": "survey_foot", "f": "ft", "dega": "deg", "°": "deg"}
+    known = {"usft": "survey_foot", "ftus": "survey_foot", "dega": "deg", "°": "deg"}
     return known.get(plain, plain if plain in ("m", "ft", "deg", "degrees") else unit)
 
 
-def _roles(sheet: Sheet) -> dict[str, int]:
+def roles_of(sheet: Sheet) -> dict[str, int]:
+    """The columns whose headings are known."""
     words = [re.sub(r"[\W\d_]", "", heading.casefold()) for heading in sheet.headings]
     roles = {}
     for role, patterns in _HEADINGS.items():
@@ -120,6 +124,11 @@ def _roles(sheet: Sheet) -> dict[str, int]:
             if found:
                 roles[role] = found[0]
                 break
+    return roles
+
+
+def _roles(sheet: Sheet) -> dict[str, int]:
+    roles = roles_of(sheet)
     if {"md", "inclination", "azimuth"} <= roles.keys():
         return {r: i for r, i in roles.items() if r not in ("z", "elevation", "subsea")}
     roles = {role: index for role, index in roles.items() if role not in ("inclination", "azimuth")}
@@ -130,7 +139,7 @@ def _roles(sheet: Sheet) -> dict[str, int]:
     dip = "; a dip counts from the horizontal, so give the inclination from the vertical"
     raise ValueError(
         f"{sheet.name} needs columns MD, Inclination and Azimuth, or x, y and one of z (up) and "
-        f"TVD (down); it has {found_text}{dip if 'dip' in words else ''}"
+        f"TVD (down); it has {found_text}{dip if 'dip' in found_text.casefold() else ''}"
     )
 
 

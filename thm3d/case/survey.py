@@ -57,18 +57,28 @@ def read_survey(
     none, and `sheet` one of a workbook's. Raises ValueError with the cause."""
     if head is not None and len(head) != 3:
         raise ValueError("the head of a survey needs x, y and z")
+    return _course(read_stations(path, unit, sheet), head)
+
+
+def read_descent(path: Path, datum: float, unit: str | None, sheet: str | None) -> Trajectory:
+    """A survey of which only the heights matter, so that its head may be anywhere on the map."""
     stations = read_stations(path, unit, sheet)
+    place = [stations[role][0] if role in stations else 0.0 for role in ("east", "north")]
+    return _course(stations, [*place, datum])
+
+
+def _course(stations: Stations, head: Sequence[float] | None) -> Trajectory:
     if stations.unitless and (feet := _FEET.search(stations.title)):
         raise ValueError(
-            f'{path.name}: its title says "{feet[0]}", but its columns name no unit; '
+            f'{stations.name}: its title says "{feet[0]}", but its columns name no unit; '
             "give it in brackets in the header, as in MD [ft]"
         )
     start = None if head is None else np.array(head, float)
     whole = (_from_angles if "inclination" in stations else _from_places)(stations, start)
     if len(whole.depths) < 2:
-        raise ValueError(f"{path.name}: a survey needs stations at two or more depths")
+        raise ValueError(f"{stations.name}: a survey needs stations at two or more depths")
     doubts = [
-        f"{path.name} names no unit of length, so it is read in m; "
+        f"{stations.name} names no unit of length, so it is read in m; "
         "give one in brackets in the header, as in MD [m]"
     ] * stations.unitless
     kept = _corners(whole)

@@ -1,7 +1,7 @@
-"""The forms that a value takes: a formula, a table in time, a mesh field or a grid."""
+"""The forms that a value takes: a formula, a table in time, a mesh field, a grid or a log."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,30 +10,31 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.case import expressions
-from thm3d.case.csvfile import read_sheet
-from thm3d.case.dates import ORDERS, Calendar, is_date, short_date
+from thm3d.case.dates import ORDERS, Calendar, is_date
 from thm3d.case.expressions import Node, NotAnExpression, Operation
-from thm3d.case.history import YEARS, in_order, read_times, repeated, with_order
+from thm3d.case.history import (
+    YEARS,
+    History,
+    in_order,
+    out_of_period,
+    read_history,
+    repeated,
+    with_order,
+)
 from thm3d.case.kinds import LENGTH, TIME, Kind
-from thm3d.case.markers import about_marker, marked
+from thm3d.case.logs import Samples, read_log
+from thm3d.case.options import Options, choice_of, text_of
 from thm3d.case.units import WITH_UNITS, Unit, parse_quantity, parse_unit, wanted
 from thm3d.errors import choices, shown
 
-_Place = Callable[[int], str]  # starts a message about a row
+_TABULAR = ("unit", "column", "sheet", "interpolation")
+_DEPTHS = ("datum", "depth_unit", "survey", "survey_unit", "survey_sheet")
 _KEYS = {
     "value": ("unit",),
-    "table": (
-        "interpolation",
-        "unit",
-        "time_unit",
-        "column",
-        "time_column",
-        "sheet",
-        "date_order",
-        "repeat",
-    ),
+    "table": (*_TABULAR, "time_unit", "time_column", "date_order", "repeat"),
     "field": ("unit",),
-    "grid": ("unit", "column", "origin", "size", "interpolation"),
+    "grid": (*_TABULAR, "origin", "size"),
+    "log": (*_TABULAR, *_DEPTHS, "average", "outside"),
 }
 
 
@@ -113,8 +114,8 @@ class Table(Value):
     times: Floats
     values: Floats
     linear: bool
-    dated: bool = False
-    identity: bytes = b""  # the same however long the run is
+    dated: bool
+    identity: bytes  # the same however long the run is
 
     @property
     def varies_in_time(self) -> bool:
@@ -150,6 +151,15 @@ class Grid(Value):
     origin: tuple[float, ...] | None
     size: tuple[float, ...] | None
     linear: bool
+
+
+@dataclass(kw_only=True, eq=False)
+class Log(Grid):
+    """A grid along the vertical."""
+
+    samples: Samples
+    average: str | None
+    outside: str | None
 
 
 def parse_value(raw: object, kind: Kind, context: Context) -> Value:
@@ -195,6 +205,8 @@ def _scalar(raw: object, kind: Kind, context: Context) -> Formula:
         raise ValueError(f"found {found}; give {wanted(kind)}{table}")
     if not isinstance(raw, str):
         return Formula(source=raw, kind=kind, tree=float(raw) if abs(raw) < 1e308 else np.inf)
+    if raw.casefold().endswith(".las"):
+        raise ValueError(f"{shown(raw)} is a file; write {{log: FILE, datum: HEIGHT}}")
     if raw.casefold().endswith((".csv", ".xlsx", ".npy", ".vti", ".vtr")):
         raise ValueError(f"{shown(raw)} is a file; write {{table: FILE}} or {{grid: FILE}}")
     try:
@@ -225,10 +237,12 @@ def _mapping(given: dict[Any, Any], kind: Kind, context: Context) -> Value:
     form = forms[0]
     for key in raw.keys() - {form, *_KEYS[form]}:
         raise ValueError(f"{shown(key)} does not go with {form}; {choices(key, _KEYS[form])}")
-    unit_name = _optional_text(raw, "unit")
+    unit_name = text_of(raw, "unit")
     unit = parse_unit(unit_name or "", kind)
     if form == "table":
         return _table(raw, kind, context)
+    if form == "log":
+        return _log(raw, kind, context)
     if form == "field":
         return MeshField(source=raw, kind=kind, name=str(raw["field"]), unit=unit)
     if form == "grid":
@@ -238,7 +252,7 @@ def _mapping(given: dict[Any, Any], kind: Kind, context: Context) -> Value:
             kind=kind,
             path=path,
             unit=unit_name,
-            column=_optional_text(raw, "column"),
+            column=text_of(raw, "column"),
             origin=_lengths(raw, "origin", context),
             size=_lengths(raw, "size", context),
             linear=_is_linear(raw, "nearest"),
@@ -271,11 +285,7 @@ def _is_term(name: str, text: str, context: Context) -> bool:
     return abs(abs(second - first) - 1) < 1e-6
 
 
-def _optional_text(raw: dict[str, Any], key: str) -> str | None:
-    return None if raw.get(key) is None else str(raw[key])
-
-
-def _lengths(raw: dict[str, Any], key: str, context: Context) -> tuple[float, ...] | None:
+def _lengths(raw: Options, key: str, context: Context) -> tuple[float, ...] | None:
     if key not in raw:
         return None
     if not isinstance(raw[key], list) or len(raw[key]) not in (2, 3):
@@ -284,79 +294,53 @@ def _lengths(raw: dict[str, Any], key: str, context: Context) -> tuple[float, ..
     return tuple(parse_number(entry, kind, context) for entry in raw[key])
 
 
-def _choice(raw: dict[str, Any], key: str, words: tuple[str, ...]) -> str | None:
-    word = (_optional_text(raw, key) or "").casefold()
-    if word and word not in words:
-        raise ValueError(f"no {key} {shown(word)}; {choices(word, words)}")
-    return word or None
+def _is_linear(raw: Options, default: str) -> bool:
+    return choice_of(raw, "interpolation", (default, "linear")) == "linear"
 
 
-def _is_linear(raw: dict[str, Any], default: str) -> bool:
-    return _choice(raw, "interpolation", (default, "linear")) == "linear"
+def _log(raw: Options, kind: Kind, context: Context) -> Log:
+    raw = raw | {
+        k: str(context.path(raw[k])) for k in ("log", "survey") if k == "log" or raw.get(k)
+    }
+    datum = None if raw.get("datum") is None else parse_number(raw["datum"], LENGTH, context)
+    samples = read_log(raw, kind, datum, physical=context.physical)
+    return Log(
+        source=raw, kind=kind, path=Path(raw["log"]), samples=samples, doubts=samples.doubts,
+        unit=None, column=None, origin=None, size=None,
+        linear=choice_of(raw, "interpolation", ("linear", "step")) != "step",
+        average=choice_of(raw, "average", ("arithmetic", "geometric", "harmonic")),
+        outside=choice_of(raw, "outside", ("hold", "extrapolate")),
+    )  # fmt: skip
 
 
-def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Table:
-    order = _choice(raw, "date_order", ORDERS)
-    context = replace(context, calendar=with_order(context.calendar, order))
-    read = _file_table if isinstance(raw["table"], str) else _listed_table
-    table, place = read(raw, kind, context)
-    times, values = in_order(table.times, table.values, place, dated=table.dated)
-    table.identity = np.array([times, values]).tobytes() + bytes([table.linear])
-    start = context.calendar.start if table.dated else None
+def _table(raw: Options, kind: Kind, context: Context) -> Table:
+    calendar = with_order(context.calendar, choice_of(raw, "date_order", ORDERS))
+    if isinstance(raw["table"], str):
+        raw = raw | {"table": str(context.path(raw["table"]))}
+        rows = read_history(raw, kind, calendar, physical=context.physical)
+    else:
+        rows = _listed(raw, kind, replace(context, calendar=calendar))
+    (times, values), linear = in_order(rows), _is_linear(raw, "step")
+    identity = np.array([times, values]).tobytes() + bytes([linear])
+    start, doubts = calendar.start if rows.dated else None, rows.doubts
     if raw.get("repeat") is not None:
         period = parse_number(raw["repeat"], TIME.positive(), context)
         times, values = repeated(times, values, period, context.end, start)
-        table.identity += repr(period).encode()
-    elif start and times[0] > 0 and values[0]:
-        table.doubts.append(
-            f"this table begins on {short_date(start, times[0])}, so its first value holds from "
-            "time.start already; if that is not meant, add a row for the start"
-        )
-    elif start and times[-1] < 0:
-        last = short_date(start, times[-1])
-        table.doubts.append(f"this table ends on {last}, so only its last value is used")
-    table.times, table.values = times, values
-    return table
-
-
-def _file_table(raw: dict[str, Any], kind: Kind, context: Context) -> tuple[Table, _Place]:
-    path, unit = context.path(raw["table"]), _optional_text(raw, "unit")
-    sheet = read_sheet(path, bulk=True, page=_optional_text(raw, "sheet"))
-    keys = _optional_text(raw, "time_unit"), _optional_text(raw, "time_column")
-    times = read_times(sheet, context.calendar, *keys)
-    others = [index for index in range(len(sheet.headings)) if index not in times.columns]
-    if "column" not in raw and len(others) != 1:
-        remedy = choices("", filter(None, (sheet.headings[index] for index in others)))
-        raise ValueError(
-            f"{sheet.name} has several columns of values; name one with column: ({remedy})"
-        )
-    column = sheet.index(str(raw["column"])) if "column" in raw else others[0]
-    if column not in others:
-        raise ValueError(f"{sheet.name}: column {column + 1} holds the times; name another")
-    used = [(times.columns[0], "time_unit", TIME)] if not times.dated else []
-    used.append((column, "unit", kind))
-    doubts = [
-        sheet.about_bare(index, of, key)
-        for index, key, of in used
-        if context.physical and of.unit and not raw.get(key) and sheet.is_bare(index, of)
-    ]
-    values, by_mass = sheet.column(column, kind, unit)
-    for written in (sheet.bare_numbers(index) for index, _, _ in reversed(used)):
-        for row in np.flatnonzero(marked(written)):
-            cause = f"a value is missing: {about_marker(written[row])}; remove the row"
-            raise ValueError(f"{sheet.name}:{sheet.lines[row]}: {cause}")
+        identity += repr(period).encode()
+    elif start:
+        doubts = [*doubts, *out_of_period(times, values, start)]
     return Table(
-        source=raw | {"table": str(path)}, kind=kind, by_mass=by_mass, doubts=doubts,
-        times=times.seconds, values=values, linear=_is_linear(raw, "step"), dated=times.dated,
-    ), lambda row: f"{sheet.name}:{sheet.lines[row]}: "  # fmt: skip
+        source=raw, kind=kind, by_mass=rows.by_mass, doubts=doubts,
+        times=times, values=values, linear=linear, dated=rows.dated, identity=identity,
+    )  # fmt: skip
 
 
-def _listed_table(raw: dict[str, Any], kind: Kind, context: Context) -> tuple[Table, _Place]:
+def _listed(raw: Options, kind: Kind, context: Context) -> History:
     rows = raw["table"]
     paired = isinstance(rows, list) and all(isinstance(r, list) and len(r) == 2 for r in rows)
     if not paired or not rows:
         raise ValueError("a table is a list of [time, value] pairs, or the name of a CSV file")
-    moments = [_in(row[0], _optional_text(raw, "time_unit")) for row in rows]
+    moments = [_in(row[0], text_of(raw, "time_unit")) for row in rows]
     dated = [row for row, moment in enumerate(moments) if is_date(moment)]
     times = np.array(
         [0.0 if is_date(own) else constant(parse_moment(own, TIME, context)) for own in moments]
@@ -364,15 +348,12 @@ def _listed_table(raw: dict[str, Any], kind: Kind, context: Context) -> tuple[Ta
     if dated:
         texts = [str(moments[row]) for row in dated]
         times[dated] = context.calendar.seconds(texts, lambda i: f"row {dated[i] + 1}: ")
-    entries = [_in(row[1], _optional_text(raw, "unit")) for row in rows]
+    entries = [_in(row[1], text_of(raw, "unit")) for row in rows]
     values = np.array([parse_number(entry, kind, context) for entry in entries])
     masses = {parse_value(entries[i], kind, context).by_mass for i in np.flatnonzero(values)}
     if len(masses) > 1:
         raise ValueError("the table mixes volume rates and mass rates; use one of them")
-    return Table(
-        source=raw, kind=kind, by_mass=True in masses,
-        times=times, values=values, linear=_is_linear(raw, "step"), dated=bool(dated),
-    ), lambda row: f"row {row + 1}: "  # fmt: skip
+    return History(times, values, True in masses, bool(dated), [], lambda row: f"row {row + 1}: ")
 
 
 def _in(entry: object, unit: str | None) -> object:

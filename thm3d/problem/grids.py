@@ -9,6 +9,7 @@ from thm3d.arrays import Floats, Ints
 from thm3d.case import kinds
 from thm3d.case.csvfile import read_sheet
 from thm3d.case.markers import marked
+from thm3d.case.options import text_of
 from thm3d.case.units import parse_unit
 from thm3d.case.values import Grid
 from thm3d.errors import choices
@@ -147,7 +148,7 @@ def _from_vtk(grid: Grid) -> tuple[list[int], list[Floats], Floats]:
 
 def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats, Floats]:
     """A row for each point, in any order: its coordinates and its value."""
-    sheet = read_sheet(grid.path)
+    sheet = read_sheet(grid.path, page=text_of(grid.source, "sheet"))
     headings = [heading.casefold() for heading in sheet.headings]
     columns = {axis: headings.index(name) for axis, name in enumerate("xyz") if name in headings}
     if not columns:

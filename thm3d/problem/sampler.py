@@ -12,13 +12,14 @@ from thm3d.case.checks import parts
 from thm3d.case.fields import Tensor
 from thm3d.case.markers import about_marker, marked
 from thm3d.case.schema import Settings
-from thm3d.case.values import Formula, Grid, MeshField, Table, Value
+from thm3d.case.values import Formula, Grid, Log, MeshField, Table, Value
 from thm3d.errors import InputError, choices, shown
 from thm3d.fem.space import Sites, Space
 from thm3d.mesh.mesh import Mesh
 from thm3d.notes import Notes
 from thm3d.parallel import anywhere, largest, smallest, together
 from thm3d.problem.grids import GridData, read_grid
+from thm3d.problem.logs import LogOnMesh
 
 # The entries of a symmetric tensor, by the number of components of a field, in VTK's order.
 _PACKINGS = {
@@ -37,11 +38,16 @@ class Sampler:
     def __init__(self, case: Settings, mesh: Mesh, notes: Notes) -> None:
         self.mesh, self._notes = mesh, notes
         self._grids: dict[Grid, GridData] = {}
+        self._logs: dict[Value, LogOnMesh] = {}
         self._fields: dict[MeshField, Floats] = {}
         self._markers: dict[Value, Floats] = {}
         self._plane_stresses: set[MeshField] = set()
         for keys, item in parts(case):
-            if isinstance(item, Grid):
+            if isinstance(item, Log):
+                self._logs[item] = LogOnMesh(item, mesh, case.gravity)
+                for doubt in self._logs[item].doubts():
+                    notes.warn(f"{item.place}: {doubt}")
+            elif isinstance(item, Grid):
                 self._load(item)
             if isinstance(item, MeshField):
                 self._load_field(item)
@@ -123,6 +129,8 @@ class Sampler:
                     f"{value.place}: the field {shown(value.name)} has {components.shape[2]} components, not one"
                 )
             return components[..., 0]
+        if isinstance(value, Log):
+            return self._logs[value].at(sites)
         if isinstance(value, Grid):
             return self._grids[value].at(self.mesh.plane.in_file(sites.points))
         if isinstance(value, Formula) and expressions.variables(value.tree) - {"t"}:
@@ -155,7 +163,9 @@ class Sampler:
         with together(self.mesh.comm):
             for i in (found.argmin(), found.argmax()) if len(found) else ():  # both find a NaN
                 objection = value.kind.objection(found[i], found[i])
-                if np.isnan(found[i]) and isinstance(value, Grid | MeshField):
+                if np.isnan(found[i]) and isinstance(value, Log):
+                    objection = self._logs[value].shortfall()
+                elif np.isnan(found[i]) and isinstance(value, Grid | MeshField):
                     marks = map(about_marker, self._markers[value][:1])
                     objection = ", as ".join(["is missing", *marks])
                 if objection:
@@ -221,6 +231,8 @@ class Sampler:
                 if value.kind.unit == "Pa":  # all of a stress is used, in 2D too
                     for i, j in np.ndindex(given.shape[-2:]):
                         self.check(value, given[..., i, j], t, lambda: sites.points)
+        elif isinstance(value, Log) and self._logs[value].layered:
+            return self._layers(value, sites, sample(value, sites), t, check=check)
         elif isinstance(value, Value):
             return sample(value, sites)[..., None, None] * np.eye(3)
         else:
@@ -240,6 +252,13 @@ class Sampler:
         full = np.zeros((*sites.shape, 3, 3))
         full[..., :2, :2], full[..., 2, 2] = given, given[..., 0, 0]
         return full
+
+    def _layers(self, log: Log, sites: Sites, along: Floats, t: float, *, check: bool) -> Floats:
+        up, across = np.append(self._logs[log].up, 0)[:3], self._logs[log].at(sites, "harmonic")
+        if check:
+            self.check(log, across, t, lambda: sites.points)
+        vertical = np.outer(up, up)
+        return along[..., None, None] * (np.eye(3) - vertical) + across[..., None, None] * vertical
 
     def _plane_stress(self, components: Floats) -> Floats:
         """xx, yy and xy lie in the mesh's plane, whichever that is."""
