@@ -73,6 +73,9 @@ def test_histories_as_operators_save_them(tmp_path, text):
         ("d,q\n2024-10-27 02:00,1\n2024-10-27 02:00,2\n", "csv:3: .*clocks went back"),
         ("d,q\n2024-01-01T00:00+01:00,1\n", "time.start needs one too"),
         ("from,to,q\n2024-01-01,2024-01-20,1\n2024-02-01,2024-02-20,2\n", "time_column"),
+        ("d,q\n2024-01-01,1\n2024-02-01,80-\n", "csv:3: .*ends in a minus"),
+        ("Date,q\n2024-W01,1\n2024-W02,2\n", 'csv:2: "2024-W01" is not a date'),
+        ("Date,Hour,q\n2024-01-01,1,1\n2024-01-02,24,2\n", "may hold the hours"),
         ("time,q\n45292,1\n45323,2\n", "time_unit: excel"),
         ("d,q\n2024-01-01,1\n2024-02-01,-9999\n", "csv:3: .*mark for no data"),
     ],
@@ -86,6 +89,30 @@ def test_doubtful_histories_are_refused(tmp_path, text, says):
 def test_a_key_settles_day_and_month(tmp_path, order, days):
     found = table(tmp_path, "d,q\n01/01/2024,1\n01/02/2024,2\n", date_order=order)
     assert found.times.tolist() == [0, days * DAY]
+
+
+def test_a_header_may_settle_it_too(tmp_path):
+    found = table(tmp_path, "Date (dd/mm/yyyy),q\n01/01/2024,1\n01/02/2024,2\n")
+    assert found.times.tolist() == [0, 31 * DAY]
+
+
+@pytest.mark.parametrize(
+    ("text", "hours"),
+    [
+        ("Date,Hour,q\n2024-01-01,0,1\n2024-01-01,18,2\n", [0, 18]),
+        ("Time,Date,q\n6:00,2024-01-01,1\n18:00,2024-01-01,2\n", [6, 18]),
+        ("Date,Run time,q\n2024-01-01,23:10,1\n2024-01-02,4:00,2\n", [0, 24]),
+        ("Year,Month,q\n2024,Jan,1\n2024,Feb,2\n", [0, 744]),
+        ("Datum;q\n01.2024;1\n02.2024;2,5\n", [0, 744]),
+    ],
+)
+def test_dates_in_several_columns(tmp_path, text, hours):
+    assert (table(tmp_path, text).times / 3600).tolist() == hours
+
+
+def test_a_history_that_misses_the_start_gets_a_warning():
+    assert "begins on 2024-03-01" in table(None, [["2024-03-01", 1]], end=1e8).doubts[0]
+    assert "ends on 2023-03-01" in table(None, [["2023-03-01", 1]], end=1e8).doubts[0]
 
 
 def test_zones_carry_a_history_across_the_change_of_clocks(tmp_path):

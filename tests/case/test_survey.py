@@ -42,6 +42,8 @@ DOWN = 304.8 + R / 2 + 304.8 * np.cos(np.radians(30))
     "text",
     [
         PLAIN,
+        "Measured Depth  Inc  Azi  DLS\n(ft)  (deg)  (deg)  (deg/100ft)\n-----  ---  ---  ---\n"
+        "0 0 0 0\n1000 0 0 0\n2000 30 90 3\n3000 30 90 0\n",
         "Azimuth;Measured Depth (ft);Inclination\n;0;0\n;1000;0\n90;2000;30,0\n90;3000;30\n",
         "Well,GT-1\nKB elevation,30\nEasting,500\n\nMD,INCL,AZIM\nftRKB,dega,°\n"
         "1000,0,0\n2000,30,90\n2000,30,90\n3000,30,90\n",
@@ -94,7 +96,11 @@ def test_doubtful_surveys_are_refused(tmp_path, text, says):
 
 
 @settings(max_examples=25)
-@given(st.lists(st.tuples(st.floats(1, 400), st.floats(0, 85), st.floats(0, 360)), min_size=1, max_size=6))
+@given(
+    st.lists(
+        st.tuples(st.floats(1, 400), st.floats(0, 85), st.floats(0, 360)), min_size=1, max_size=6
+    )
+)
 def test_stations_lie_where_the_ratio_factor_puts_them(tmp_path_factory, legs):
     rows = np.array([(0, 0, 0), *legs])
     rows[:, 0] = np.cumsum(rows[:, 0])

@@ -1,6 +1,7 @@
 """Numeric CSV files, as spreadsheets in any language save them."""
 
 import csv
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +11,8 @@ import numpy as np
 
 from thm3d.case import limits
 from thm3d.case.bulk import plain_rows
-from thm3d.case.dates import HOUR, is_date
+from thm3d.case.date_columns import date_columns
+from thm3d.case.dates import is_date, stated_order
 from thm3d.case.kinds import LENGTH, TIME
 from thm3d.case.separators import LEADING_NUMBER, Rows, plain_numbers
 from thm3d.case.sheet import DATE_HEADING, Sheet
@@ -21,8 +23,6 @@ from thm3d.errors import choices
 
 _HEADING = re.compile(r"([^\[(]*)[\[(](.*)[\])]([^\])]*)")
 _AXIS = re.compile(r"(x|y|z|time)(?: in |[ _/])+(.+)", re.IGNORECASE)
-_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.[12][0-9]{3}")  # 02.2024, which may be a number too
-_ZONED = re.compile(r":.*[-+]")
 # A spreadsheet's errors start with # too, and stand for a value.
 _COMMENT = re.compile(
     r'[ "]*(?:```|#(?!DIV/0!|N/A|N[AU]ME?[?!]|NULL!|NV\b|REF!|VALUE!|WERT!|#+[,;\t]))'
@@ -47,9 +47,9 @@ def read_sheet(
     """
 
     def parsed(text: str) -> Sheet:
-        title, text = _below_title(text, header) if header else ("", text)
-        sheet = (bulk and _long_sheet(text, path.name)) or parse_sheet(text, path.name)
-        return replace(sheet, title=title)
+        if header and (parts := _below_title(text, header)):
+            return replace(parse_sheet(parts[1], path.name, headed=True), title=parts[0])
+        return (bulk and _long_sheet(text, path.name)) or parse_sheet(text, path.name)
 
     try:
         if is_workbook(path):
@@ -86,14 +86,14 @@ def _is_row(cells: list[str]) -> bool:
     )
 
 
-def _below_title(text: str, header: re.Pattern[str]) -> tuple[str, str]:
+def _below_title(text: str, header: re.Pattern[str]) -> tuple[str, str] | None:
     lines = text.split("\n", _HEAD)
     found = [i for i, line in enumerate(lines[:_HEAD]) if header.match(line[:1000])]
-    for at in reversed(found):
+    for at in (at for at in reversed(found) if not _ROW.match(lines[at].lstrip('\t"'))):
         if sum(bool(_ROW.search(line[:1000])) for line in lines[at + 1 : at + 8]) > 1:
             rest = [lines[at].lstrip("# "), *lines[at + 1 :]]
             return "\n".join(lines[:at]), "\n" * at + "\n".join(rest)
-    return "", text
+    return None
 
 
 def _long_sheet(text: str, name: str) -> Sheet | None:
@@ -117,8 +117,11 @@ def _long_sheet(text: str, name: str) -> Sheet | None:
     return replace(sheet, lines=lines, bulk=rows[count:, -width:])
 
 
-def parse_sheet(text: str, name: str) -> Sheet:
-    """Skip a title, comments and empty rows; find the header, delimiter and decimal mark."""
+def parse_sheet(text: str, name: str, *, headed: bool = False) -> Sheet:
+    """Skip a title, comments and empty rows; find the header, delimiter and decimal mark.
+
+    If `headed`, the first line is known to be the header.
+    """
     every = _records(plain_symbols(text), name)
     lines = [pair for pair in every if pair[1].strip(' \t,;"') and not _COMMENT.match(pair[1])]
     if not lines:
@@ -137,7 +140,12 @@ def parse_sheet(text: str, name: str) -> Sheet:
     while first > 1 and _lacks_values(rows[first - 1][1]):
         first -= 1
     above, data = [cells for _, cells in rows[:first]], rows[first:]
-    if above and 1 < len(above[-1]) and (len(above[-1]) > width or delimiter == ","):
+    if headed and above:
+        above = _with_units_row(
+            above, lines[0], max(len(cells) for _, cells in data), delimiter, name
+        )
+        width = len(above[0])
+    elif above and 1 < len(above[-1]) and (len(above[-1]) > width or delimiter == ","):
         width = (
             len(above[-1])
             if len(above) == 1 or not all(is_unit(c) or _FORMAT.fullmatch(c) for c in above[-1])
@@ -155,7 +163,7 @@ def parse_sheet(text: str, name: str) -> Sheet:
             f"{name}:{rows[first - 1][0]}: this header does not match the {width} columns below it"
         )
     # Left out: columns of remarks, empty ones, and a row index, which has no heading.
-    dates = _dates(data, headings, units, name)
+    dates = date_columns(data, headings, units, name)
     kept = [
         i for i in range(width) if i not in dates and any(_is_numeric(row[i]) for _, row in data)
     ]
@@ -184,7 +192,24 @@ def parse_sheet(text: str, name: str) -> Sheet:
         [number for number, _ in data],
         plain_numbers(data, name, delimiter, headed=any(headings)),
         [(headings[i], cells) for i, cells in dates.items()],
+        order=stated_order(" ".join(row[i] for row in above[-2:] for i in dates if i < len(row))),
     )
+
+
+def _with_units_row(
+    above: list[list[str]], line: tuple[int, str], width: int, delimiter: str, name: str
+) -> list[list[str]]:
+    """A known header, with the row below it as its units, however odd they are."""
+    header, *others = (cells for cells in above if "".join(cells).strip("-=_ "))
+    if delimiter == " " and len(header) != width:  # some headings have two words
+        header = re.split(r"\s\s+", line[1].strip())
+        if len(header) != width:
+            raise ValueError(f"{name}:{line[0]}: this header does not match the {width} columns")
+    if others and delimiter == " " and len(others[-1]) != width:
+        raise ValueError(f"{name}:{line[0] + 1}: these units do not match the {width} columns")
+    units = (unit.strip("[]()") for unit in (others[-1] if others else ()))
+    pairs = itertools.zip_longest(header, units, fillvalue="")
+    return [[f"{own} [{unit}]" if unit and not _heading(own)[1] else own for own, unit in pairs]]
 
 
 def _first_dated(rows: Rows) -> int | None:
@@ -207,35 +232,6 @@ def _first_dated(rows: Rows) -> int | None:
 
 def _lacks_values(cells: list[str]) -> bool:
     return is_date(cells[0]) or (len(cells) == 1 and _is_numeric(cells[0]))
-
-
-def _dates(data: Rows, headings: list[str], units: list[str], name: str) -> dict[int, list[str]]:
-    """The cells of each column of dates, joined to the hours that may stand beside them."""
-    ends = [row for _, row in (*data[:3], data[-1])]
-    found, hours = {}, []
-    for i, heading in enumerate(headings):
-        if 2 * sum(is_date(row[i]) for row in ends) >= len(ends):
-            found[i] = [row[i] for _, row in data]
-        elif DATE_HEADING.fullmatch(heading) or heading.casefold() in ("month", "monat"):
-            if all(_MONTH.fullmatch(row[i]) for row in ends):
-                found[i] = [row[i].replace(".", "/") for _, row in data]
-        if any(":" in row[i] and HOUR.fullmatch(row[i]) for row in ends):
-            hours.append(i)
-    if hours and not found and any(map(DATE_HEADING.fullmatch, headings)):
-        raise ValueError(f"{name}:{data[0][0]}: write the dates beside these hours as 2024-02-01")
-    for i, cells in found.items():
-        beside = [j for j in hours if j > i or len(found) == 1]
-        if beside and not any(re.search("[1-9].*:|:.*[1-9]", row[i][-8:]) for row in ends):
-            days = (re.sub("[ T]0?0:00(:00)?$", "", cell) for cell in cells)
-            cells[:] = (f"{day} {row[beside[0]]}" for day, (_, row) in zip(days, data, strict=True))
-        label = " ".join(f"{headings[j]} {units[j]}" for j in (i, *beside[:1]))
-        if zone := re.search(r"(?<![A-Z])(UTC|GMT|CES?T|MES?Z)([-+][0-9:]+)?", label):
-            plain = re.compile(r".*:[0-9.,]+( ?[AaPp][Mm])?")
-            cells[:] = (
-                f"{cell} {zone[0]}" if plain.fullmatch(cell) and not _ZONED.search(cell) else cell
-                for cell in cells
-            )
-    return found
 
 
 def _records(text: str, name: str) -> list[tuple[int, str]]:

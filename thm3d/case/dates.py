@@ -29,6 +29,7 @@ _MONTHS = (
     "november novembre noviembre",
     "december dezember décembre decembre dicembre diciembre",
 )
+_LETTERS = {"d": "(dd|tt)", "m": "mm", "y": "(yy|jj)+"}
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}  # hours
 _HOUR = (
     r"(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
@@ -36,7 +37,7 @@ _HOUR = (
     rf" ?(?P<zone>{'|'.join(_ZONES)})? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?"
 )
 HOUR = re.compile(_HOUR, re.IGNORECASE | re.ASCII)
-_STAMP = re.compile(rf"(?P<day>.+?)(?:(?:,? |t|_){_HOUR})?", re.ASCII)
+_STAMP = re.compile(rf"(?P<day>.+?)(?:(?:,? |t|_|(?<=[a-z]\d{{4}}):){_HOUR})?", re.ASCII)
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun|(mo|di|mi|do|fr|sa|so)\b)[a-z]*[.,]* ")
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", re.ASCII)
 _MONTHLY = re.compile(r"([12]\d{3})[-/](\d\d?)|(\d\d?)[-/]([12]\d{3})", re.ASCII)
@@ -85,6 +86,13 @@ def needs_order(text: str) -> bool:
     """Whether this date depends on the order of day and month."""
     stamp = _stamp(text)
     return bool(stamp and "" not in _readings(stamp["day"]))
+
+
+def stated_order(heading: str) -> str | None:
+    """From a heading such as "Date (dd/mm/yyyy)"."""
+    letters = re.sub(r"[-/. ]", "", heading.casefold())
+    found = {order for order in ORDERS if re.search("".join(_LETTERS[c] for c in order), letters)}
+    return found.pop() if len(found) == 1 else None
 
 
 def _moment(stamp: re.Match[str], order: str, near: int) -> datetime | None:

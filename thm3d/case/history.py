@@ -12,6 +12,7 @@ import numpy as np
 from thm3d.arrays import Floats
 from thm3d.case import limits
 from thm3d.case.csvfile import read_sheet
+from thm3d.case.date_columns import HOURS, MONTH, YEAR
 from thm3d.case.dates import NO_START, Calendar, dates_at, needs_order, short_date
 from thm3d.case.kinds import TIME, Kind
 from thm3d.case.markers import about_marker, marked
@@ -23,7 +24,7 @@ from thm3d.errors import choices, shown
 YEARS = range(1900, 2201)  # numbers that may be meant as calendar years
 _MONTH = 365.25 * 86400 / 12
 _SERIALS = 10_000, 80_000  # Excel's days, from 1927 to 2119
-_PARTS = ("year|jahr|jaar|année", "month|monat|maand|mois", "day|tag|dag|jour", "hour|stunde|uur")
+_PARTS = (YEAR, MONTH, "day|tag|dag|jour", "hour|stunde|uur")
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class History:
 
 def read_history(raw: Options, kind: Kind, calendar: Calendar, *, physical: bool) -> History:
     sheet = read_sheet(Path(raw["table"]), bulk=True, page=text_of(raw, "sheet"))
+    if sheet.order and not raw.get("date_order"):
+        calendar = with_order(calendar, sheet.order)
     times = _times(sheet, calendar, text_of(raw, "time_unit"), text_of(raw, "time_column"))
     column = sheet.chosen(text_of(raw, "column"), times.columns)
     if column in times.columns:
@@ -80,8 +83,7 @@ def _times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str | No
                 f"holds with time_column: ({remedy})"
             )
         _refuse_half_converted(sheet, dates[0][1])
-        beside = sheet.clocks()[: len(sheet.headings) - 1]
-        return Times(calendar.seconds(dates[0][1], place), True, beside)
+        return _with_hours(sheet, calendar.seconds(dates[0][1], place), dates[0][1])
     if calendar.start and not (heading or unit) and (parts := _parts(sheet)):
         numbers = np.column_stack([sheet.bare_numbers(index) for index in parts]).tolist()
         texts = [
@@ -92,8 +94,32 @@ def _times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str | No
     named = named if calendar.start else []
     index = sheet.index(heading) if heading else [*named, *sheet.clocks(), 0][0]
     if texts := _numbered_dates(sheet, index, calendar, unit):
-        return Times(calendar.seconds(texts, place), True, [index])
+        found = _with_hours(sheet, calendar.seconds(texts, place), texts, index)
+        return replace(found, columns=[index, *found.columns])
     return Times(sheet.column(index, TIME, unit)[0], False, [index])
+
+
+def _with_hours(sheet: Sheet, seconds: Floats, texts: list[str], own: int = -1) -> Times:
+    """Numbers beside the dates may count the time since some start, or the hours of each day."""
+    beside = [i for i in (*sheet.clocks(), *_named(sheet, YEAR)) if i != own]
+    beside = beside[: len(sheet.headings) - 1 - (own >= 0)]
+    for index in [i for i in _named(sheet, HOURS) if i != own][:1]:
+        hours = sheet.bare_numbers(index)
+        if sheet.units[index] and np.all(np.diff(hours) > 0) and np.all(np.diff(seconds) > 0):
+            break
+        if any(re.search("[1-9]0?:|:0?[1-9]", text) for text in texts):  # they have their hours
+            break
+        if hours.min() != 0 or hours.max() >= 24 or np.any(hours % 1):
+            raise ValueError(
+                f"{sheet.name}: {shown(sheet.headings[index])} may hold the hours of each day; "
+                "write those at which each row begins as 13:30, or else rename the column"
+            )
+        return Times(seconds + 3600 * hours, True, [*beside, index])
+    return Times(seconds, True, beside)
+
+
+def _named(sheet: Sheet, words: str) -> list[int]:
+    return [i for i, name in enumerate(sheet.headings) if re.fullmatch(words, name.casefold())]
 
 
 def _refuse_half_converted(sheet: Sheet, texts: list[str]) -> None:
@@ -111,8 +137,7 @@ def _parts(sheet: Sheet) -> list[int]:
     """The columns of year, month, day and hour, as far as the file has them."""
     found = []
     for words in _PARTS:
-        own = [i for i, name in enumerate(sheet.headings) if re.fullmatch(words, name.casefold())]
-        if not own:
+        if not (own := _named(sheet, words)):
             break
         found.append(own[0])
     return found if found and np.isin(sheet.bare_numbers(found[0]), YEARS).all() else []
@@ -158,15 +183,17 @@ def in_order(rows: History) -> tuple[Floats, Floats]:
     for row in np.flatnonzero((sign * steps <= 0) & ~twice):
         cause = "the times of a table must rise from row to row"
         if dated:
-            cause = "this date is out of order" if steps[row] else "this date has a value already"
-            cause += "; sort the rows by date, and if the clocks went back, give their time zones"
+            cause = (
+                "is out of order; sort the rows" if steps[row] else "has a value already; keep one"
+            )
+            cause = f"this date {cause}, or if the clocks went back, give the time zones"
         raise ValueError(f"{rows.place(int(row) + 1)}{cause}")
     kept = np.append(True, ~twice)
     return times[kept][::sign], values[kept][::sign]
 
 
-def out_of_period(times: Floats, values: Floats, start: datetime) -> Iterator[str]:
-    if times[0] > 0 and values[0]:
+def out_of_period(times: Floats, values: Floats, start: datetime, end: float) -> Iterator[str]:
+    if times[0] > 0 and (values[0] or times[0] >= end):
         yield (
             f"this table begins on {short_date(start, times[0])}, so its first value holds from "
             "time.start already; if that is not meant, add a row for the start"

@@ -32,6 +32,7 @@ class Sheet:
     lines: list[int]
     rows: list[list[str]]  # but for those in `bulk`
     dates: list[tuple[str, list[str]]]  # the heading and cells of each column of dates
+    order: str | None = None  # of day and month, if the header states it
     epoch: datetime | None = None  # of a workbook's serial dates
     null: float = np.nan  # the file's own mark for no data
     title: str = ""  # what stands above a header that was searched for

@@ -64,6 +64,8 @@ def parse_quantity(text: str, kind: Kind) -> tuple[float, Unit]:
         raise ValueError(f"{shown(text)} has a comma; use a decimal point, and no separators")
     if re.match(r"['’]?[0-9]{3}\b|\.[0-9]", match[2]):
         raise ValueError(f"{shown(text)} is not one number; use no thousands separators")
+    if match[2] == "-" and (kind.unit or match.end(1) == match.start(2)):
+        raise ValueError(f"{shown(text)} ends in a minus; put the sign before the number")
     if re.search(r" [-+] |^[*^]", match[2]):
         raise ValueError(f"{shown(text)} is neither a number nor an expression; {WITH_UNITS}")
     unit = parse_unit(match[2], kind, text)

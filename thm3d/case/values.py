@@ -328,7 +328,7 @@ def _table(raw: Options, kind: Kind, context: Context) -> Table:
         times, values = repeated(times, values, period, context.end, start)
         identity += repr(period).encode()
     elif start:
-        doubts = [*doubts, *out_of_period(times, values, start)]
+        doubts = [*doubts, *out_of_period(times, values, start, context.end)]
     return Table(
         source=raw, kind=kind, by_mass=rows.by_mass, doubts=doubts,
         times=times, values=values, linear=linear, dated=rows.dated, identity=identity,

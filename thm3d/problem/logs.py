@@ -147,7 +147,9 @@ class LogOnMesh:
             )
         short = max(self._bottom - self._low, 0) * self._log.linear, self._high - self._top
         reach = _REACH * (self._top - self._bottom)
-        for length in (own for own in short if 0.1 * reach < own <= reach and not self._log.outside):
+        for length in (
+            own for own in short if 0.1 * reach < own <= reach and not self._log.outside
+        ):
             yield f"the mesh reaches {length:.3g} m beyond {name}, whose last value holds there; see outside:"
         gaps = gaps[(gaps[:, 0] > self._low) & (gaps[:, 1] < self._high)]
         used = min(self._top, self._high) - max(self._bottom, self._low)
