@@ -21,6 +21,7 @@ This page is generated from the schema: `python -m thm3d.case.reference > docs/r
 
 def json_schema() -> Schema:
     schema = _for_editors(Settings.model_json_schema())
+    schema["properties"]["constants"]["additionalProperties"]["type"] = ["number", "string"]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
