@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from mesh import samples
 
-from thm3d.mesh.files import read_mesh
 from thm3d.mesh.raw import MeshError
+from thm3d.mesh.readers.files import read_mesh
 from thm3d.mesh.selection import members
 from thm3d.mesh.simplicial import simplicial
 

@@ -7,11 +7,11 @@ import pytest
 from mesh import samples
 from mpi4py import MPI
 
-from thm3d.mesh import exodus_file
-from thm3d.mesh.files import read_mesh
 from thm3d.mesh.raw import MeshError
+from thm3d.mesh.readers import exodus_file
+from thm3d.mesh.readers.files import read_mesh
+from thm3d.mesh.readers.xdmf_parallel import stream_xdmf
 from thm3d.mesh.simplicial import simplicial
-from thm3d.mesh.xdmf_parallel import stream_xdmf
 
 CORNERS = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 TRIANGLES = np.array([[0, 1, 2], [0, 2, 3]])

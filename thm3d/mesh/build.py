@@ -13,12 +13,12 @@ from thm3d.case.yamlfile import Source
 from thm3d.mesh.box import BoxGrid
 from thm3d.mesh.defects import refuse_defects
 from thm3d.mesh.distribute import distribute, refuse_idle_ranks
-from thm3d.mesh.files import blaming, is_streamable
 from thm3d.mesh.groups import add_node_set, add_sides, add_surface
 from thm3d.mesh.mesh import Mesh
+from thm3d.mesh.readers.files import blaming, is_streamable
+from thm3d.mesh.readers.xdmf_parallel import stream_xdmf
 from thm3d.mesh.simplicial import Group, Plane
 from thm3d.mesh.whole import Whole, prepare_whole
-from thm3d.mesh.xdmf_parallel import stream_xdmf
 from thm3d.notes import Notes
 from thm3d.parallel import Comm, on_root, share, together
 

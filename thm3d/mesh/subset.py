@@ -13,8 +13,8 @@ from thm3d.arrays import Bools, Ints
 from thm3d.mesh import clusters
 from thm3d.mesh.distribute import distribute
 from thm3d.mesh.mesh import Facets, Mesh
+from thm3d.mesh.readers.xdmf_parallel import STREAM_FROM
 from thm3d.mesh.route import Route, positions
-from thm3d.mesh.xdmf_parallel import STREAM_FROM
 from thm3d.parallel import largest, on_root, share, total
 
 

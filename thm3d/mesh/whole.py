@@ -15,12 +15,12 @@ from thm3d.errors import InputError
 from thm3d.mesh import clusters, selection
 from thm3d.mesh.box import BoxGrid
 from thm3d.mesh.distribute import SIMPLEX, refuse_idle_ranks
-from thm3d.mesh.files import attach, blaming, read_mesh
 from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.raw import RawMesh
+from thm3d.mesh.readers.files import attach, blaming, read_mesh
+from thm3d.mesh.readers.xdmf_file import padded
 from thm3d.mesh.simplicial import Group, Simplicial, simplicial
 from thm3d.mesh.voronoi import voronoi
-from thm3d.mesh.xdmf_file import padded
 from thm3d.parallel import Comm
 
 

@@ -13,7 +13,7 @@ from thm3d.case.units import parse_unit
 from thm3d.case.values import Grid
 from thm3d.errors import choices
 from thm3d.mesh.mesh import Mesh
-from thm3d.mesh.vtk_file import hidden_cells, numeric_arrays, read_dataset
+from thm3d.mesh.readers.vtk_file import hidden_cells, numeric_arrays, read_dataset
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 from thm3d.arrays import point_text
 from thm3d.case.yamlfile import Source
 from thm3d.errors import InputError
-from thm3d.mesh.exodus_file import read_exodus
-from thm3d.mesh.gmsh_file import mesh_geo, read_msh
 from thm3d.mesh.raw import MeshError, RawGroup, RawMesh
-from thm3d.mesh.vtk_file import read_vtk
-from thm3d.mesh.xdmf_file import read_xdmf
-from thm3d.mesh.xdmf_parallel import can_stream
+from thm3d.mesh.readers.exodus_file import read_exodus
+from thm3d.mesh.readers.gmsh_file import mesh_geo, read_msh
+from thm3d.mesh.readers.vtk_file import read_vtk
+from thm3d.mesh.readers.xdmf_file import read_xdmf
+from thm3d.mesh.readers.xdmf_parallel import can_stream
 
 _READERS: dict[str, Callable[[Path], RawMesh]] = {
     ".msh": read_msh,

@@ -11,8 +11,8 @@ import gmsh
 import numpy as np
 
 from thm3d.arrays import Ints
-from thm3d.mesh.confine import forbid_programs
 from thm3d.mesh.raw import CORNERS, MeshError, RawGroup, RawMesh
+from thm3d.mesh.readers.confine import forbid_programs
 
 _SIZE_FACTOR = "Mesh.MeshSizeFactor"
 

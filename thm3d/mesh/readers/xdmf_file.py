@@ -12,8 +12,8 @@ import numpy as np
 
 from thm3d.arrays import Floats, Ints
 from thm3d.mesh.raw import CORNERS, MeshError, RawMesh
-from thm3d.mesh.vtk_file import LABEL_NAMES
-from thm3d.mesh.xdmf_items import Items
+from thm3d.mesh.readers.vtk_file import LABEL_NAMES
+from thm3d.mesh.readers.xdmf_items import Items
 
 _SHAPES = {"polyvertex": "point", "polyline": "line", "edge": "line", "wedge": "prism"}
 _SHAPES |= {"tri": "triangle", "quad": "quadrilateral", "tet": "tetrahedron", "hex": "hexahedron"}

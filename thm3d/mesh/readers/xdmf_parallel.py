@@ -11,8 +11,8 @@ from thm3d.mesh.distribute import SIMPLEX, distribute
 from thm3d.mesh.groups import add_facet_group
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.raw import CORNERS, MeshError
+from thm3d.mesh.readers.xdmf_file import Xdmf, XdmfGrid, open_xdmf, padded
 from thm3d.mesh.simplicial import Group, Plane
-from thm3d.mesh.xdmf_file import Xdmf, XdmfGrid, open_xdmf, padded
 from thm3d.parallel import Comm, anywhere, reduce, share
 
 # Smaller meshes are read whole, which checks them more thoroughly and leaves no rank empty.

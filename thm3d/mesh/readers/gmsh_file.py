@@ -30,7 +30,7 @@ def mesh_geo(path: Path, scale: float, unit: float) -> RawMesh:
 
 def _through_gmsh(path: Path, *arguments: str) -> RawMesh:
     with tempfile.TemporaryFile() as answer:
-        worker = [sys.executable, "-P", "-m", "thm3d.mesh.gmsh_worker"]
+        worker = [sys.executable, "-P", "-m", "thm3d.mesh.readers.gmsh_worker"]
         done = subprocess.run(
             [*worker, str(answer.fileno()), str(path), *arguments],
             stdin=subprocess.DEVNULL,
