@@ -137,3 +137,18 @@ def test_a_noisy_log_gives_the_initial_temperature_and_never_more_than_it_knows(
     # The gradient of the last 120 m is known to 1e-3 K/m, and is followed for 400 m.
     assert np.abs(results.field("temperature", 0) - exact).max() < 0.8
     assert np.abs(results.field("temperature", 0) - exact)[exact < 11].max() < 0.2
+
+
+@settings(max_examples=60)
+@given(st.integers(0, len(LAS)), st.integers(0, 12), st.text('~.:-#, \n"019eA', max_size=3))
+def test_a_damaged_log_is_read_or_named(tmp_path_factory, at, cut, text):
+    try:
+        found = log(
+            tmp_path_factory.getbasetemp(), LAS[:at] + text + LAS[at + cut :], column="TEMP"
+        )
+    except ValueError as error:
+        assert "a.log" in str(error)
+    else:
+        assert np.isfinite(found.samples.values).all() and np.all(
+            np.diff(found.samples.heights) <= 0
+        )

@@ -13,12 +13,13 @@ from thm3d.case.expressions import Operation
 from thm3d.case.fields import Reader, folded_key, word
 from thm3d.case.kinds import ABSOLUTE_TEMPERATURE, Kind
 from thm3d.case.markers import about_marker, marked
+from thm3d.case.options import text_of
 from thm3d.case.units import NUMBER, is_unit_of, parse_quantity
 from thm3d.case.values import Context, Formula, parse_number, parse_value
 from thm3d.errors import choices, shown
 from thm3d.laws import brine
 
-_TABLE_KEYS = ("table", "unit", "temperature_unit", "column", "interpolation")
+_TABLE_KEYS = ("table", "unit", "temperature_unit", "column", "sheet", "interpolation")
 _SALINITIES = "3.5 %, 35 g/kg, 35000 ppm, 0.62 mol/kg or 36 g/l"
 _TO_MASS_FRACTION: dict[str, Callable[[float], float]] = {
     "kg/kg": float,
@@ -89,9 +90,7 @@ def _table(raw: dict[str, Any], kind: Kind, context: Context) -> Formula:
     if str(raw.get("interpolation", "linear")).casefold() != "linear":
         raise ValueError("a table in T is always linear between its rows")
     rows = raw["table"]
-    units = [
-        None if raw.get(key) is None else str(raw[key]) for key in ("temperature_unit", "unit")
-    ]
+    units = [text_of(raw, key) for key in ("temperature_unit", "unit")]
     if isinstance(rows, str):
         raw = raw | {"table": str(context.path(rows))}
         temperatures, values = _columns(raw, kind, units, context)
@@ -131,7 +130,7 @@ def _columns(
     raw: dict[str, Any], kind: Kind, units: list[str | None], context: Context
 ) -> tuple[Floats, Floats]:
     """The temperatures are in the first column."""
-    sheet = read_sheet(context.path(raw["table"]))
+    sheet = read_sheet(context.path(raw["table"]), page=text_of(raw, "sheet"))
     if "column" not in raw and len(sheet.headings) != 2:
         raise ValueError(f"{sheet.name} needs two columns, or the name of one with column:")
     column = sheet.index(str(raw["column"])) if "column" in raw else 1

@@ -13,7 +13,7 @@ Schema = dict[str, Any]
 _HEAD = """# Case reference
 
 Every key of a case file. [Writing a case](cases.md) explains values, units and conventions.
-A bare number is in the SI unit shown. Keys marked * may also be expressions, tables, mesh fields or grids.
+A bare number is in the SI unit shown. Keys marked * may also be expressions, tables, mesh fields, grids or [logs](histories.md#logs).
 
 This page is generated from the schema: `python -m thm3d.case.reference > docs/reference.md`.
 """
