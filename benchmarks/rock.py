@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.common import chosen, predicted, shipped, table
 
 TUNNEL = Path(__file__).with_name("tunnel.yaml")
-SCALES = 2.4, 1.2, 0.56
+SCALES = 2.4, 1.2, 0.61
 # The third step of an elastic ramp is its extrapolation, and costs nothing. The second is a whole solve.
 ELASTIC = {"materials.rock.plasticity": None, "time.end": "2 day"}
 
@@ -56,6 +56,8 @@ def tunnel() -> None:
             np.array(plastic[key])[plastic["yields"]] for key in ("seconds", "linear", "newton")
         )
         unit = elastic["seconds"][-1]
+        if plastic["warnings"]:
+            print(*plastic["warnings"], sep="\n", file=sys.stderr)
         return [
             f"{plastic['cells']:,}",
             f"{unit:.1f} ({elastic['linear'][-1]:.0f})",

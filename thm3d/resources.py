@@ -13,7 +13,8 @@ from mpi4py import MPI
 
 from thm3d.case.schema import PHYSICS, Settings
 from thm3d.case.settings import Time
-from thm3d.parallel import Comm, total
+from thm3d.case.staging_checks import has_stages
+from thm3d.parallel import Comm, smallest, total
 
 _LARGE_FROM = 200_000_000  # entries of the elasticity matrix
 _PROCESS = 230e6  # Python and the libraries, on each rank
@@ -93,8 +94,12 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     vectors = (22 if single else 31) + 5 * isinstance(case.time, Time)
     # The mesh and the coarse spaces; on polytopes also the bases, and the whole mesh on one rank.
     by_simplex = 650 + (700 * d + 16 * modes**2 if polytopal else 900)
+    stiffness = (4 if single else 8) * mechanics
+    if case.inelastic or any(getattr(own, "bedding", None) for own in case.materials.values()):
+        strain = 2 * d * math.comb(method.degree - 1 + d, d)
+        stiffness += 8 * strain * vector * (size.cells + 2 * size.links)
     needed = (
-        (4 if single else 8) * mechanics
+        stiffness * (1 + has_stages(case))  # at a change, two stages have theirs
         + 8 * scalars
         + 8 * vectors * unknowns * size.cells
         + by_simplex * size.simplices
@@ -136,20 +141,28 @@ def memory_available(comm: Comm) -> float:
     return total(comm, memory / neighbours)
 
 
-def peak_memory() -> int:
-    """Bytes, of this process."""
+def _resident(entry: str) -> int:
     # On Linux, getrusage also counts the process that started this one.
     with contextlib.suppress(OSError, IndexError):
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+        return 1024 * int(Path("/proc/self/status").read_text().split(f"{entry}:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
 
 
-def spare_memory(comm: Comm) -> float:
-    """What this rank may spend on an optional factorisation: little beside what the run needs anyway."""
-    used = peak_memory()
-    return min(used / 2 + 100e6, memory_available(comm) / comm.size - 1.6 * used)
+def peak_memory() -> int:
+    """Bytes, of this process."""
+    return _resident("VmHWM")
+
+
+def spare_megabytes(comm: Comm, *, solving: bool = False) -> int:
+    """What each rank may spend on an optional factorisation: little beside what the run needs anyway.
+
+    Unless the run is already `solving`, much of that is still to come.
+    """
+    used, share, growth = (_resident("VmRSS"), 1.0, 1.3) if solving else (peak_memory(), 0.5, 1.6)
+    spare = min(share * used + 100e6, memory_available(comm) / comm.size - growth * used)
+    return max(1, int(smallest(comm, spare) / 1e6))
 
 
 def return_free_memory() -> None:

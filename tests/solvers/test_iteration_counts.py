@@ -71,7 +71,7 @@ def test_a_body_that_bends_converges_as_fast_and_as_far(usual):
 
 
 def test_bending_gets_a_warning_where_its_remedy_does_not_fit_in_memory(monkeypatch):
-    monkeypatch.setattr(resources, "spare_memory", lambda _: 0)
+    monkeypatch.setattr(resources, "spare_megabytes", lambda _: 1)
     assert "too little memory" in solve("flood", BASE | BEAM).summary["warnings"][0]
 
 

@@ -6,7 +6,6 @@ from typing import Any
 from thm3d import resources
 from thm3d.linalg import presets
 from thm3d.linalg.petsc import Inverse, Options, Workspace
-from thm3d.parallel import smallest
 
 # Multigrid is good enough if conjugate gradients gain this much with it, in this many iterations.
 _GAIN, _ITERATIONS = 1e-3, 8
@@ -29,10 +28,8 @@ def invert_elasticity(workspace: Workspace, assemble: Callable[[], Any]) -> Inve
     multigrid = invert(workspace, assemble(), presets.MULTIGRID)
     if "coarse_pc_type" in workspace.options or multigrid.gains(_GAIN, _ITERATIONS):
         return multigrid
-    megabytes = int(smallest(workspace.comm, resources.spare_memory(workspace.comm)) / 1e6)
-    factors = Inverse(
-        workspace, assemble(), {**presets.CHOLESKY, "mat_mumps_icntl_23": max(1, megabytes)}
-    )
+    megabytes = resources.spare_megabytes(workspace.comm)
+    factors = Inverse(workspace, assemble(), {**presets.CHOLESKY, "mat_mumps_icntl_23": megabytes})
     if not factors.failed:
         multigrid.close()
         return factors

@@ -22,7 +22,7 @@ from thm3d.linalg.coarse import Continuous, Piece
 from thm3d.linalg.petsc import Inverse, PETSc
 from thm3d.linalg.twolevel import Levels
 from thm3d.model.state import Vector
-from thm3d.parallel import reduce, smallest
+from thm3d.parallel import reduce
 from thm3d.physics.rock.strain import LiftedStrain
 from thm3d.physics.stiffness import Elastic
 from thm3d.problem.domain import Domain
@@ -92,8 +92,8 @@ class SoftZone:
         )
         matrix = workspace.keep(whole.createSubMatrix(chosen, chosen))
         workspace.release(whole, workspace.keep(chosen))
-        megabytes = int(smallest(workspace.comm, resources.spare_memory(workspace.comm)) / 1e6)
-        options = {**presets.DIRECT, "mat_mumps_icntl_23": max(1, megabytes)}
+        megabytes = resources.spare_megabytes(workspace.comm, solving=True)
+        options = {**presets.DIRECT, "mat_mumps_icntl_23": megabytes}
         self._inverse = Inverse(workspace, matrix, options, only=())
         if self._inverse.failed:
             self._inverse.close()
