@@ -109,7 +109,7 @@ def test_linear_interpolation_passes_over_gaps(tmp_path):
     [
         ("0,0,1 16,0,1 0,2,1", "the value is missing; see ("),
         ("0,0,1 16,0,1 0,0,2", "k.csv:4: line 2 already gives this point"),
-        (" ".join(f"{i},{i * 7 % 20},1" for i in range(20)), "is not a regular grid"),
+        (" ".join(f"{i},{i / 10},1" for i in range(20)), "its points lie on one line"),
     ],
 )
 def test_faults_of_a_grid_are_named(tmp_path, rows, says):

@@ -31,6 +31,7 @@ EXCLUSIVE = (
     ("temperature", "inflow_temperature"),
     *itertools.product(("traction", "load"), ("total_traction", "total_load")),
 )
+_SELECTORS = ("region", "where", "below", "above")
 LOADS = ("traction", "load", "total_traction", "total_load")
 FLOW_KEYS = ("pressure", "fluid_inflow", "leakage")
 HEAT_KEYS = ("temperature", "heat_inflow", "heat_transfer", "inflow_temperature")
@@ -154,19 +155,22 @@ def _late_start(table: Table, end: float) -> Iterator[str]:
 
 def _mesh(case: Settings) -> Findings:
     mesh = case.mesh
-    if len(given(mesh, "box", "voronoi", "file")) != 1:
-        yield ("mesh",), "give exactly one of box, voronoi and file"
+    if len(given(mesh, "box", "voronoi", "geology", "file")) != 1:
+        yield ("mesh",), "give exactly one of box, voronoi, geology and file"
     if mesh.box:
         yield from ((("mesh", "box", key), cause) for key, cause in _box(mesh.box))
     if mesh.axisymmetric and mesh.thickness != 1:
         yield ("mesh", "thickness"), "an axisymmetric model is the whole ring; remove this"
-    for name in given(mesh, "box", "voronoi"):
+    for name in given(mesh, "box", "voronoi", "geology"):
         if mesh.unit != "m":
             yield ("mesh", "unit"), f"this is for mesh files; give the {name}'s size with units"
         if mesh.boundaries:
             yield ("mesh", "boundaries"), "this is for mesh files"
-    if mesh.scale != 1 and not (mesh.file and mesh.file.suffix.lower() == ".geo"):
-        yield ("mesh", "scale"), "this sets the cell sizes of a .geo file; see unit for lengths"
+    if mesh.scale != 1 and not (mesh.geology or (mesh.file and mesh.file.suffix.lower() == ".geo")):
+        yield (
+            ("mesh", "scale"),
+            "this sets the cell sizes of a .geo file or a geology; see unit for lengths",
+        )
 
 
 def _box(box: Box) -> Iterator[tuple[str, str]]:
@@ -288,7 +292,7 @@ def _boundaries(case: Settings) -> Findings:
             if case.discretization.velocity == "broken" and {"flow", "heat"} <= set(case.physics):
                 yield ("boundaries", name, "interior"), "this needs the conservative velocity"
         elif boundary.point:
-            for key in given(boundary, "region", "where", *LOADS, *FLOW_KEYS, *HEAT_KEYS):
+            for key in given(boundary, *_SELECTORS, *LOADS, *FLOW_KEYS, *HEAT_KEYS):
                 yield (
                     ("boundaries", name, key),
                     "a point holds only its displacement; for fluid or heat, use a source or a well",
@@ -300,7 +304,7 @@ def _boundaries(case: Settings) -> Findings:
 def _sources(case: Settings) -> Findings:
     for name, source in case.sources.named.items():
         keys = ("sources", name)
-        if len(given(source, "point", "line")) + bool(given(source, "region", "where")) > 1:
+        if len(given(source, "point", "line")) + bool(given(source, *_SELECTORS)) > 1:
             yield keys, "give one of point, line and region (or where)"
         if not given(source, "heat", "fluid"):
             yield keys, "give its total heat or fluid rate"

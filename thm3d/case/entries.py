@@ -6,6 +6,7 @@ from pydantic import Field
 
 from thm3d.case import kinds as k
 from thm3d.case.fields import Record, Regions, moment, value
+from thm3d.case.horizons import Side, side
 from thm3d.case.values import Value
 
 
@@ -14,6 +15,14 @@ class Selection(Record):
     """Mesh groups, by name or number. By default, the group with the entry's name."""
     where: Annotated[Value, value(k.NUMBER)] | None = None
     """A condition on the centre of the cell or facet. With `region`, both must hold."""
+    below: Annotated[Side, side(below=True)] | None = None
+    """Likewise: the centre lies below this surface."""
+    above: Annotated[Side, side(below=False)] | None = None
+    """Likewise: it lies on or above this surface."""
+
+    @property
+    def conditions(self) -> list[Value]:
+        return [own for own in (self.where, self.below, self.above) if own]
 
 
 class Timed(Record):

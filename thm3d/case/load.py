@@ -99,7 +99,8 @@ class Case:
             complete = data | {keys.get("constants", "constants"): constants}
             self._settings = Settings.model_validate(complete, context=context)
             found += checks.mistakes(self._settings)
-            if block := self._settings.mesh.box or self._settings.mesh.voronoi:
+            mesh = self._settings.mesh
+            if block := mesh.box or mesh.voronoi or mesh.geology:
                 found += checks.dimension_mistakes(self._settings, block.dimension)
         except ValidationError as error:
             found += _explained(error.errors())

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from thm3d.case import kinds as k
 from thm3d.case.fields import File, Point, Record, number, numbers, unit_name, whole, word
+from thm3d.case.geology import Geology
 
 Coordinates = list[Annotated[float, number(k.LENGTH)]]
 Count = Annotated[int, whole(1, 2_000_000_000)]
@@ -69,16 +70,17 @@ class Voronoi(Record):
 
 
 class Mesh(Record):
-    """Give one of `box`, `voronoi` and `file`."""
+    """Give one of `box`, `voronoi`, `geology` and `file`."""
 
     box: Box | None = None
     voronoi: Voronoi | None = None
+    geology: Geology | None = None
     file: File | None = None
     """A `.msh`, `.geo`, `.vtu`, `.vtk`, `.xdmf` or Exodus (`.e`, `.exo`, `.g`) file."""
     unit: Annotated[str, unit_name(k.LENGTH)] = "m"
     """The unit of the file's coordinates."""
     scale: Annotated[float, number(k.NUMBER.positive())] = 1.0
-    """Multiplies the cell sizes of a `.geo` file: 2 is coarser, 0.5 finer."""
+    """Multiplies the cell sizes of a `.geo` file or a `geology`: 2 is coarser, 0.5 finer."""
     thickness: Annotated[float, number(k.LENGTH.positive())] = 1.0
     """Of a 2D model; total rates, forces and the volume refer to it."""
     axisymmetric: bool = False

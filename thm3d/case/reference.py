@@ -105,6 +105,9 @@ def _section(record: Schema, path: str, definitions: Schema) -> Iterator[str]:
     if isinstance(record.get("additionalProperties"), dict):
         below += _records(record["additionalProperties"], f"{path}.NAME")
     for name, place in below:
+        if name == "Horizon" and place != "mesh.geology.top":
+            yield f"\n## `{place}`\n\nAs `mesh.geology.top`."
+            continue
         yield from _section(definitions[name], place, definitions)
 
 

@@ -40,7 +40,7 @@ def has_group(groups: Sequence[Group], name: str) -> bool:
 
 
 def is_default(name: str, entry: Selection) -> bool:
-    return name.casefold() == "default" and entry.region is None and entry.where is None
+    return name.casefold() == "default" and entry.region is None and not entry.conditions
 
 
 def select(
@@ -56,8 +56,8 @@ def select(
     masks: dict[str, Bools] = {}
     mistakes: list[tuple[Keys, str]] = []
     for name, entry in entries.items():
-        regions = entry.region or (() if entry.where or is_default(name, entry) else (name,))
-        masks[name] = np.full(count, not regions and entry.where is not None)
+        regions = entry.region or (() if entry.conditions or is_default(name, entry) else (name,))
+        masks[name] = np.full(count, not regions and bool(entry.conditions))
         for region in regions:
             keys = (section, name, "region") if entry.region else (section, name)
             if has_group(groups, region):
@@ -69,8 +69,8 @@ def select(
                 mistakes.append(
                     (keys, f"the mesh has no such group {shown(region)}; {remedy}. Or use where:")
                 )
-        if entry.where:
-            masks[name] &= condition(entry.where) != 0
+        for own in entry.conditions:
+            masks[name] &= condition(own) != 0
     source.refuse(mistakes)
     taken = np.any([np.zeros(count, bool), *masks.values()], axis=0)
     return {

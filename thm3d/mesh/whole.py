@@ -7,6 +7,7 @@ import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, find_rows, point_text, row_labels
 from thm3d.case import expressions
+from thm3d.case.horizons import Side
 from thm3d.case.schema import Settings
 from thm3d.case.staging_checks import has_stages
 from thm3d.case.values import Formula, Value
@@ -38,7 +39,12 @@ def prepare_whole(
     case: Settings, source: Source, unit: float, wanted: set[str], comm: Comm
 ) -> tuple[Whole, Ints]:
     """The mesh with the wanted fields, and the rank of each simplex."""
-    raw = _raw(case, source, unit)
+    if case.mesh.geology:
+        from thm3d.mesh.geology.build import mesh_geology
+
+        raw, doubts = mesh_geology(case, source)
+    else:
+        raw, doubts = _raw(case, source, unit), []
     names, curved = [*raw.cell_fields, *raw.point_fields], raw.curved
     raw.cell_fields = {n: v for n, v in raw.cell_fields.items() if n.casefold() in wanted}
     raw.point_fields = {n: v for n, v in raw.point_fields.items() if n.casefold() in wanted}
@@ -46,7 +52,7 @@ def prepare_whole(
     del raw
     simplices, local = mesh.neighbours()
     pairs, centres = mesh.cell_of[simplices], mesh.cell_centres()
-    whole = Whole(mesh, names, None, curved, [])
+    whole = Whole(mesh, names, None, curved, doubts)
     bodies = clusters.connected(pairs, len(centres))
     if bodies.max():
         whole.bodies = bodies[mesh.cell_of]
@@ -92,6 +98,10 @@ def _raw(case: Settings, source: Source, unit: float) -> RawMesh:
 
 
 def _condition(whole: Simplicial, centres: Floats, value: Value) -> Floats:
+    if isinstance(value, Side):
+        from thm3d.mesh.geology.sides import on_side
+
+        return on_side(value, whole.plane, centres)
     if not isinstance(value, Formula):
         raise InputError(f"{value.place}: with mesh.agglomerate, this must be an expression")
     return expressions.evaluate(value.tree, whole.plane.in_space(centres), 0.0)

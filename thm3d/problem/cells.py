@@ -7,6 +7,7 @@ import numpy as np
 from thm3d.arrays import Bools, Floats
 from thm3d.case import expressions
 from thm3d.case.entries import Selection
+from thm3d.case.horizons import Side
 from thm3d.case.values import Formula, Value
 from thm3d.case.yamlfile import Source
 from thm3d.mesh import selection
@@ -26,6 +27,9 @@ def at_centres(sampler: Sampler, value: Value, *, check: bool = True) -> Floats:
     mesh, owned = sampler.mesh, np.arange(sampler.mesh.simplex_count)
     if isinstance(value, Formula):
         return expressions.evaluate(value.tree, mesh.plane.in_space(input_centres(mesh)), 0.0)
+    if isinstance(value, Side):
+        centres = input_centres(mesh)
+        return sampler.check(value, sampler.on_side(value, centres), 0.0, lambda: centres)
     sample = sampler.at if check else sampler.unchecked
     return mesh.mean_to_cells(sample(value, sampler.middles(owned), 0.0)[:, 0])[mesh.cell_of[owned]]
 

@@ -112,7 +112,7 @@ class BoundaryFacets:
         mesh = self._mesh
         groups = {group.name: group for group in mesh.interior_groups}
         for name, entry in entries.items():
-            for region in entry.region or ([] if entry.where else [name]):
+            for region in entry.region or ([] if entry.conditions else [name]):
                 if region in groups:
                     own = mesh.facet_corners(mesh.interior[groups[region].members[:1]])
                     place = point_text(np.concatenate(mesh.comm.allgather(own.mean(axis=1)))[0])

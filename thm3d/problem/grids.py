@@ -1,20 +1,28 @@
-"""Regular grids of data, from CSV, NumPy and VTK files."""
+"""Grids of data, from CSV, NumPy, VTK and map files; and scattered points, from CSV."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from thm3d.arrays import Floats, Ints
-from thm3d.case import kinds
+from thm3d.case import kinds, limits
 from thm3d.case.csvfile import read_sheet
 from thm3d.case.markers import marked
 from thm3d.case.options import text_of
+from thm3d.case.rasters import parse_raster
+from thm3d.case.text import read_text
 from thm3d.case.units import parse_unit
 from thm3d.case.values import Grid
 from thm3d.errors import choices
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.readers.vtk_file import hidden_cells, numeric_arrays, read_dataset
+from thm3d.parallel import total
+
+if TYPE_CHECKING:
+    from thm3d.case.scattered import Scattered
 
 
 @dataclass(frozen=True)
@@ -71,21 +79,58 @@ class GridData:
         return f"it lies in the {own} plane, but the mesh in the {wanted} plane"
 
 
+@dataclass(frozen=True)
+class ScatteredData(GridData):
+    """The ticks are the least and the greatest coordinates."""
+
+    cloud: "Scattered"
+
+    def at(self, points: Floats) -> Floats:
+        varying = [axis for axis, own in zip(self.axes, self.ticks, strict=True) if len(own) > 1]
+        places = points[..., varying].reshape(-1, len(varying))
+        values = self.cloud.at(places)[0] if self.linear else self.cloud.nearest(places)
+        return values.reshape(points.shape[:-1])
+
+    def falls_short(self, mesh: Mesh) -> str | None:
+        varying = [axis for axis, own in zip(self.axes, self.ticks, strict=True) if len(own) > 1]
+        outside = self.cloud.at(mesh.plane.in_file(mesh.centres)[: mesh.cell_count, varying])[1]
+        share = total(mesh.comm, outside) / mesh.global_cell_count
+        return f"{share:.1%} of the cells lie outside the hull of its points" if share else None
+
+
 def read_grid(grid: Grid, mesh: Mesh) -> GridData:
     """Raises ValueError with the cause."""
     suffix = grid.path.suffix.lower()
     if suffix in (".npz", ".vts", ".vtu", ".nc", ".tif", ".tiff", ".h5"):
         raise ValueError(f"{grid.path.name} is no known grid; use CSV, .npy, .vti, .vtr or .vtk")
-    if suffix in (".npy", ".vti", ".vtr", ".vtk"):
-        axes, ticks, values = _from_array(grid, mesh) if suffix == ".npy" else _from_vtk(grid)
+    readers: dict[str, Callable[[Grid], tuple[list[int], list[Floats], Floats] | None]]
+    readers = {".npy": lambda own: _from_array(own, mesh)}
+    readers |= dict.fromkeys((".vti", ".vtr", ".vtk"), _from_vtk)
+    readers |= dict.fromkeys((".asc", ".zmap"), _from_map)
+    if suffix in readers and (found := readers[suffix](grid)):
+        axes, ticks, values = found
         unit, gaps = parse_unit(grid.unit or "", grid.kind), marked(values)
         markers, values = values[gaps], np.where(gaps, np.nan, values) * unit.scale + unit.offset
+        data = GridData(axes, ticks, values, grid.linear, np.unique(markers))
     else:
-        axes, ticks, values, markers = _from_csv(grid, mesh)
+        data = _from_csv(grid, mesh)
+    axes, ticks = data.axes, data.ticks
     # In the x-z plane, y names the second axis as well, unless the grid has all three.
     if mesh.plane.axes == (0, 2) and (2 not in axes or len(ticks[axes.index(2)]) == 1):
         axes = [2 if axis == 1 else axis for axis in axes]
-    return GridData(axes, ticks, values, grid.linear, np.unique(markers))
+    return replace(data, axes=axes)
+
+
+def _from_map(grid: Grid) -> tuple[list[int], list[Floats], Floats] | None:
+    """None if it is no ESRI ASCII or ZMAP grid."""
+    try:
+        raster = parse_raster(read_text(grid.path, limits.MAP_BYTES))
+    except ValueError as error:
+        raise ValueError(f"{grid.path.name}: {error}") from None
+    if not raster:
+        return None
+    lines = zip(raster.first, raster.spacing, raster.values.shape, strict=True)
+    return [0, 1], [first + step * np.arange(n) for first, step, n in lines], raster.values
 
 
 def _from_array(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats]:
@@ -146,7 +191,7 @@ def _from_vtk(grid: Grid) -> tuple[list[int], list[Floats], Floats]:
     return [0, 1, 2], ticks, values
 
 
-def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats, Floats]:
+def _from_csv(grid: Grid, mesh: Mesh) -> GridData:
     """A row for each point, in any order: its coordinates and its value."""
     sheet = read_sheet(grid.path, page=text_of(grid.source, "sheet"))
     headings = [heading.casefold() for heading in sheet.headings]
@@ -166,19 +211,43 @@ def _from_csv(grid: Grid, mesh: Mesh) -> tuple[list[int], list[Floats], Floats, 
     values[given] = sheet.only(given).column(column, grid.kind, grid.unit)[0]
     found = [_ticks(sheet.column(column, kinds.LENGTH)[0]) for column in columns.values()]
     shape = [len(ticks) for ticks, _ in found]
-    # Rows may be left out, as above the ground; but scattered points fill hardly any of a grid.
-    if math.prod(shape) > 10 * len(values):
-        size = " × ".join(map(str, shape))
-        raise ValueError(
-            f"{sheet.name} is not a regular grid: its {len(values)} rows give few of {size} points"
-        )
+    if _is_scattered(found):
+        return _scattered(grid, list(columns), found, values)
     places = np.ravel_multi_index([index for _, index in found], shape)
     for row in np.setdiff1d(np.arange(len(places)), np.unique(places, return_index=True)[1]):
         first = sheet.lines[np.argmax(places == places[row])]
         raise ValueError(f"{sheet.name}:{sheet.lines[row]}: line {first} already gives this point")
     table = np.full(shape, np.nan)
     table.flat[places] = values
-    return list(columns), [ticks for ticks, _ in found], table, written[gaps]
+    ticks = [own for own, _ in found]
+    return GridData(list(columns), ticks, table, grid.linear, np.unique(written[gaps]))
+
+
+def _is_scattered(found: list[tuple[Floats, Ints]]) -> bool:
+    """Rows may be left out, as above the ground; but scattered points fill hardly any of a grid."""
+    varying = [(ticks, index) for ticks, index in found if len(ticks) > 1]
+    if len(varying) < 2:
+        return False
+    (first, rows), (second, columns) = varying[:2]
+    places = len(np.unique(rows * len(second) + columns))
+    sparse = math.prod(len(ticks) for ticks, _ in varying) > 10 * len(rows)
+    return sparse or min(len(first), len(second)) > max(2, 0.8 * places)
+
+
+def _scattered(
+    grid: Grid, axes: list[int], found: list[tuple[Floats, Ints]], values: Floats
+) -> GridData:
+    from thm3d.case.scattered import Scattered
+
+    given = ~np.isnan(values)
+    points = np.column_stack([ticks[index] for ticks, index in found if len(ticks) > 1])[given]
+    try:
+        cloud = Scattered(points, values[given], rescale=points.shape[1] == 3)
+    except ValueError as error:
+        raise ValueError(f"{grid.path.name} is no regular grid, and {error}") from None
+    ends = [np.unique(ticks[[0, -1]]) for ticks, _ in found]
+    linear = grid.linear or "interpolation" not in grid.source
+    return ScatteredData(axes, ends, values, linear, np.zeros(0), cloud)
 
 
 def _ticks(coordinates: Floats) -> tuple[Floats, Ints]:

@@ -10,6 +10,7 @@ from thm3d.arrays import Floats, Ints, point_text
 from thm3d.case import expressions
 from thm3d.case.checks import parts
 from thm3d.case.fields import Tensor
+from thm3d.case.horizons import Side
 from thm3d.case.markers import about_marker, marked
 from thm3d.case.schema import Settings
 from thm3d.case.values import Formula, Grid, Log, MeshField, Table, Value
@@ -129,6 +130,8 @@ class Sampler:
                     f"{value.place}: the field {shown(value.name)} has {components.shape[2]} components, not one"
                 )
             return components[..., 0]
+        if isinstance(value, Side):
+            return self.on_side(value, sites.points)
         if isinstance(value, Log):
             return self._logs[value].at(sites)
         if isinstance(value, Grid):
@@ -136,6 +139,11 @@ class Sampler:
         if isinstance(value, Formula) and expressions.variables(value.tree) - {"t"}:
             return expressions.evaluate(value.tree, self.mesh.plane.in_space(sites.points), t)
         return np.broadcast_to(self._at(value, self.mesh.low, t), sites.shape)
+
+    def on_side(self, value: Side, points: Floats) -> Floats:
+        from thm3d.mesh.geology.sides import on_side
+
+        return on_side(value, self.mesh.plane, points)
 
     def _at(self, value: Value, point: Floats, t: float) -> float:
         if isinstance(value, Table):
@@ -165,6 +173,8 @@ class Sampler:
                 objection = value.kind.objection(found[i], found[i])
                 if np.isnan(found[i]) and isinstance(value, Log):
                     objection = self._logs[value].shortfall()
+                elif np.isnan(found[i]) and isinstance(value, Side):
+                    objection = "is missing; to use the file's nearest values, give fill: true"
                 elif np.isnan(found[i]) and isinstance(value, Grid | MeshField):
                     marks = map(about_marker, self._markers[value][:1])
                     objection = ", as ".join(["is missing", *marks])

@@ -69,7 +69,7 @@ class StageChecks:
                 else:
                     self._warn_if_idle(name, outer[name] & False, inner[name])
                 continue
-            for region in entry.region or ([] if entry.where else [name]):
+            for region in entry.region or ([] if entry.conditions else [name]):
                 if selection.has_group(whole.interior_groups, region) and not anywhere(
                     self._comm, opens[selection.members(whole.interior_groups, region)]
                 ):
