@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from thm3d.arrays import Floats, Ints, offsets_of, point_text
+from thm3d.arrays import Floats, Ints, offsets_of, point_text, row_labels
 from thm3d.case import limits
 from thm3d.case.geology import BOUNDARIES
 from thm3d.case.schema import Settings
@@ -115,6 +115,8 @@ def _grouped(
             cause = "its base is nowhere below its top, at the mesh's nodes; z points up"
             raise GeologyError(("layers", name), cause)
         raw.groups.append(RawGroup(name, number + 1, 3, cells[own]))
+    walls = np.sort(columns.facets[columns.owners > RIM])
+    assert np.all(np.bincount(row_labels(walls)) == 2), "a fault's walls do not meet face to face"
     sides = columns.facets[columns.owners == RIM]
     surfaces = dict(zip(BOUNDARIES, (columns.top, columns.base, sides), strict=True))
     for number, fault in enumerate(strata.faults):

@@ -68,17 +68,21 @@ def make_fault(name: str, entry: FaultSurface) -> Fault:
     azimuth = entry.dip_direction if entry.strike is None else entry.strike + math.pi / 2
     facing = None if azimuth is None else np.array([math.sin(azimuth), math.cos(azimuth)])
     if entry.surface:
-        return _fitted(name, entry, elevations(entry.surface), facing)
+        return _fitted(name, entry, _points(elevations(entry.surface)), facing)
     assert entry.dip
     assert facing is not None
     half, lean = (entry.length or math.inf) / 2, round(1 / math.tan(entry.dip), 14)
     return Fault(name, entry, np.array(entry.centre), facing, lean, (-half, half))
 
 
-def _fitted(name: str, entry: FaultSurface, data: Raster | Floats, facing: Floats | None) -> Fault:
-    if isinstance(data, Raster):
-        known = ~np.isnan(data.values)
-        data = np.c_[data.first + np.argwhere(known) * data.spacing, data.values[known]]
+def _points(data: Raster | Floats) -> Floats:
+    if not isinstance(data, Raster):
+        return data
+    known = ~np.isnan(data.values)
+    return np.column_stack([data.first + np.argwhere(known) * data.spacing, data.values[known]])
+
+
+def _fitted(name: str, entry: FaultSurface, data: Floats, facing: Floats | None) -> Fault:
     centre = data.mean(axis=0)
     pole = np.linalg.svd(data - centre, full_matrices=False)[2][2]
     level = float(np.linalg.norm(pole[:2]))

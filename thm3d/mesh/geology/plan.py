@@ -62,7 +62,7 @@ class Plan:
     def split(self, edges: Ints, shares: Floats) -> "Plan":
         """With a new node on each of these edges, in their order."""
         touched = np.isin(edge_codes(self.triangles[:, SIDES]), edge_codes(edges)).any(axis=1)
-        apexes = {}
+        apexes: dict[tuple[int, int], int] = {}
         for a, b, c in self.triangles[touched].tolist():
             apexes |= {(a, b): c, (b, c): a, (c, a): b}
         lines = dict(zip(map(tuple, self.edges.tolist()), self.owners.tolist(), strict=True))
@@ -100,9 +100,13 @@ def triangulate(lines: Lines, ring: Floats) -> Plan:
     if not whole or np.sum(plan.side_owners != ROCK) != sides or not areas.all():
         raise _failure("it left a part out")
     # Each triangle may then touch faults along one side, or at one corner.
-    edges = triangles[:, SIDES][plan.side_owners < 0]
-    bridges = np.unique(np.sort(edges[plan.faulted[edges].all(axis=1)]), axis=0)
-    return plan.split(bridges, np.full(len(bridges), 0.5))
+    plan = _bisected(plan, (plan.side_owners >= 0).all(axis=1, keepdims=True) & (SIDES[:, 0] == 0))
+    return _bisected(plan, (plan.side_owners < 0) & plan.faulted[plan.triangles[:, SIDES]].all(2))
+
+
+def _bisected(plan: Plan, sides: Bools) -> Plan:
+    edges = np.unique(np.sort(plan.triangles[:, SIDES][sides]), axis=0)
+    return plan.split(edges, np.full(len(edges), 0.5))
 
 
 def _failure(cause: str) -> GeologyError:

@@ -55,9 +55,7 @@ def choose_sizes(case: Settings, strata: Strata) -> Sizes:
     screens = [_screens(well, case, strata) for well in case.wells.values()]
     lines = _round_wells([own for own in screens if own], near, fixed=bool(given.near))
     paths = [path for own in case.boreholes.values() for path in own.paths]
-    paths += [
-        own.line or [own.point] for own in case.sources.named.values() if own.line or own.point
-    ]  # type: ignore[list-item]
+    paths += [own.line or [own.point or ()] for own in case.sources.named.values()]
     lines += [(np.array(path), near) for path in paths if {len(point) for point in path} == {3}]
     along_faults = min(given.faults or span * _FAULT, far)
     finest = scale * min([along_faults, *(width for _, width in lines)])
@@ -89,7 +87,7 @@ def _screens(well: Well, case: Settings, strata: Strata) -> list[Floats]:
     if any(len(point) != 3 for point in well.path or ()):
         return []
     found = []
-    for interval, stretch in zip(well.open or [None], well.stretches(np.array), strict=True):
+    for interval, stretch in zip(well.open or [[]], well.stretches(np.array), strict=True):
         if not isinstance(interval, str):
             found.append(stretch)
             continue

@@ -88,7 +88,7 @@ def _joined(pieces: list[tuple[int, Floats]], ring: Floats, sizes: Sizes) -> Lin
         if distances.min() > 0.02 * sizes.at(end[None])[0]:
             joints, distances = np.concatenate([joints, [end]]), np.append(distances, 0)
         numbers.append(int(distances.argmin()))
-    points, edges, owners = list(joints), [], []
+    points, edges, owners = list(joints), list[tuple[int, int]](), []
     for (owner, piece), first, last in zip(pieces, numbers[::2], numbers[1::2], strict=True):
         if first == last:
             continue
@@ -101,7 +101,7 @@ def _joined(pieces: list[tuple[int, Floats]], ring: Floats, sizes: Sizes) -> Lin
         owners += [owner] * (len(chain) - 1)
     if len(points) > limits.PLAN_TRIANGLES / 20:
         raise GeologyError(("sizes",), "the cells along faults are too small; raise them")
-    used, renumbered = np.unique(edges, return_inverse=True)
+    used, renumbered = np.unique(np.array(edges), return_inverse=True)
     return Lines(np.array(points)[used], renumbered, np.array(owners), sizes)
 
 
