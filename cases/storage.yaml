@@ -20,11 +20,12 @@ wells:
   warm:
     <<: &well {open: sand, radius: 0.4 m, wellbore: {diameter: 0.3 m, surface_temperature: 11 degC, pump: {depth: 20 m, efficiency: 0.65, line_pressure: 2.5 bar}}}
     path: [[-70, 0, 0], [-70, 0, -85]]
-    power: 350e3 * sin(2*pi*t / 31557600)  # the building is cooled in summer, and heated in winter
+    power:  # the building is cooled in summer, and heated in winter
+      {table: [[0 month, 150 kW], [2 month, 350 kW], [5 month, 0], [6 month, -250 kW], [9 month, -300 kW], [11 month, -100 kW]], repeat: 1 year}
     rate_limit: 80 m^3/h
     temperature: 17 degC
   cold: {<<: *well, path: [[70, 0, 0], [70, 0, -85]], swap: warm, temperature: 6 degC}
-time: {start: 2025-04-15, end: 5 year, step: 0.0625 year, method: bdf2}
+time: {start: 2025-05-01, end: 5 year, step: 0.5 month, method: bdf2}
 output:
   every: 0.5 year
   units: {time: year, pressure: bar, temperature: degC, rate: m^3/h, power: kW}

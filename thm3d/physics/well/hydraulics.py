@@ -65,6 +65,9 @@ class Inflow:
         # A restart may have moved the well, and so changed its pieces.
         self._swept = f"swept by {well.name} in {len(well.first_indices)} pieces"
         self._passage = well.bore.passage(step, past.states[0]) if well.bore else None
+        # Each answer starts from the one before: its indices, rise, density ratio and profile.
+        self._guess: tuple[Floats, Floats, float, Profile | None]
+        self._guess = self._indices, self._still, 1.0, None
         self._storage, self._before = 0.0, 0.0
         if well.bore and well.bore.storage and well.domain.transient:
             self._before = float(past.combine([self._stored(own, initial) for own in past.states]))
@@ -102,10 +105,10 @@ class Inflow:
 
     def answer(self, setting: Setting) -> Hydraulics:
         well, fluid = self.well, self.well.fluid
-        state = self._control(setting, self._indices, self._still, 1.0)
+        own, rise, ratio, profile = self._guess
+        state, swept = self._control(setting, own, rise, ratio), self._totals.get(self._swept, 0.0)
         if self._around is None:
             return state
-        swept, profile = self._totals.get(self._swept, 0.0), None
         for _ in range(_ROUNDS):
             if self._passage:
                 profile = self._through_bore(setting, state, profile)
@@ -122,15 +125,14 @@ class Inflow:
                 inner = fluid.mobility(self._rock if well.near else p, T)
                 own = own / (1 + self._swept_share(grown, growth) * (outer / inner - 1))
             meter = (profile.pressures[0], profile.temperatures[0]) if profile else (p, T)
-            last, state = (
-                state,
-                self._control(setting, own, rise, float(fluid.density_ratio(*meter))),
-            )
+            ratio = float(fluid.density_ratio(*meter))
+            last, state = state, self._control(setting, own, rise, ratio)
             state = replace(state, swept=grown, injected=last.injected, profile=profile)
             pairs = (last.pressure, state.pressure), (last.surface, state.surface)
             settled = all(abs(old - new) <= _SETTLED * abs(new) for old, new in pairs)
             if settled and not (profile and profile.change > _SETTLED):
                 break
+        self._guess = own, rise, ratio, profile
         return state
 
     def _through_bore(self, setting: Setting, state: Hydraulics, last: Profile | None) -> Profile:
