@@ -59,6 +59,15 @@ def test_the_limit_of_one_holds_back_both():
     assert wells["warm"]["rate"] == -wells["cold"]["rate"] == pytest.approx(0.005, rel=1e-3)
 
 
+def test_a_sealed_pair_at_a_limit_keeps_the_mean_pressure():
+    sealed = {"physics": ["flow"], "boundaries": {}, "wells.warm.rate": -0.01}
+    sealed["wells.cold.pressure_limit"] = 16.1e6
+    steady, late = (solve(STORE, sealed | own).summary for own in ({"time": "steady"}, {}))
+    assert steady["wells"]["cold"]["pressure"] == pytest.approx(16.1e6)
+    assert steady["wells"]["cold"]["rate"] == pytest.approx(late["wells"]["cold"]["rate"], rel=1e-4)
+    assert steady["means"]["pressure"] == pytest.approx(16e6)
+
+
 def test_a_power_sets_the_rate_and_warns_when_it_is_not_met():
     results = solve(STORE, BY_POWER)
     table, totals = results.table("wells"), results.summary["doublets"]["warm+cold"]

@@ -57,12 +57,18 @@ def test_the_vapour_pressure_is_that_of_the_steam_tables():
     assert found == pytest.approx([611.657, 101325, 2.6392e6], rel=1e-4)
 
 
+@pytest.mark.parametrize("swaps", [False, True], ids=["alone", "in a pair"])
 @pytest.mark.parametrize(
     "control",
-    [{"inject": 0.02}, {"wellhead_pressure": 3e6}, {"inject": 1, "wellhead_pressure_limit": 3e6}],
-    ids=["storage", "wellhead", "limit"],
+    [
+        {"inject": 0.02},
+        {"wellhead_pressure": 3e6},
+        {"inject": 1, "wellhead_pressure_limit": 3e6},
+        {"inject": 1, "pressure_limit": 1.1e7},
+    ],
+    ids=["storage", "wellhead", "its limit", "the screen's"],
 )
-def test_the_jacobian_has_the_storage_and_the_friction(control):
+def test_the_jacobian_has_the_storage_the_friction_and_the_partner(control, swaps):
     bore = {"depth": 1000, "diameter": 0.08, "storage": 1e-6}
     case = {
         "physics": ["flow"],
@@ -73,6 +79,8 @@ def test_the_jacobian_has_the_storage_and_the_friction(control):
         "wells": {"w": {"path": [[140, 90]], "radius": 0.1, "wellbore": bore} | control},
         "time": {"end": 100, "step": 100},
     }
+    if swaps:
+        case["wells"]["other"] = {"path": [[230, 120]], "radius": 0.1, "swap": "w", "wellbore": bore}
     with opened(case) as model:
         term = next(own for own in model.physics if own.name == "wells").terms()[0]
         change = 10 * np.random.default_rng(1).normal(size=model.fields["p"].shape)

@@ -70,13 +70,19 @@ class Wells(Physics):
             if in_bodies(domain, well.spots.cells).sum() > 1
             or (well.bore and well.bore.storage and domain.transient)
         ]
-        self._holding = [
-            well
-            for well in self.wells
-            if well.given.pressure or well.given.wellhead_pressure or _is_limited(well)
-        ]
+        self._swaps = {name: own.swap for name, own in given.items() if own.swap is not None}
+        self._swaps |= {leader: name for name, leader in self._swaps.items()}
+        self._holding = [well for well in self.wells if self._sets_level(well)]
         inner = faults.filling.p - faults.filling.column_p if faults else None
         self._initial: Both = pores.initial.p - pores.initial.column_p, inner
+
+    def _sets_level(self, well: Well) -> bool:
+        """By holding a pressure. A pair that swaps within one body adds nothing to it, and so does not."""
+        if well.name in self._swaps:
+            pair = (own for own in self.wells if well.name in (own.name, self._swaps.get(own.name)))
+            if in_bodies(self._domain, np.concatenate([w.spots.cells for w in pair])).sum() == 1:
+                return False
+        return bool(well.given.pressure or well.given.wellhead_pressure or _is_limited(well))
 
     def terms(self) -> Sequence[Term]:
         terms = [
@@ -175,9 +181,12 @@ class Wells(Physics):
         flowing, space = self._flowing(at), self._domain.space
 
         def add_product(column: int, x: Floats, y: Floats) -> None:
+            drawn = {each.well.name: each.well.drawn(each.state, column, x) for each in flowing}
+            passed = {f.well.name: f.state.passed_on * drawn[f.well.name].sum() for f in flowing}
             for each in flowing:
-                if each.well.taps or not (row or column):
-                    each.well.add_product(each.state, row, column, x, y)
+                name = each.well.name
+                fed = passed[self._swaps[name]] if name in self._swaps else 0.0
+                each.well.add_outflow(each.state, drawn[name], fed, row, y)
 
         lumped: Floats | float = 0.0
         for each in (own for own in flowing if own.state.give):

@@ -207,8 +207,16 @@ class Inflow:
         pressure = shut + rate / whole if held is None else held
         net = rate - self._storage * (pressure - self._before)
         flows = indices * (resting - needed + net / conductance)
-        give = self._storage if held is None else math.inf
-        injects = self.running and bool(given.inject or given.reinject is not None)
         return Hydraulics(
-            pressure, indices, flows, net, rate, give, limit, setting.temperature, injects, ratio
+            pressure,
+            indices,
+            flows,
+            net,
+            surface=rate,
+            give=self._storage if held is None else math.inf,
+            storage=self._storage,
+            limit=limit,
+            injected=setting.temperature,
+            injects=self.running and bool(given.inject or given.reinject is not None),
+            ratio=ratio,
         )

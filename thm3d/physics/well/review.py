@@ -72,6 +72,12 @@ def review_wellbore(reading: Reading, at: Point, pores: Pores) -> None:
         well.domain.notes.warn(
             f"{well.place}: the checkpoint has no wellbore like this one, so the rock round it starts undisturbed, and wells.csv keeps its columns"
         )
+    if profile.pressures[0] > _FAR:
+        well.domain.notes.warn(
+            f"{well.place}: its wellhead pressure reaches {profile.pressures[0] / 1e6:.4g} MPa, which no pump gives; "
+            "check its rate and diameter, or give it a wellhead_pressure_limit",
+            f"{well.place} wellhead",
+        )
     boiling = vapour_pressure(profile.temperatures)
     _review_boiling(reading, profile, boiling)
     liquid = np.maximum(profile.pressures, 1.01 * boiling)

@@ -11,7 +11,6 @@ import numpy as np
 
 from thm3d.arrays import Floats, sum_by
 from thm3d.case.values import Value
-from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.laws.wellbore import Profile
 from thm3d.model.state import Step
 from thm3d.parallel import reduce
@@ -40,6 +39,7 @@ class Hydraulics:
     net: float  # into the rock
     surface: float  # through the wellhead; the wellbore stores the difference
     give: float = 0.0  # how much less comes from above, for each unit by which the pressure rises
+    storage: float = 0.0  # the part of that which the wellbore stores
     limit: str | None = None  # the key that holds its rate back
     injected: float | None = None  # the temperature of what comes from above
     injects: bool = False  # if so, it has that temperature even at no rate
@@ -50,6 +50,13 @@ class Hydraulics:
     @property
     def holds_pressure(self) -> bool:
         return self.give == math.inf
+
+    @property
+    def passed_on(self) -> float:
+        """The share of more inflow from the rock that passes the wellhead."""
+        if self.holds_pressure or self.give == self.storage:
+            return float(self.holds_pressure)
+        return (self.give - self.storage) / (float(self.indices.sum()) + self.give)
 
 
 class Well:
@@ -151,16 +158,21 @@ class Well:
         """The energy of fluid at this temperature, without the work of pressure."""
         return float(self.fluid.carried(np.array(self.fluid.pressure), np.array(T)))
 
-    def add_product(self, state: Hydraulics, row: int, column: int, x: Floats, y: Floats) -> None:
-        """y += the derivative of the outflow with respect to the pressure, times x.
+    def drawn(self, state: Hydraulics, column: int, x: Floats) -> Floats:
+        """What a change in pressure would draw into each piece, if the well's own pressure stayed.
 
-        The `row` and the `column` are 0 for the rock, and 1 for its faults.
+        The `column` is 0 for a change in the rock, and 1 for one in its faults.
         """
-        spots: list[Spots | SurfaceSpots] = [self.spots, *([self.taps.spots] if self.taps else [])]
-        values = spots[column].values(x)
-        flows = state.indices * (self.gather(0.0, values) if column else self.gather(values))
+        if not column:
+            return state.indices * self.gather(self.spots.values(x))
+        return state.indices * self.gather(0.0, self.taps.spots.values(x) if self.taps else 0.0)
+
+    def add_outflow(self, state: Hydraulics, drawn: Floats, fed: float, row: int, y: Floats) -> None:
+        """y += what then leaves the rock (`row` 0) or its faults, if `fed` more comes from above."""
         if state.indices.any():
-            flows -= state.indices * flows.sum() / (state.indices.sum() + state.give)
-        rates = self.spread(flows)[row]
-        assert rates is not None
-        spots[row].add(y, rates)
+            drawn = drawn - state.indices * (drawn.sum() + fed) / (state.indices.sum() + state.give)
+        rock, inner = self.spread(drawn)
+        if not row:
+            self.spots.add(y, rock)
+        elif self.taps and inner is not None:
+            self.taps.spots.add(y, inner)
