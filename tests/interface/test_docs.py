@@ -54,9 +54,10 @@ def test_the_added_term_of_the_architecture_page_is_solved_and_booked(monkeypatc
     assert abs(summary["balance"]["fluid"]) < 1e-9
 
 
-def test_the_fragments_of_cases_are_valid():
-    fragments = blocks("cases.md")
-    assert len(fragments) == 6
+@pytest.mark.parametrize(("page", "count"), [("cases.md", 6), ("wells.md", 3)])
+def test_the_fragments_of_cases_are_valid(page, count):
+    fragments = blocks(page)
+    assert len(fragments) == count
     for _, _, text in fragments:
         changes = parse_yaml(text, Source(""))[0] | {"output": {}}
         assert thm3d.Case.load(CASES / "flood.yaml", changes).to_yaml()

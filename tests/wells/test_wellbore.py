@@ -80,7 +80,12 @@ def test_the_jacobian_has_the_storage_the_friction_and_the_partner(control, swap
         "time": {"end": 100, "step": 100},
     }
     if swaps:
-        case["wells"]["other"] = {"path": [[230, 120]], "radius": 0.1, "swap": "w", "wellbore": bore}
+        case["wells"]["other"] = {
+            "path": [[230, 120]],
+            "radius": 0.1,
+            "swap": "w",
+            "wellbore": bore,
+        }
     with opened(case) as model:
         term = next(own for own in model.physics if own.name == "wells").terms()[0]
         change = 10 * np.random.default_rng(1).normal(size=model.fields["p"].shape)

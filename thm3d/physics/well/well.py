@@ -167,7 +167,9 @@ class Well:
             return state.indices * self.gather(self.spots.values(x))
         return state.indices * self.gather(0.0, self.taps.spots.values(x) if self.taps else 0.0)
 
-    def add_outflow(self, state: Hydraulics, drawn: Floats, fed: float, row: int, y: Floats) -> None:
+    def add_outflow(
+        self, state: Hydraulics, drawn: Floats, fed: float, row: int, y: Floats
+    ) -> None:
         """y += what then leaves the rock (`row` 0) or its faults, if `fed` more comes from above."""
         if state.indices.any():
             drawn = drawn - state.indices * (drawn.sum() + fed) / (state.indices.sum() + state.give)
