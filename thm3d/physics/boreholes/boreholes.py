@@ -46,7 +46,7 @@ class Boreholes(Physics):
     lags = frozenset({"p"})
 
     def __init__(self, domain: Domain, pores: Pores, heat: Heat, darcy: Darcy | None) -> None:
-        self._domain, self._pores, self._darcy = domain, pores, darcy
+        self._domain, self._pores, self._heat, self._darcy = domain, pores, heat, darcy
         rock, conditions = pores.rock(Step()), heat.conditions(Step())
         k, held = np.einsum("caa->c", rock.Theta), conditions.held | (conditions.exchange > 0)
         levels = np.log(np.column_stack([k, np.einsum("caa->c", rock.K) if darcy else k]))
@@ -94,7 +94,7 @@ class Boreholes(Physics):
     def _ground(self, at: Point) -> Ground:
         """It stays the same object while only rounding changes it."""
         pores, layout, sites = self._pores, self._layout, self._layout.sites
-        k, carried = pores.conductivity(at), np.zeros((len(sites.cells), 3))
+        k, carried = self._heat.conductivity(at), np.zeros((len(sites.cells), 3))
         tensors = k.base[sites.cells] * (1 if k.level is None else k.level[sites.cells, None, None])
         if self._darcy and not self._domain.mesh.axisymmetric:
             velocity = self._darcy.velocity(at, pores.whole("p", at.fields))(sites)[:, 0]

@@ -1,14 +1,12 @@
 """Each segment gives its heat to a Gaussian cloud that the mesh resolves, and reads that cloud's mean."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
 from thm3d.arrays import Bools, Floats, Ints, point_text
 from thm3d.case.yamlfile import Keys
 from thm3d.fem.space import Sites, covariances, quadrature
-from thm3d.parallel import reduce
+from thm3d.parallel import reduce, total
 from thm3d.physics.boreholes.layout import SHORTEST, Layout, in_space
 from thm3d.problem.domain import Domain
 
@@ -19,26 +17,27 @@ _ROUND = (
 _REACH = 4.0  # deviations
 # Linear elements blur what they are given and what they return, each by this share of a cell's covariance.
 # Fourier analysis gives 1.9 for continuous triangles; this is measured on discontinuous ones.
-_BLUR = 1.4
+# Round an axis, and at higher degrees, it is negligible.
+_BLUR = 0.85
 _NARROWER = (
     1.0,
     0.6,
     0.35,
 )  # of the variance, for a cloud that the boundary or other rock cuts off
 _INSIDE, _ALIKE = (
-    0.96,
+    0.95,
     0.9,
 )  # the shares of a cloud that should lie in the mesh, and in its own rock
 _CUT_OFF, _UNLIKE = 0.75, 0.7  # below these shares it is refused, and warned of
+_SHORT = 6.5  # deviations of a cell: about two cells
+_SPOTS = 64  # at which a cloud's surroundings are sampled
 
 
-@dataclass(frozen=True)
-class _Cloud:
-    cells: Ints
-    moments: Floats  # (cell, mode), of a density whose integral is 1
-    inside: float
-    alike: float
-    blur: Floats  # the mean covariance of its cells
+def _sunflower() -> Floats:
+    """Points that each stand for an equal share of a round Gaussian."""
+    i = np.arange(_SPOTS) + 0.5
+    angles = np.pi * (3 - 5**0.5) * i
+    return np.transpose(np.sqrt(-2 * np.log(i / _SPOTS)) * [np.cos(angles), np.sin(angles)])
 
 
 class Clouds:
@@ -52,19 +51,18 @@ class Clouds:
         self._rule = quadrature(mesh.dimension, 2 * domain.space.degree + 5)
         frames, cells = layout.frames, layout.sites.cells
         local = frames @ layout.mean(self._spreads[cells]) @ frames.swapaxes(1, 2)
-        self._own = layout.mean(conductivity[cells])
-        self._halves = np.maximum(layout.lengths, SHORTEST * np.sqrt(local[:, 2, 2])) / 2
-        sizes, axes = np.linalg.eigh(local[:, :2, :2])
-        sizes = np.minimum(sizes[:, 1:], _ROUND * sizes) * _WIDTH / domain.space.degree**1.5
-        found = [self._fitted(i, sizes[i], axes[i], radii[i]) for i in range(len(radii))]
-        clouds = [cloud for cloud, _ in found]
-        self._review(clouds, keys, np.sqrt(local[:, 2, 2]))
-        across, blur = frames[:, :2], _BLUR * (domain.space.degree == 1)
-        # As the mesh has them, with three axes.
-        self.spreads = across.swapaxes(1, 2) @ np.array([own for _, own in found]) @ across
-        self.spreads += blur * np.array([cloud.blur for cloud in clouds])
-        self._matrix = sparse.vstack([self._row(cloud) for cloud in clouds], format="csr")
+        self._own, deviations = layout.mean(conductivity[cells]), np.sqrt(local[:, 2, 2])
+        roots, inside, alike = self._fitted(local[:, :2, :2], radii)
+        spreads = roots @ roots.swapaxes(1, 2)
+        halves = np.maximum(layout.lengths, SHORTEST * deviations) / 2
+        rows, blurs = zip(*map(self._cloud, range(len(radii)), spreads, halves), strict=True)
+        self._matrix = sparse.vstack(rows, format="csr")
         self._loads = (sparse.diags_array(layout.lengths / mesh.thickness) @ self._matrix).T.tocsr()
+        self._review(keys, inside * np.any(blurs, axis=(1, 2)), alike, deviations)
+        # As the mesh has them, with three axes.
+        self.spreads = frames[:, :2].swapaxes(1, 2) @ spreads @ frames[:, :2]
+        if domain.space.degree == 1 and not mesh.axisymmetric:
+            self.spreads += _BLUR * np.array(blurs)
 
     def read(self, field: Floats) -> Floats:
         return reduce(self._domain.comm, self._matrix @ field.ravel())
@@ -73,60 +71,63 @@ class Clouds:
         """From each segment's heat per length."""
         return np.reshape(self._loads @ heat, (-1, self._domain.space.modes))
 
-    def _row(self, cloud: _Cloud) -> sparse.coo_array:
-        space = self._domain.space
-        columns = (cloud.cells[:, None] * space.modes + np.arange(space.modes)).ravel()
-        shape = 1, space.mesh.cell_count * space.modes
-        return sparse.coo_array((cloud.moments.ravel(), (0 * columns, columns)), shape)
-
-    def _fitted(self, i: int, sizes: Floats, axes: Floats, radius: float) -> tuple[_Cloud, Floats]:
-        """With its covariance across the line. It is never narrower than the hole."""
+    def _fitted(self, cells: Floats, radii: Floats) -> tuple[Floats, Floats, Floats]:
+        """From the cells' covariances across the lines, the roots of the clouds', and their `_shares`."""
+        sizes, axes = np.linalg.eigh(cells)
+        sizes = np.minimum(sizes[:, 1:], _ROUND * sizes) * _WIDTH / self._domain.space.degree**1.5
+        roots, (inside, alike) = np.empty_like(axes), np.zeros((2, len(radii)))
         for share in _NARROWER:
-            spread = axes * np.maximum(share * sizes, radius**2) @ axes.T
-            cloud = self._cloud(i, spread)
-            if cloud.inside > _INSIDE and cloud.alike > _ALIKE:
-                break
-        return cloud, spread
+            if len(cut := np.flatnonzero((inside < _INSIDE) | (alike < _ALIKE))):
+                # A cloud is never narrower than its hole.
+                widths = np.maximum(np.sqrt(share * sizes[cut]), radii[cut, None])
+                roots[cut] = axes[cut] * widths[:, None] @ axes[cut].swapaxes(1, 2)
+                inside[cut], alike[cut] = self._shares(cut, roots[cut])
+        return roots, inside, alike
 
-    def _cloud(self, i: int, spread: Floats) -> _Cloud:
-        domain, mesh, layout = self._domain, self._domain.mesh, self._layout
-        line, d = layout.line[i], mesh.dimension
-        frame, half = layout.lines.frames[line], self._halves[i]
-        middle = layout.lines.starts[line] + (layout.low[i] + layout.high[i]) / 2 * frame[2]
+    def _shares(self, segments: Ints, roots: Floats) -> tuple[Floats, Floats]:
+        """How much of each cloud is in the mesh, and how like its own rock that part is."""
+        layout, mesh = self._layout, self._domain.mesh
+        offsets = _sunflower() @ roots @ layout.frames[segments, :2]
+        points = np.reshape(layout.middles[segments, None] + offsets, (-1, 3))
+        if mesh.axisymmetric:
+            points[:, 0] = np.hypot(points[:, 0], points[:, 2])
+        located = self._domain.locator.locate(points[:, : mesh.dimension])
+        ratios = self._k[located.sites.cells] / self._own[segments[located.point // _SPOTS]]
+        found = located.found, located.gather(np.minimum(ratios, 1 / ratios))
+        inside, alike = np.reshape(found, (2, -1, _SPOTS)).mean(axis=2)
+        return inside, alike / np.maximum(inside, 1 / _SPOTS)
+
+    def _cloud(self, i: int, spread: Floats, half: float) -> tuple[sparse.coo_array, Floats]:
+        """The moments of a density whose integral is 1, and the mean covariance of its cells."""
+        space, mesh, layout = self._domain.space, self._domain.mesh, self._layout
+        frame, middle, d = layout.frames[i], layout.middles[i], mesh.dimension
         box = _REACH * np.sqrt(np.diag(frame[:2].T @ spread @ frame[:2])) + half * np.abs(frame[2])
         near = np.all(np.abs(mesh.centres - middle[:d]) < self._extents + box[:d], axis=1)
-        simplices = np.flatnonzero(near[mesh.cell_of[: mesh.simplex_count]])
-        sites = Sites(mesh, simplices, self._rule[0])
+        sites = Sites(mesh, np.flatnonzero(near[mesh.cell_of[: mesh.simplex_count]]), self._rule[0])
         local = (sites.points - middle[:d]) @ frame[:, :d].T
         squares = np.sum(local[..., :2] @ np.linalg.inv(spread) * local[..., :2], axis=-1)
-        weights = (
-            np.exp(-squares / 2)
-            * (squares < _REACH**2)
-            / (2 * np.pi * np.sqrt(np.linalg.det(spread)))
+        weights = np.exp(-squares / 2) * (squares < _REACH**2) * (np.abs(local[..., 2]) < half)
+        taken = np.minimum(
+            1, self._k[sites.cells] / self._own[i]
+        )  # less, in rock that conducts less
+        weights *= (
+            sites.shares(self._rule[1]) * (taken * mesh.simplex_volumes[sites.simplices])[:, None]
         )
-        weights *= sites.shares(self._rule[1]) * mesh.simplex_volumes[simplices, None]
-        if d == 3 or mesh.axisymmetric:
-            weights *= (np.abs(local[..., 2]) < half) / (2 * half)
         used = np.flatnonzero(weights.any(axis=1))
-        sites, weights = sites[used], weights[used]
-        ratios, shares = self._k[sites.cells] / self._own[i], weights.sum(axis=1)
-        taken = np.minimum(1, ratios)  # rock that conducts less takes less
-        sums = shares.sum(), shares @ np.minimum(ratios, 1 / ratios), shares @ taken
-        blur = np.tensordot(shares * taken, self._spreads[sites.cells], 1)
-        inside, alike, whole, *blurs = reduce(domain.comm, [*sums, *blur.ravel()])
-        whole = whole or 1.0
-        moments = np.einsum(
-            "sp,spm->sm", weights * taken[:, None] / whole, domain.space.basis(sites)
+        sites, weights = sites[used], weights[used] / (total(mesh.comm, weights) or 1)
+        moments = np.einsum("sp,spm->sm", weights, space.basis(sites)).ravel()
+        columns = (sites.cells[:, None] * space.modes + np.arange(space.modes)).ravel()
+        row = sparse.coo_array(
+            (moments, (0 * columns, columns)), (1, mesh.cell_count * space.modes)
         )
-        return _Cloud(
-            sites.cells, moments, inside, alike / (inside or 1), np.reshape(blurs, (3, 3)) / whole
+        return row, reduce(
+            mesh.comm, np.tensordot(weights.sum(axis=1), self._spreads[sites.cells], 1)
         )
 
-    def _review(self, clouds: list[_Cloud], keys: list[Keys], deviations: Floats) -> None:
+    def _review(self, keys: list[Keys], inside: Floats, alike: Floats, deviations: Floats) -> None:
         domain, layout = self._domain, self._layout
         holes = layout.lines.holes[layout.line]
-        inside, alike = np.array([(own.inside, own.alike) for own in clouds]).T
-        cells = np.bincount(holes, layout.lengths / (5 * deviations))[holes]
+        lengths = np.bincount(holes, layout.lengths / deviations)[holes]
         mean_inside, mean_alike = (layout.averaging(holes) @ np.column_stack([inside, alike]))[
             holes
         ].T
@@ -144,13 +145,13 @@ class Clouds:
             domain.source.refuse([(own, cause)])
         plane = domain.mesh.dimension == 2 and not domain.mesh.axisymmetric
         for wrong, shares, doubt in (
-            (mean_inside < _ALIKE, inside, "the boundary is within a cell of it"),
+            (mean_inside < _INSIDE - 0.05, inside, "the boundary is within a cell of it"),
             (
                 mean_alike < _UNLIKE,
                 alike,
                 "rock that conducts differently is within a cell beside it",
             ),
-            ((cells < 1.9) & (not plane), cells, "it is shorter than two cells"),
+            ((lengths < _SHORT) & (not plane), lengths, "it is shorter than two cells"),
         ):
             for own, point in place(wrong, shares):
                 text = f"near {point} {doubt}, so its temperatures are rough; refine the mesh there"

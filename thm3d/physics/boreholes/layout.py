@@ -4,6 +4,7 @@ Points have three coordinates. A plane model's lines run along the third, and a 
 revolution is the plane of the first two.
 """
 
+import functools
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -46,17 +47,17 @@ class Layout:
     def lengths(self) -> Floats:
         return self.high - self.low
 
-    @property
+    @functools.cached_property
     def frames(self) -> Floats:
         return self.lines.frames[self.line]
 
-    @property
+    @functools.cached_property
     def middles(self) -> Floats:
         return (
             self.lines.starts[self.line] + ((self.low + self.high) / 2)[:, None] * self.frames[:, 2]
         )
 
-    @property
+    @functools.cached_property
     def entries(self) -> Ints:
         return self.lines.entries[self.line]
 

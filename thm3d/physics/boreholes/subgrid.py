@@ -138,4 +138,9 @@ class Subgrid:
         for mirror, sign in zip(lines.mirrors[line].T, lines.signs[line].T, strict=True):
             image = 2 * mirror - source[1], 2 * mirror - source[0]
             shares += sign[:, None] * line_source.overlap(medium, image, seen)
+        if (closed := lines.signs[line].sum(axis=1) > 1).any():
+            # Between two insulated ends, what further images would bring back is nearly even.
+            room = np.diff(lines.mirrors[line])[:, 0]
+            kept = 3 * line_source.overlap(medium, (0 * room, room), (-room, 2 * room))
+            shares += (closed * (source[1] - source[0]) / room)[:, None] * (1 - kept)
         return shares
