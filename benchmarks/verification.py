@@ -42,9 +42,10 @@ def draw(title: str, image: str, problems: Sequence[Callable[[], Any]]) -> None:
 
 if __name__ == "__main__":
     sys.path.insert(0, str(ROOT / "tests"))
-    from verification import classical, dispersed, faulted, rocks
+    from verification import classical, dispersed, exchangers, faulted, rocks
 
     draw("Classical problems", "verification.png", classical.PROBLEMS)
     draw("Faults", "faults.png", faulted.PROBLEMS)
     draw("Rock", "rock.png", rocks.PROBLEMS)
     draw("Dispersion", "dispersion.png", dispersed.PROBLEMS)
+    draw("Boreholes", "boreholes.png", exchangers.PROBLEMS)

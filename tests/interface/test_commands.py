@@ -12,6 +12,7 @@ from thm3d.case.yamlfile import Source, parse_yaml
 from thm3d.examples import shipped_cases
 
 REDUCED = {
+    "boreholes": {"time.end": "60 day", "boreholes.field.grid.count": [2, 1]},
     "doublet": {"mesh.scale": 3, "time.end": "1.5 year"},
     "faulted_doublet": {"mesh.scale": 4, "time.end": "2 year", "time.method": "backward_euler"},
     "fractures": {"mesh.scale": 4, "time.end": "1 year", "time.method": "backward_euler"},

@@ -29,6 +29,11 @@ PHYSICAL = {
     "time": {"end": 1e5, "step": 1e5},
     "discretization": {"limiter": False},
 }
+HOLE = {"path": [[1, 1]], "radius": 0.05, "resistance": 0.1, "flow": "2 g/s"}
+BOREHOLES = {
+    "fed": HOLE | {"inlet_temperature": 300},
+    "pair": HOLE | {"positions": [[0.6, 0], [1.1, 0.1]], "power": 70},
+}
 CASES = {
     "plain": PLAIN,
     "wells": PLAIN | {"wells": WELLS, "sources": {"spring": {"point": [1, 0.2], "fluid": 2, "temperature": 4}}},
@@ -37,6 +42,7 @@ CASES = {
     "polygons": PLAIN | {"mesh": {"voronoi": {"size": [1.3, 0.8], "cells": 12}}},
     "solid": PLAIN | {"mesh": box(2, 2, 2), "boundaries": {"xmin": OPEN["xmin"]}},
     "flow and heat": PHYSICAL | {"fluid": BRINE, "physics": ["flow", "heat"]},
+    "boreholes": PHYSICAL | {"fluid": BRINE, "physics": ["flow", "heat"], "mesh": box(6, 6, size=[3, 2]), "boreholes": BOREHOLES},
     "heat and mechanics": PHYSICAL | {"fluid": BRINE, "physics": ["heat", "mechanics"]},
 }  # fmt: skip
 

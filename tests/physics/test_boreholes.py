@@ -109,13 +109,13 @@ def test_coaxial_pipes_are_a_counterflow_exchanger(inlet):
         "fluid": WATER,
     }
     found = solve(
-        SITE | {"materials": {"default": {"thermal_conductivity": 1000}}, "time": "steady"},
+        ONE | {"materials": {"default": {"thermal_conductivity": 1e6}}, "time": "steady"},
         {
             "mesh": box(4, 20, size=[8, 60]) | {"axisymmetric": True},
             "boundaries.default.temperature": "310 - y / 3",
-            "boreholes.deep": hole | {"flow": "0.05 kg/s", "inlet_temperature": 280},
+            "boreholes.one": hole | {"flow": "0.05 kg/s", "inlet_temperature": 280},
         },
-    ).summary["boreholes"]["deep"]
+    ).summary["boreholes"]["one"]
 
     def film(radius, nusselt, diameter):
         return diameter / (2 * np.pi * radius * nusselt * CONDUCTIVITY)
@@ -149,8 +149,12 @@ def test_a_slanted_heater_in_map_coordinates_is_a_finite_line_source():
     ends = origin + 12 + np.outer([-6, 6], along)
     heater = {"line": ends.tolist(), "radius": 0.1, "heat": 480}
     found = solve(
-        SITE | {"mesh": {"box": {"origin": origin.tolist(), "size": [24] * 3, "cells": [12] * 3}}},
-        {"sources.heater": heater, "time": {"end": 60 * DAY, "step": 30 * DAY}, "output": QUIET},
+        ONE
+        | {
+            "mesh": {"box": {"origin": origin.tolist(), "size": [24] * 3, "cells": [12] * 3}},
+            "boreholes": {},
+        },
+        {"sources.heater": heater, "time": {"end": 60 * DAY, "step": 30 * DAY}},
     ).summary["boreholes"]["heater"]
     expected = 40 * exact.finite_line(0.1, 60 * DAY, 12, 1e4, K, CAPACITY)
     assert found["wall_temperature"] - START == pytest.approx(expected, abs=0.2)
@@ -165,8 +169,8 @@ LAYERED = SITE | {
     },
     "initial": {"temperature": f"{START} - 0.1 * z"},
     "boreholes": {
-        "one": HOLE | {"path": [[0, 0, 30], [0, 0, 0]], "power": None, "inlet_temperature": 300}
-        | {"resistance": None, "pipes": PIPES, "grout": GROUT, "interval": DAY}
+        "one": HOLE | {"path": [[0, 0, 30], [0, 0, 0]], "inlet_temperature": 300, "power": None}
+        | {"flow": "100 kg/s", "interval": DAY}
     },
     "time": {"end": 40 * DAY, "step": 10 * DAY, "method": "bdf2"},
     "output": {"probes": {"clay": [0.4, 0, 26], "rock": [0.4, 0, 8]}, "fields": []},
@@ -178,26 +182,25 @@ def layered():
     return solve(LAYERED)
 
 
-def test_in_layers_it_agrees_with_a_mesh_that_resolves_the_hole(layered):
-    radii = [0, *np.geomspace(0.06, 12.4, 22)]
+def test_in_layers_it_agrees_with_a_mesh_that_has_the_hole_in_it(layered):
+    planes = {"x": np.geomspace(RADIUS, 12.4, 14).tolist(), "y": np.linspace(0, 30, 13).tolist()}
+    wall = {"coefficient": 1 / (2 * np.pi * RADIUS * 0.1), "ambient": 300}
     fine = solve(
         LAYERED,
         {
-            "mesh": {
-                "box": {"x": radii, "y": np.linspace(0, 30, 13).tolist()},
-                "axisymmetric": True,
-            },
+            "mesh": {"box": planes, "axisymmetric": True},
             "materials.clay": GROUND | {"where": "y > 20", "thermal_conductivity": [1.1, 0.7]},
             "initial.temperature": f"{START} - 0.1 * y",
-            "boreholes.one.path": [[0, 30], [0, 0]],
+            "boreholes": {},
+            "boundaries.xmin.heat_transfer": wall,
             "output.probes": {"clay": [0.4, 26], "rock": [0.4, 8]},
             "discretization.degree": 2,
-            "time.step": 2.5 * DAY,
+            "time.step": 2 * DAY,
         },
     ).summary
-    own, other = layered.summary["boreholes"]["one"], fine["boreholes"]["one"]
-    assert own["wall_temperature"] == pytest.approx(other["wall_temperature"], abs=0.2)
-    assert own["heat"] == pytest.approx(other["heat"], rel=0.02)
+    own, power = layered.summary["boreholes"]["one"], fine["boundaries"]["xmin"]["heat_inflow"]
+    assert own["power"] == pytest.approx(power, rel=0.02)
+    assert own["wall_temperature"] == pytest.approx(300 - 0.1 * power / 30, abs=0.2)
     for name, probe in fine["probes"].items():
         assert layered.summary["probes"][name] == pytest.approx(probe, abs=0.2)
 
@@ -207,7 +210,9 @@ def test_a_restart_on_other_ranks_goes_on_alike(layered, tmp_path):
     thm3d.run(case.set({"time.end": 20 * DAY}), output=tmp_path / "run")
     with pytest.raises(thm3d.InputError, match="a restart cannot move boreholes"):
         thm3d.run(
-            case.set({"boreholes.one.positions": [[1, 0]]}), output=tmp_path / "run", restart=True
+            case.set({"boreholes.one.positions": [[0, 0], [3, 0]]}),
+            output=tmp_path / "run",
+            restart=True,
         )
     again = solve_on(2, tmp_path, LAYERED, None, "--restart", name="run")
     for name in ("boreholes", "probes"):
@@ -236,7 +241,7 @@ def test_freezing_is_warned_of_even_within_a_step():
         ({"pipes": PIPES | {"spacing": 0.04, "type": "double_u"}, "grout": GROUT}, "pipes overlap"),
         ({"pipes": PIPES | {"spacing": None, "type": "coaxial"}, "grout": GROUT}, "inner: missing"),
         ({"positions": [[0, 0], [0.1, 0]]}, "boreholes overlap"),
-        ({"grid": {"count": [400, 400], "spacing": [5, 5]}}, "the limit is 400"),
+        ({"grid": {"count": [30, 30], "spacing": [5, 5]}}, "the limit is 400"),
         ({"fluid": {"antifreeze": "ethanol"}}, "its fraction"),
         ({"fluid": {"temperature": "-5 degC"}}, "where it freezes"),
         ({"flow": {"table": [[0, 1e-3], [19 * DAY, 0]]}}, "a power, but no flow"),
@@ -252,4 +257,4 @@ def test_mistakes_are_named(changes, says):
 def test_they_need_physical_materials_and_are_unused_without_heat():
     case = ONE | {"materials": {"default": ROCK}}
     assert "physical form" in refusal(case)
-    assert "boreholes" not in solve(case, {"physics": ["flow"]}).summary
+    assert "boreholes" not in solve(case | {"physics": ["flow"]}).summary

@@ -24,6 +24,7 @@ def borehole_mistakes(case: Settings) -> Findings:
             yield ("boreholes", name, "interval"), cause
     if (count := sum(len(own.offsets) for own in case.boreholes.values())) > MOST:
         yield ("boreholes",), f"there are {count:,} boreholes; the limit is {MOST}"
+        return
     for name, source in case.sources.named.items():
         keys = "sources", name, "radius"
         if source.radius and not (source.heat and (source.line or source.point)):
