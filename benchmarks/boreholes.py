@@ -43,10 +43,14 @@ def walls(heat: Floats) -> Floats:
     return np.asarray(site.START + fftconvolve(np.diff(heat, prepend=0), hourly)[: len(HOURS)])
 
 
-def measure(folder: Path, step: str, *, switches: bool) -> list[object]:
-    """If the pump `switches`, it stands still in the hours with no load."""
+def measure(folder: Path, step: str, pump: str) -> list[object]:
     heat = loads()
-    rows = np.column_stack([HOURS, 900 * heat, np.where(switches & (heat == 0), 0, 4.5)])
+    flows = {
+        "constant": np.full(len(HOURS), 4.5),
+        "on and off": np.where(heat == 0, 0, 4.5),
+        "new each hour": 2 + np.abs(heat) / 20,
+    }
+    rows = np.column_stack([HOURS, 900 * heat, flows[pump]])
     header = "time [h],power [W],flow [kg/s]"
     np.savetxt(folder / "load.csv", rows, "%.10g", ",", header=header, comments="")
     entry = site.NINE | {key: {"table": "load.csv", "column": key} for key in ("power", "flow")}
@@ -60,7 +64,6 @@ def measure(folder: Path, step: str, *, switches: bool) -> list[object]:
     errors = thm3d.Results(folder / "results").table("boreholes")["field.wall_temperature"] - walls(
         heat
     )
-    pump = "switches" if switches else "runs"
     return [
         step,
         pump,
@@ -72,11 +75,12 @@ def measure(folder: Path, step: str, *, switches: bool) -> list[object]:
 
 
 def rows() -> Iterator[list[object]]:
-    for step, switches in (("7 day", False), ("7 day", True), ("1 day", False)):
+    weekly = [("7 day", pump) for pump in ("constant", "on and off", "new each hour")]
+    for step, pump in (*weekly, ("1 day", "constant")):
         with tempfile.TemporaryDirectory() as folder:
-            yield measure(Path(folder), step, switches=switches)
+            yield measure(Path(folder), step, pump)
 
 
 if __name__ == "__main__":
-    header = ["step", "pump", "unknowns", "rows", "seconds", "largest error at the wall (K)"]
+    header = ["step", "flow", "unknowns", "rows", "seconds", "largest error at the wall (K)"]
     table("Nine boreholes under hourly loads, on cells of 2 m", header, rows())

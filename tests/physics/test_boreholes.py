@@ -67,6 +67,14 @@ def test_the_limiter_lets_the_heat_through():
     assert limited["probes"]["near"] == pytest.approx(free["probes"]["near"], abs=0.01)
 
 
+def test_the_conductivity_may_follow_the_state():
+    following, constant = (
+        solve(ONE, {"materials.default.thermal_conductivity": own}).summary["boreholes"]["one"]
+        for own in ("1.1 + 1e-9 * T", 1.1)
+    )
+    assert following["wall_temperature"] == pytest.approx(constant["wall_temperature"], abs=1e-3)
+
+
 def test_an_expression_is_followed_within_a_step():
     hole = HOLE | {"power": "4000 * sin(2 * pi * t / 86400)", "grout": {"heat_capacity": 0}}
     table = solve(ONE, {"boreholes.one": hole, "time": {"end": 10 * DAY, "step": 10 * DAY}}).table(

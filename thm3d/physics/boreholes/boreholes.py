@@ -21,7 +21,7 @@ from thm3d.physics.boreholes.subgrid import Ground, Response, Subgrid
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.heat import Heat
 from thm3d.physics.loads import load_terms
-from thm3d.physics.pores import Pores
+from thm3d.physics.pores import START, Pores
 from thm3d.problem.domain import Domain
 
 QUANTITIES = ("inlet_temperature", "outlet_temperature", "wall_temperature", "power")
@@ -47,9 +47,11 @@ class Boreholes(Physics):
 
     def __init__(self, domain: Domain, pores: Pores, heat: Heat, darcy: Darcy | None) -> None:
         self._domain, self._pores, self._heat, self._darcy = domain, pores, heat, darcy
-        rock, conditions = pores.rock(Step()), heat.conditions(Step())
-        k, held = np.einsum("caa->c", rock.Theta), conditions.held | (conditions.exchange > 0)
-        levels = np.log(np.column_stack([k, np.einsum("caa->c", rock.K) if darcy else k]))
+        conditions = heat.conditions(Step())
+        held = conditions.held | (conditions.exchange > 0)
+        k = np.einsum("caa->c", pores.conductivity(START).base)
+        permeability = np.einsum("caa->c", pores.permeability(START)) if darcy else k
+        levels = np.log(np.column_stack([k, permeability]))
         self._layout = layout = lay_out(domain, domain.case.exchangers, levels, held)
         self._by_entry, self._reference = layout.averaging(layout.entries), pores.fluid.temperature
         cells, d = layout.sites.cells, domain.mesh.dimension

@@ -25,6 +25,7 @@ from thm3d.physics.boreholes.subgrid import Response
 # and the temperatures at which the fluid leaves it. Each entry's inlet follows them all.
 DOWN, UP, GROUT, HEAT, BELOW, ABOVE = range(6)
 _DEGREES = 6, 8  # L-stable; on the negative axis it is within 0.003 of the exponential
+_KEPT = 20_000  # segments times factorisations
 Numbers = NDArray[Any]  # real or complex
 
 
@@ -88,13 +89,24 @@ class Circuit:
         self._poles, self._factors = _rule(steady=steady)
         self._copies = np.bincount(self._entries[self._first])
         self._per_length = (heaters / np.bincount(self._entries, self._lengths))[self._entries]
-        self._stride = functools.lru_cache(maxsize=max(2, 8000 // self.count))(self._new_stride)
+        self._stride = functools.lru_cache(maxsize=max(2, _KEPT // self.count))(self._new_stride)
 
     def block(self, unknown: int) -> slice:
         return slice(unknown * self.count, (unknown + 1) * self.count)
 
-    def matrix(self, network: Network, rate: complex, ground: Numbers) -> sparse.coo_array:
-        """`ground` is the rise at each wall for a unit of heat, at this rate."""
+    def matrix(self, network: Network, rates: Numbers, grounds: Numbers) -> sparse.csc_array:
+        """One block for each rate. `grounds` are the rises at each wall for a unit of heat, at those."""
+        rows, columns, values = self._steady(network)
+        diagonal = np.zeros((len(rates), self.size), rates.dtype)
+        diagonal[:, : 3 * self.count] = np.outer(rates, network.capacities)
+        diagonal[:, self.block(HEAT)] = -grounds
+        starts, places = self.size * np.arange(len(rates))[:, None], np.arange(diagonal.size)
+        values = np.append(np.tile(values, len(rates)), diagonal)
+        pairs = np.append(starts + rows, places), np.append(starts + columns, places)
+        return sparse.csc_array((values, pairs), (diagonal.size,) * 2)
+
+    def _steady(self, network: Network) -> list[Numbers]:
+        """The rows, columns and values of the terms that hold no rate."""
         down, up, grout, heat, below, above = np.arange(6 * self.count).reshape(6, -1)
         inlets, top = 6 * self.count + np.arange(len(self._copies)), self._entries[self._first]
         entering = np.where(self._first, inlets[self._entries], below - 1)
@@ -103,9 +115,7 @@ class Circuit:
         units = np.maximum(network.exchange / np.maximum(speed, 1e-30), 1e-4)
         late = -1 / np.expm1(-units) - 1 / units
         terms: list[tuple[Any, Any, Any]] = [(grout, heat, 1), (heat, grout, 1)]
-        terms.append((heat, heat, -network.resistance - ground))
-        for own, capacity in zip((down, up, grout), network.capacities, strict=True):
-            terms.append((own, own, rate * capacity))
+        terms.append((heat, heat, -network.resistance))
         for (a, b), own in zip(
             ((down, grout), (up, grout), (down, up)), network.conductances, strict=True
         ):
@@ -116,17 +126,15 @@ class Circuit:
         flows, shares = network.rates[top] > 0, -1 / self._copies[top]
         terms += [(inlets, inlets, 1), (inlets[top], down[self._first], shares * ~flows)]
         terms.append((inlets[top], above[self._first], shares * flows * network.powered[top]))
-        rows, columns, values = map(
-            np.concatenate, zip(*(np.broadcast_arrays(*own) for own in terms), strict=True)
-        )
-        return sparse.coo_array((values, (rows, columns)), (self.size, self.size))
+        full = [(row, column, value + 0.0 * row) for row, column, value in terms]
+        return list(map(np.concatenate, zip(*full, strict=True)))
 
     def _new_stride(self, network: Network, walls: Response, rate: float) -> _Stride:
         rates = self._poles * rate
         uptake = RATES / (rates[:, None] + RATES)
-        grounds = uptake @ walls.true.T
-        blocks = [self.matrix(network, *own) for own in zip(rates, grounds, strict=True)]
-        solve = splu(sparse.block_diag(blocks, format="csc")).solve
+        solve = splu(
+            self.matrix(network, rates, uptake @ walls.true.T), relax=1, panel_size=1
+        ).solve
         decay = (self._factors @ (1 - uptake)).real
         return _Stride(rates, solve, (1 - uptake).T, decay, self._factors[:, None] * uptake)
 

@@ -72,9 +72,8 @@ class Exchange:
         stepped = gain * RATES / (rate + RATES)
         exact = -np.expm1(-RATES * length) if length else np.ones(len(RATES))
         cloud, others = own.blurred @ stepped, mutual.true @ exact - mutual.blurred @ stepped
-        matrix = circuit.matrix(
-            network, probe, own.true @ (RATES / (probe + RATES)) - share * cloud
-        )
+        ground = own.true @ (RATES / (probe + RATES)) - share * cloud
+        matrix = circuit.matrix(network, np.array([probe]), ground[None])
         heat = sparse.eye_array(count, circuit.size, k=HEAT * count, format="csr")
         blocks = [
             [matrix, -share * heat.T @ sparse.csr_array(others)],

@@ -128,7 +128,7 @@ class Loops:
         rows = (own.times.tolist() for own in values if isinstance(own, Table))
         self._marks = sorted({*self._schedule.changes, *itertools.chain(*rows)})
         self._every = {own.given.interval for own in self.loops if own and own.given.interval}
-        self.network = functools.lru_cache(maxsize=64)(self._network)
+        self.network = functools.lru_cache(maxsize=256)(self._network)
         self._review(flows)
 
     def _review(self, flows: list[Value]) -> None:
