@@ -120,10 +120,14 @@ class StageChecks:
     def _fixtures(self) -> Findings:
         """Wells, boreholes and pins."""
         case = self._case
-        paths = {("wells", n): w.path for n, w in case.wells.items() if "flow" in case.physics}
-        paths |= {("boundaries", n): [e.point] for n, e in case.boundaries.items() if e.point}
-        copies = [(keys, path) for keys, own in case.exchangers.items() for path in own]
-        for keys, path in (*paths.items(), *copies):
+        paths: list[tuple[Keys, Sequence[tuple[float, ...]]]] = [
+            (("wells", name), [*map(tuple, path)])
+            for name, well in case.wells.items()
+            for path in (well.stretches(self._domain.point) if "flow" in case.physics else ())
+        ]
+        paths += [(("boundaries", n), [e.point]) for n, e in case.boundaries.items() if e.point]
+        paths += [(keys, path) for keys, own in case.exchangers.items() for path in own]
+        for keys, path in paths:
             points, located = self._along(path)
             for point in points[located.gather(1.0 * self._changing[located.sites.cells]) > 0][:1]:
                 yield (
