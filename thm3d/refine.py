@@ -38,10 +38,10 @@ def _variants(case: Case) -> dict[str, tuple[Case, float]]:
 
 def _answers(summary: dict[str, Any]) -> dict[tuple[str, str, str], float]:
     answers: dict[tuple[str, str, str], float] = {}
-    for table in ("probes", "wells", "boundaries"):
-        for entry, values in summary[table].items():
+    for table in ("probes", "wells", "boreholes", "boundaries"):
+        for entry, values in summary.get(table, {}).items():
             for name, value in values.items():
-                if value is None:  # its cell is not there
+                if value is None or name == "range":  # with none, its cell is not there
                     continue
                 parts = enumerate(value, 1) if isinstance(value, list) else [(0, value)]
                 answers |= {(table, entry, f"{name} {i}" if i else name): own for i, own in parts}
@@ -54,7 +54,8 @@ def _answers(summary: dict[str, Any]) -> dict[tuple[str, str, str], float]:
 
 def estimate_errors(case: Case, folder: Path, comm: Comm, *, overwrite: bool) -> None:
     settings, variants = unpack(case)[0], _variants(case)
-    if not (settings.output.probes or settings.wells or settings.boundaries or settings.faults):
+    named = settings.wells, settings.exchangers, settings.boundaries, settings.faults
+    if not (settings.output.probes or any(named)):
         raise InputError(
             "--refine compares probes, wells, boundaries and faults, and the case has none"
         )

@@ -109,12 +109,12 @@ def _measures(summary: dict[str, Any], case: Case) -> Row:
             for name in errors
         }
     row |= {f"norm.{name}": norm for name, norm in summary["norms"].items()}
-    for section in ("wells", "probes"):  # the plot has room for the first few
-        for name, values in summary[section].items():
+    for section in ("wells", "boreholes", "probes"):  # the plot has room for the first few
+        for name, values in summary.get(section, {}).items():
             row |= {
                 f"{name}.{key}": math.hypot(*v) if isinstance(v, list) else v
                 for key, v in values.items()
-                if v is not None and key != "stress"
+                if v is not None and key not in ("stress", "range")
             }
     return row
 

@@ -120,7 +120,7 @@ def moving_line():
         "dispersivity": {"along": 0.8, "across": 0.1},
     }
     pressure = f"2e5 - {speed * 1e-3 / 1e-11} * x"
-    points = [(-2, 0), (-0.5, 0), (0, 0.8), (0.5, 0), (1.5, 0), (4, 0), (8, 1)]
+    points = [(-2, 0), (-0.5, 0), (0.5, 0), (1.5, 0), (4, 0), (8, 1)]
     hole = {
         "path": [[0, 0]],
         "radius": RADIUS,
