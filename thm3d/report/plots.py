@@ -64,9 +64,15 @@ def histories(results: Results, name: str, wanted: Sequence[str] = ("",)) -> Fig
     for column in (column for column in table if "." in column and column.endswith(tuple(wanted))):
         curves.setdefault(column.rpartition(".")[2], []).append(column)
     figure, panels = _panels(len(curves))
+    names = dict.fromkeys(column.rpartition(".")[0] for own in curves.values() for column in own)
     for panel, (quantity, columns) in zip(panels, curves.items(), strict=True):
-        for column in columns:
-            _draw(panel, _times(table), table[column], column.rpartition(".")[0])
+        # Each name keeps its colour, and its place in the legend, where it lacks a quantity.
+        for entry in names:
+            values = table.get(f"{entry}.{quantity}")
+            if values is None:
+                panel.plot([], [], label=_plain(entry))
+            else:
+                _draw(panel, _times(table), values, entry)
         panel.set_ylabel(_label(quantity, units[columns[0]]))
         _label_time(panel, table, units)
     _legend(panels[0])
