@@ -21,7 +21,7 @@ from thm3d.physics.boreholes.subgrid import Ground, Response, Subgrid
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.heat import Heat
 from thm3d.physics.loads import load_terms
-from thm3d.physics.pores import Pores
+from thm3d.physics.pores import START, Pores
 from thm3d.problem.domain import Domain
 
 QUANTITIES = ("inlet_temperature", "outlet_temperature", "wall_temperature", "power")
@@ -46,10 +46,12 @@ class Boreholes(Physics):
     lags = frozenset({"p"})
 
     def __init__(self, domain: Domain, pores: Pores, heat: Heat, darcy: Darcy | None) -> None:
-        self._domain, self._pores, self._darcy = domain, pores, darcy
-        rock, conditions = pores.rock(Step()), heat.conditions(Step())
-        k, held = np.einsum("caa->c", rock.Theta), conditions.held | (conditions.exchange > 0)
-        levels = np.log(np.column_stack([k, np.einsum("caa->c", rock.K) if darcy else k]))
+        self._domain, self._pores, self._heat, self._darcy = domain, pores, heat, darcy
+        conditions = heat.conditions(Step())
+        held = conditions.held | (conditions.exchange > 0)
+        k = np.einsum("caa->c", pores.conductivity(START).base)
+        permeability = np.einsum("caa->c", pores.permeability(START)) if darcy else k
+        levels = np.log(np.column_stack([k, permeability]))
         self._layout = layout = lay_out(domain, domain.case.exchangers, levels, held)
         self._by_entry, self._reference = layout.averaging(layout.entries), pores.fluid.temperature
         cells, d = layout.sites.cells, domain.mesh.dimension
@@ -94,7 +96,7 @@ class Boreholes(Physics):
     def _ground(self, at: Point) -> Ground:
         """It stays the same object while only rounding changes it."""
         pores, layout, sites = self._pores, self._layout, self._layout.sites
-        k, carried = pores.conductivity(at), np.zeros((len(sites.cells), 3))
+        k, carried = self._heat.conductivity(at), np.zeros((len(sites.cells), 3))
         tensors = k.base[sites.cells] * (1 if k.level is None else k.level[sites.cells, None, None])
         if self._darcy and not self._domain.mesh.axisymmetric:
             velocity = self._darcy.velocity(at, pores.whole("p", at.fields))(sites)[:, 0]
