@@ -117,4 +117,4 @@ def _gocad(text: str, how: Mapped, holds: str) -> Floats:
         raise ValueError("each VRTX needs a number, x, y and z") from None
     if len(points) < 3 or not np.isfinite(points).all():
         raise ValueError("it needs three or more lines VRTX, with finite numbers")
-    return points * np.array(scales)[[0, 0, 1]]
+    return np.asarray(points * np.array(scales)[[0, 0, 1]])

@@ -82,4 +82,4 @@ def divided(places: Floats, density: Floats) -> Floats:
 
 def edge_codes(edges: Ints) -> Ints:
     """One number for each pair of nodes, in either order."""
-    return (edges.min(axis=-1).astype(np.int64) << 32) + edges.max(axis=-1)
+    return np.asarray((edges.min(axis=-1).astype(np.int64) << 32) + edges.max(axis=-1))
