@@ -88,6 +88,16 @@ def test_a_layer_pinches_out(way, cap):
     assert built.volume("cap") == pytest.approx(cap * PLAN, abs=0.05 * 500**2 / 8 * 6000)
 
 
+def test_a_lens_that_the_cells_miss_gets_a_warning(tmp_path):
+    x, y = np.meshgrid(np.arange(-4000, 4001, 100), np.arange(-3000, 3001, 100))
+    lens = np.clip(60 * (1 - (x**2 + y**2) / 900**2), 0, None)
+    header = f"ncols 81\nnrows 61\nxllcenter {X - 4000}\nyllcenter {Y - 3000}\ncellsize 100"
+    np.savetxt(tmp_path / "lens.asc", lens, header=header, comments="")
+    built = Built(geology({"sand": {"thickness": "lens.asc"}}), folder=tmp_path)
+    assert abs(built.volume("sand") / (30 * np.pi * 900**2) - 1) > 0.1
+    assert "layers.sand: the mesh gives it about" in built.doubts[0]
+
+
 def test_a_curved_fault_and_horizons_that_hold_its_throw(tmp_path):
     def fault_x(y, z):
         return X + 300 * ((y - Y) / 3000) ** 2 + 0.5 * (-2000 - z) + 4e-5 * (z + 2000) ** 2

@@ -14,7 +14,7 @@ from thm3d.errors import InputError
 from thm3d.mesh.geology.columns import Columns, fill_columns
 from thm3d.mesh.geology.faults import Fault
 from thm3d.mesh.geology.matching import match_horizons
-from thm3d.mesh.geology.outline import encloses
+from thm3d.mesh.geology.outline import cross, encloses
 from thm3d.mesh.geology.pillars import raise_pillars
 from thm3d.mesh.geology.plan import RIM, Plan, triangulate
 from thm3d.mesh.geology.sizes import Sizes, choose_sizes, level_shares
@@ -49,7 +49,7 @@ def _heights(strata: Strata, sizes: Sizes) -> tuple[float, float, float]:
     x, y = np.linspace(strata.ring.min(axis=0), strata.ring.max(axis=0), 30).T
     grid = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     points = np.concatenate([strata.ring, grid[encloses(strata.ring, grid)]])
-    z = strata.horizons(lambda _: points, np.zeros((len(strata.faults), len(points))))
+    z = strata.unbroken(points, strict=True)
     margin = 0.01 * np.ptp(z)
     middle = np.median(sizes.points[:, 2] if len(sizes.points) else z)
     return z.min() - margin, float(np.clip(middle, z.min(), z.max())), z.max() + margin
@@ -108,7 +108,7 @@ def _turned(columns: Columns) -> Ints:
 def _grouped(
     columns: Columns, strata: Strata, sizes: Sizes
 ) -> tuple[RawMesh, list[tuple[Keys, str]]]:
-    raw, doubts = RawMesh(columns.points), list[tuple[Keys, str]]()
+    raw, doubts = RawMesh(columns.points), _missed(strata, columns.points[columns.top, :2])
     cells = raw.add("tetrahedron", columns.cells)
     for number, name in enumerate(strata.names):
         if not np.any(own := columns.layers == number):
@@ -130,6 +130,24 @@ def _grouped(
     for name, facets in surfaces.items():
         raw.groups.append(RawGroup(name, None, 2, raw.add("triangle", facets)))
     return raw, doubts
+
+
+def _missed(strata: Strata, triangles: Floats) -> list[tuple[Keys, str]]:
+    """Layers that are much thicker or thinner between the nodes than at them."""
+    areas = np.abs(cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]))
+    meshed, mapped = (
+        -np.repeat(areas, 3) @ np.diff(strata.unbroken(points.reshape(-1, 2), strict=False))
+        for points in (triangles, (triangles + np.roll(triangles, 1, axis=1)) / 2)
+    )
+    return [
+        (
+            ("layers", name),
+            f"the mesh gives it about {100 * own / wanted:.0f} % of its volume, as its thickness "
+            "varies within the cells; lower sizes.far or mesh.scale",
+        )
+        for name, own, wanted in zip(strata.names, meshed, mapped, strict=True)
+        if wanted and abs(own - wanted) > 0.1 * wanted
+    ]
 
 
 def _misfits(fault: Fault, points: Floats, facets: Ints, sizes: Sizes) -> list[str]:

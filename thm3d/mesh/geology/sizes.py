@@ -20,6 +20,7 @@ _GROWTH = 0.5  # of the width, per distance in plan
 _RISE = 1.1  # of the height, per distance up or down: each cell is three times the last
 _FAR, _FAULT, _NEAR = 1 / 6, 1 / 12, 1 / 60  # of the outline's width
 _WELL, _BETWEEN = 1 / 14, 1 / 10  # of the distance between two wells
+_ALONG = 20  # cells along a long screen or borehole are enough
 _THROUGH = 3  # cells through a layer that holds a well or a source
 
 
@@ -29,6 +30,7 @@ class Sizes:
 
     points: Floats
     widths: Floats
+    heights: Floats  # the most
     growth: float
     far: float
     faults: float
@@ -62,10 +64,11 @@ def choose_sizes(case: Settings, strata: Strata) -> Sizes:
     if finest < 1e-5 * span or plan / (0.43 * (scale * far) ** 2) > limits.PLAN_TRIANGLES:
         cause = f"cells of {finest:.3g} to {scale * far:.3g} m are too small for this outline"
         raise GeologyError(("sizes",), f"{cause}; raise them, or mesh.scale")
-    rows = [np.zeros((0, 4))]
+    rows = [np.zeros((0, 5))]
     for line, width in lines:
         points = resampled(line, scale * width / 2)
-        rows.append(np.c_[points, np.full(len(points), scale * width)])
+        height = np.clip(np.ptp(line[:, 2]) / _ALONG, width, 4 * width)
+        rows.append(np.c_[points, np.tile([scale * width, scale * height], (len(points), 1))])
     table = np.concatenate(rows)
     table = table[encloses(strata.ring, table[:, :2]) | _near_ring(strata.ring, table)]
     if len(table):
@@ -73,7 +76,8 @@ def choose_sizes(case: Settings, strata: Strata) -> Sizes:
         table = table[
             (table[:, 2] <= z[:, 0] + table[:, 3]) & (table[:, 2] >= z[:, -1] - table[:, 3])
         ]
-    return Sizes(table[:, :3], table[:, 3], scale * _GROWTH, scale * far, scale * along_faults)
+    far, along_faults = (min(scale * width, span / 2) for width in (far, along_faults))
+    return Sizes(table[:, :3], table[:, 3], table[:, 4], scale * _GROWTH, far, along_faults)
 
 
 def _near_ring(ring: Floats, table: Floats) -> Bools:
@@ -115,7 +119,9 @@ def _round_wells(
     for number, own in enumerate(wells):
         distances = np.linalg.norm(middles - middles[number], axis=1)
         distances[number] = np.inf
-        width = near if fixed else float(np.clip(distances.min() * _WELL, near / 20, near))
+        reach = np.linalg.norm(np.ptp(np.concatenate(own)[:, :2], axis=0))
+        wanted = np.clip(reach / _ALONG, distances.min() * _WELL, distances.min() / 4)
+        width = near if fixed else float(np.clip(wanted, near / 20, near))
         lines += [(stretch, width) for stretch in own]
         if len(wells) > 1:
             between = max(width * _BETWEEN / _WELL, 0 if fixed else distances.min() * _BETWEEN)
@@ -130,7 +136,7 @@ def level_shares(strata: Strata, sizes: Sizes, thickest: Floats, scale: float) -
     z = strata.upright(points) if len(points) else np.zeros((0, len(thickest) + 1))
     holds = np.clip((z >= points[:, 2:]).sum(axis=1) - 1, 0, len(thickest) - 1)
     own = -np.diff(z, axis=1)[np.arange(len(z)), holds]
-    heights = np.clip(scale * own / _THROUGH, widths / 20, widths)
+    heights = np.clip(scale * own / _THROUGH, widths / 20, sizes.heights[::step])
     # A layer that holds a screen is fine throughout, if it is no thicker than a few cells.
     thin = own * scale <= _THROUGH * widths
     upper = np.where(thin, z[np.arange(len(z)), holds], points[:, 2] + widths / 4)

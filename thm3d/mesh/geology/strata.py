@@ -141,6 +141,11 @@ class Strata:
                     f"at {place} its base, at z = {base:.6g} m, is not below its top, at {top:.6g} m; {remedy}",
                 )
 
+    def unbroken(self, points: Floats, *, strict: bool) -> Floats:
+        """The horizons at places in plan, as if there were no faults."""
+        shares = np.zeros((len(self.faults), len(points)))
+        return self.horizons(lambda _: points, shares, strict=strict)
+
     def upright(self, points: Floats) -> Floats:
         """The horizons above and below points, each in its own fault block."""
         plan, z = points[:, :2], points[:, 2]

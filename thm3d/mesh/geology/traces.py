@@ -41,7 +41,8 @@ def draw_lines(strata: Strata, sizes: Sizes, z: float) -> Lines:
         if number not in lines.owners:
             raise GeologyError(
                 ("faults", fault.name),
-                f"at z = {z:.6g} m it lies outside the outline; it passes through "
+                f"at z = {z:.6g} m it lies outside the outline, or is far shorter than the cells; "
+                f"it passes through "
                 f"{point_text(fault.trace(np.zeros(1), z)[0].round(1))} there",
             )
     _refuse_twins(lines, strata)
