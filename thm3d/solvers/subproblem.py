@@ -46,6 +46,7 @@ class Subproblem:
         self._short = workspace.large and linear == "fieldsplit" and not self._chosen_ksp
         self._restart, self._limit = _KRYLOV[linear]
         self._assembled = self._cycles = None
+        self._partly = False  # a factorisation without the wide blocks stands in for the cycles
         if linear != "fieldsplit":
             preset = presets.DIRECT if linear == "direct" else presets.ILU
             self._assembled = Assembled(workspace, self._meshes, self._shapes, preset)
@@ -82,7 +83,8 @@ class Subproblem:
                 else:  # without it, a splitting diverges
                     self.jacobian.add(key, key, Mass(mass))
         if self._cycles:
-            self._cycles.update(self.jacobian, shifts, self._schur, self._null_space)
+            schur = None if self._partly else self._schur
+            self._cycles.update(self.jacobian, shifts, schur, self._null_space)
         elif self._assembled:
             self._assembled.update(self.jacobian, self._shifts)
 
@@ -160,12 +162,16 @@ class Subproblem:
         """Weak cycles hide errors from the estimate too. Returns whether a factorisation takes over."""
         workspace, mesh = self._workspace, self._model.mesh
         width = sum(math.prod(s[1:]) for k, s in self._shapes.items() if self._meshes[k] is mesh)
-        cause = f"the iterations for {self.group} converge slowly, as on cells like needles"
+        # Wide blocks make the separators twice as thick, so they are first left to the Krylov solver.
+        wide = bool(self.jacobian.wide)
+        partly = wide and not self._partly
+        example = "on cells like needles" + " or where much of the rock yields" * wide
+        cause = f"the iterations for {self.group} converge slowly, as {example}"
         if not can_factorise(
             mesh.dimension,
             mesh.global_cell_count,
             total(mesh.comm, len(mesh.links)),
-            width,
+            width * (1 + self._partly),
             mesh.comm,
         ):
             workspace.notes.warn(
@@ -173,12 +179,13 @@ class Subproblem:
             )
             return False
         workspace.notes.remark(f"{cause}, so a factorisation takes over")
-        self._assembled, self._cycles = (
-            Assembled(workspace, self._meshes, self._shapes, presets.DIRECT),
-            None,
-        )
-        self._restart, self._limit = _KRYLOV["direct"]
-        self._short = False
+        factors = Assembled(workspace, self._meshes, self._shapes, presets.DIRECT)
+        self._partly, self._short = partly, False
+        if partly:
+            self._cycles = FieldSplit({self.group.keys[0]: factors})
+        else:
+            self._assembled, self._cycles = factors, None
+            self._restart, self._limit = _KRYLOV["direct"]
         return True
 
     def _views(self, flat: Floats) -> Vector:
