@@ -49,7 +49,7 @@ def write_mesh(path, planes, frame, solid):
     grid.save(path)
 
 
-def generate(seed, folder, *, moved=False, dimension=None, faulted=None, real=None):
+def generate(seed, folder, *, moved=False, dimension=None, faulted=None, real=None, operated=None):
     """A case, whose mesh it writes to the folder."""
     random = np.random.default_rng(seed)
 
@@ -179,6 +179,25 @@ def generate(seed, folder, *, moved=False, dimension=None, faulted=None, real=No
         if maybe(0.4) and "flow" in case["physics"]:
             material["permeability"] = f"{permeability!r} * exp({between(3e-8, 3e-7)!r} * (p - {pressure!r}))"  # fmt: skip
 
+    def operate():
+        """As a plant would: with brine, a wellbore, a rate that turns round, and a closed loop."""
+        if maybe():
+            case["fluid"] = {"brine": {"salinity": random.uniform(0.02, 0.24)}}
+        if maybe():
+            along = size[0] * between(0.005, 0.05)
+            case["materials"]["default"]["dispersivity"] = {"along": along, "across": along / 8}
+        well = case.get("wells", {}).get("well")
+        if well and maybe():
+            well["rate"] = {"table": [[0, well.pop("inject")], [2 * step, -rate / 2]]}
+            well.pop("pressure_limit", None)
+        if well and d == 2 and maybe():
+            well["wellbore"] = {"diameter": 0.2, "depth": 800, "surface_temperature": 285}
+        if "trench" not in case["materials"] and maybe():
+            ends = np.multiply(size, random.uniform(0.35, 0.65, (d - 1, d)))
+            loop = {"path": [frame.point(end) for end in ends], "radius": 0.07, "resistance": 0.1}
+            length = np.linalg.norm(ends[0] - ends[-1]) or 1
+            case["boreholes"] = {"loop": loop | {"flow": 4e-6 * length, "power": -20 * length}}
+
     if maybe(0.4) if faulted is None else faulted:
         case["faults"] = {"steep": fault(0, planes[0][counts[0] // 2])}
         if maybe():
@@ -206,15 +225,17 @@ def generate(seed, folder, *, moved=False, dimension=None, faulted=None, real=No
                 case["materials"]["filling"] = cover | {"where": trench, "from": 2 * step}
             cover["where"] += f" and {along} < {float(planes[0][-2])!r}"
             case["output"]["probes"] = {name: frame.point(np.multiply(size, random.uniform(0.05, 0.6, d))) for name in "abc"}  # fmt: skip
+    if maybe(0.4) if operated is None else operated:
+        operate()
     return case
 
 
 def answers(results):
     """By quantity: the changes that do not depend on where the case lies."""
     found = {}
-    for table in ("probes", "wells"):
+    for table in ("probes", "wells", "boreholes"):
         for column, values in results.table(table).items() if table in results.tables else ():
-            quantity = column.rpartition(".")[2]
+            quantity = column.rpartition(".")[2].rpartition("_")[2]
             if quantity in ("pressure", "temperature"):
                 found.setdefault(quantity, []).extend(values)
     summary = results.summary

@@ -8,6 +8,7 @@ from support import assert_same, box, solve, solve_on
 from verification import rocks
 
 import thm3d
+from thm3d.solvers import subproblem
 
 ELASTIC = {"young_modulus": 7e9, "poisson_ratio": 0.2}
 STRENGTH = {"cohesion": 2e6, "friction_angle": "30 deg"}
@@ -68,6 +69,24 @@ def test_dilation_draws_in_the_pore_water():
     assert q[-1] == pytest.approx(peak + friction * bulk * dilation * shear, rel=1e-5)
     drop = bulk * dilation * shear - q[-1] / 3
     assert results.summary["probes"]["rim"]["pressure"] == pytest.approx(6e6 - drop, rel=1e-4)
+
+
+def test_weak_cycles_give_way_to_the_elastic_factors_and_then_to_the_whole(monkeypatch):
+    case = PILLAR | {"mesh": box(3, 4, size=[2, 5]), "solver": {"linear": "fieldsplit"}}
+    case["materials"] = {"default": ELASTIC | {"plasticity": COULOMB | {"hardening": 1e9}}}
+    case["boundaries"] = {"ymin": {"displacement": "fixed"}, "ymax": {"load": 1e7}}
+    usual, stages, distrust = solve(case), [], subproblem.Subproblem._distrust
+
+    def watched(self):
+        taken = distrust(self)
+        stages.append(self._partly)
+        return taken
+
+    monkeypatch.setattr(subproblem.Subproblem, "_distrust", watched)
+    for name in ("_SLOW", "_SLOW_DECADE"):
+        monkeypatch.setattr(subproblem, name, 0)
+    assert_same(solve(case), usual, 1e-4, ["displacement"])
+    assert stages[:1] == [True] and not stages[-1]
 
 
 def test_error_control_sees_a_stress_that_relaxes_where_nothing_moves():

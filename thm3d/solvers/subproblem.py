@@ -163,7 +163,8 @@ class Subproblem:
         workspace, mesh = self._workspace, self._model.mesh
         width = sum(math.prod(s[1:]) for k, s in self._shapes.items() if self._meshes[k] is mesh)
         # Wide blocks make the separators twice as thick, so they are first left to the Krylov solver.
-        wide = bool(self.jacobian.wide)
+        may_yield = any(each.searched in self._shapes for each in self._model.physics)
+        wide = bool(self.jacobian.wide) or may_yield
         partly = wide and not self._partly
         example = "on cells like needles" + " or where much of the rock yields" * wide
         cause = f"the iterations for {self.group} converge slowly, as {example}"
