@@ -6,7 +6,6 @@ from pathlib import Path
 from thm3d.errors import InputError, choices, shown
 
 _PACKAGE = Path(__file__).parent
-_MESH = re.compile(r"\.\./meshes/([\w.-]+)")
 
 
 def shipped_cases() -> dict[str, Path]:
@@ -22,15 +21,16 @@ def listing() -> str:
 
 
 def copy_case(name: str, folder: Path) -> str:
-    """Copy a case and its meshes side by side. Returns what to tell the user."""
+    """Copy a case, its meshes and its data side by side. Returns what to tell the user."""
     cases, name = shipped_cases(), name.removesuffix(".yaml").casefold()
     if name not in cases:
         raise InputError(f"no shipped case is named {shown(name)}; {choices(name, cases)}")
     text = cases[name].read_text(encoding="utf-8")
-    files = {f"{name}.yaml": _MESH.sub(r"\1", text)}
+    named = re.compile(rf"(\.\./meshes|\b{name})/([\w.-]+)")
+    files = {f"{name}.yaml": named.sub(r"\2", text)}
     files |= {
-        mesh: (_PACKAGE / "meshes" / mesh).read_text(encoding="utf-8")
-        for mesh in _MESH.findall(text)
+        file: (_PACKAGE / "cases" / within / file).read_text(encoding="utf-8")
+        for within, file in named.findall(text)
     }
     for file in (file for file in files if (folder / file).exists()):
         raise InputError(f"{folder / file}: it exists already; move it, or use another folder")

@@ -26,6 +26,7 @@ REDUCED = {
     "flood": {"mesh.box.cells": [6, 3, 3]},
     "geothermal_box": {"mesh.box.cells": [8, 4, 4]},
     "manufactured_3d": {"mesh.box.cells": [3, 3, 3]},
+    "permit": {"mesh.scale": 4, "time.end": "2024-07-01", "time.method": "backward_euler"},
     "terzaghi": {},
     "storage": {
         "mesh.box.x": [-600, -100, 0, 100, 600],
