@@ -164,12 +164,12 @@ def study(
         case = _load(case_file, overrides, comm)
         folder = _at_home(output) or Path(f"{case_file.stem}_study")
         if refine:
-            from thm3d.refine import estimate_errors
+            from thm3d.study.refine import estimate_errors
 
             if vary or schemes:
                 raise InputError("--refine chooses its own runs; leave out --vary and --schemes")
             return estimate_errors(case, folder, comm, overwrite=overwrite)
-        from thm3d.study import parse_variations, run_study
+        from thm3d.study.sweep import parse_variations, run_study
 
         variations = parse_variations(vary or [], schemes=schemes)
         run_study(case, variations, folder, comm, overwrite=overwrite)

@@ -50,7 +50,7 @@ def read_history(raw: Options, kind: Kind, calendar: Calendar, *, physical: bool
     sheet = read_sheet(Path(raw["table"]), bulk=True, page=text_of(raw, "sheet"))
     if sheet.order and not raw.get("date_order"):
         calendar = with_order(calendar, sheet.order)
-    times = _times(sheet, calendar, text_of(raw, "time_unit"), text_of(raw, "time_column"))
+    times = read_times(sheet, calendar, text_of(raw, "time_unit"), text_of(raw, "time_column"))
     column = sheet.chosen(text_of(raw, "column"), times.columns)
     if column in times.columns:
         raise ValueError(
@@ -71,7 +71,9 @@ def read_history(raw: Options, kind: Kind, calendar: Calendar, *, physical: bool
     return History(times.seconds, values, by_mass, times.dated, doubts, sheet.place)
 
 
-def _times(sheet: Sheet, calendar: Calendar, unit: str | None, heading: str | None) -> Times:
+def read_times(
+    sheet: Sheet, calendar: Calendar, unit: str | None = None, heading: str | None = None
+) -> Times:
     """With time.start, dates come before any time since the start that stands beside them."""
     place = sheet.place
     dates = [own for own in sheet.dates if not heading or own[0].casefold() == heading.casefold()]

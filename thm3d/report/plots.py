@@ -1,4 +1,4 @@
-"""Plots of a run's tables, and of a study."""
+"""Plots of a run's tables."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -145,35 +145,4 @@ def convergence(results: Results) -> Figure:
     for panel in (errors, counts):
         panel.locator_params(axis="x", integer=True)
         _legend(panel)
-    return figure
-
-
-def study_figure(
-    series: list[list[dict[str, Any]]],
-    keys: list[str],
-    measures: list[str],
-    spacings: list[list[float] | None],
-) -> Figure:
-    """Errors against the spacing where runs are refined; everything else against the last key."""
-    figure, panels = _panels(len(measures))
-    for panel, measure in zip(panels, measures, strict=True):
-        is_error = measure.startswith(("l2.", "dg."))
-        for runs, spacing in zip(series, spacings, strict=True):
-            values = [run.get(measure, math.nan) for run in runs]
-            label = ", ".join(str(runs[0][key]) for key in keys[:-1])
-            if is_error and spacing:
-                _draw(panel, spacing, values, label)
-                panel.set(xscale="log", xlabel="h" if runs[0]["h"] != runs[1]["h"] else "1 / steps")
-                panel.tick_params(axis="x", which="minor", labelrotation=45, labelsize="x-small")
-            else:
-                _draw(panel, range(len(runs)), values, label)
-                panel.set_xticks(
-                    range(len(runs)), [_plain(run[keys[-1]]) for run in runs], rotation=20
-                )
-                panel.set_xlabel(_plain(keys[-1]))
-            if is_error and any(value > 0 for value in values):
-                panel.set_yscale("log")
-        panel.set_ylabel(_plain(measure))
-    if len(series) > 1:
-        _legend(panels[0])
     return figure

@@ -179,7 +179,7 @@ def _publish(
     )
     if physical:
         print("Values are those at the end, in SI: m, Pa, K and m^3/s.")
-    from thm3d.report.plots import study_figure
+    from thm3d.study.figures import sweep_figure
 
     measures = [
         column
@@ -187,7 +187,7 @@ def _publish(
         if "." in column and column not in keys and not column.startswith("order.")
     ]
     with writing(folder / "study.png"):
-        study_figure(
+        sweep_figure(
             series,
             keys,
             [*measures[:10], "iterations", "seconds"],

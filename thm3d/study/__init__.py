@@ -1,0 +1,1 @@
+"""`thm3d study`: many runs of one case."""
