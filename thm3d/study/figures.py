@@ -1,12 +1,21 @@
 """The figures of studies."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from thm3d.results.measured import Comparison
+from thm3d.results.stored import Results
+from thm3d.study.text import with_unit
+
+if TYPE_CHECKING:
+    from thm3d.study.sampling import Spread
+
 _MOST_NAMES = 12  # in one legend
+_MOST_ANSWERS, _MOST_CURVES = 24, 12
 
 
 def _plain(text: object) -> str:
@@ -61,4 +70,85 @@ def sweep_figure(
         panel.set_ylabel(_plain(measure))
     if len(series) > 1:
         _legend(panels[0])
+    return figure
+
+
+def samples_figure(names: list[str], spreads: list["Spread"], failed: int) -> Figure:
+    """For each answer, the share of samples below each value; and beside it, what matters."""
+    shown, count = spreads[:_MOST_ANSWERS], len(spreads[0].values)
+    columns = min(2, len(shown))
+    rows = math.ceil(len(shown) / columns)
+    height = max(2.3, 0.9 + 0.2 * len(names))
+    figure = Figure((7 * columns, height * rows + 0.4), layout="constrained")
+    grid = figure.add_gridspec(rows, 2 * columns, width_ratios=[2.2, 1] * columns)
+    title = f"{count - failed} samples; P10, P50 and P90 with their 95 % intervals"
+    title += f"; {failed} more failed, which biases all this" * bool(failed)
+    title += f"; the first {len(shown)} of {len(spreads)} answers" * (len(shown) < len(spreads))
+    figure.suptitle(title, fontsize="medium")
+    for number, own in enumerate(shown):
+        _distribution(figure.add_subplot(grid[2 * number]), own)
+        if not (effects := own.importance):
+            continue
+        panel, places = figure.add_subplot(grid[2 * number + 1]), np.arange(len(names))
+        colours = ["C0" if i in effects.clear else "0.75" for i in places]
+        panel.barh(places, effects.coefficients, 0.6, xerr=effects.margins, color=colours)
+        panel.axvline(0, color="k", linewidth=0.6)
+        panel.set_yticks(places, list(map(_plain, names)), fontsize="small")
+        panel.set(xlim=(-1.1, 1.1), ylim=(len(names) - 0.4, -0.6), xlabel="rank coefficient")
+        panel.set_title(f"explain {effects.explained:.0%}", fontsize="small")
+    return figure
+
+
+def _distribution(panel: Axes, own: "Spread") -> None:
+    known = np.isfinite(own.values)
+    values = np.sort(own.values[known & ~own.censored])
+    least, most = own.values[known].min(), own.values[known].max()
+    reached = 100 * np.arange(len(values) + 1) / known.sum()
+    panel.step([least, *values, most], [*reached, reached[-1]], where="post")
+    for share, each in zip((10, 50, 90), own.percentiles, strict=True):
+        ends = np.array([each.low, each.high])
+        panel.plot(np.clip(ends, least, most), [share, share], color="C1")
+        for end, marker in zip(ends, "<>", strict=True):  # an arrow where there is no bound
+            panel.plot(np.clip(end, least, most), share, marker if np.isinf(end) else "|", c="C1")
+        if not each.at_least:
+            panel.plot(each.value, share, "o", color="C1")
+    if own.censored.any():
+        later = f"{own.censored.sum() / known.sum():.0%} not within the run"
+        panel.text(0.03, 0.75, later, transform=panel.transAxes, fontsize="small")
+    if least > 0 and most > 30 * least:
+        panel.set_xscale("log")
+    else:
+        panel.locator_params(axis="x", nbins=5)
+    panel.set(ylim=(0, 100), yticks=(10, 50, 90), ylabel="% below")
+    panel.set_xlabel(_plain(with_unit(own.label, own.unit)))
+    panel.grid(alpha=0.3)
+
+
+def fit_figure(curves: list[Comparison], best: Results) -> Figure:
+    """Each curve through its measurements, above what is left between them."""
+    shown = curves[:_MOST_CURVES]
+    columns = min(3, len(shown))
+    rows = math.ceil(len(shown) / columns)
+    figure = Figure((5.5 * columns, 4.6 * rows), layout="constrained")
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2.5, 1] * rows)
+    for number, own in enumerate(shown):
+        row, column = divmod(number, columns)
+        above = figure.add_subplot(grid[2 * row, column])
+        below = figure.add_subplot(grid[2 * row + 1, column], sharex=above)
+        table = best.table(own.table)
+        above.plot(own.times, own.measured, ".", color="0.35", markersize=4, label="measured")
+        if len(table["time"]) > 1:
+            above.plot(table["time"], table[own.column], color="C1", label="fitted")
+        else:
+            above.axhline(table[own.column][0], color="C1", label="fitted")
+        above.set_ylabel(_plain(with_unit(own.column, own.unit)))
+        above.set_title(f"RMS misfit {own.rms:.3g}", fontsize="medium")
+        above.tick_params(labelbottom=False)
+        above.legend(fontsize="small")
+        below.plot(own.times, own.simulated - own.measured, ".", color="0.35", markersize=4)
+        below.axhline(0, color="C1")
+        below.set_ylabel("fitted - measured")
+        below.set_xlabel(with_unit("time", best.units(own.table)["time"]))
+        for panel in (above, below):
+            panel.grid(alpha=0.3)
     return figure

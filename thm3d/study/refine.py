@@ -1,7 +1,5 @@
 """`thm3d study --refine`: how far a case's answers are from those of a finer space and shorter steps."""
 
-import csv
-import io
 import math
 from pathlib import Path
 from typing import Any
@@ -10,8 +8,7 @@ from thm3d.case.load import Case, unpack
 from thm3d.case.settings import Time
 from thm3d.errors import InputError
 from thm3d.parallel import Comm, on_root
-from thm3d.results.folder import replace_text
-from thm3d.results.tables import as_text
+from thm3d.study.text import aligned, write_csv
 
 _TABLE = "errors.csv"
 
@@ -89,16 +86,12 @@ def estimate_errors(case: Case, folder: Path, comm: Comm, *, overwrite: bool) ->
 
 
 def _publish(rows: list[list[Any]], path: Path) -> None:
-    text = io.StringIO()
-    cells = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    csv.writer(text, lineterminator="\n").writerows(cells)
-    replace_text(path, text.getvalue())
+    write_csv(path, rows)
     lines = [
         rows[0],
         *([*row[:3], f"{row[3]:.6g}", *(f"{own:+.2g}" for own in row[4:])] for row in rows[1:]),
     ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    print("", *("   ".join(map(str.ljust, line, widths)).rstrip() for line in lines), sep="\n")
+    print(f"\n{aligned(lines)}")
     print(
         f"\nValues are those at the end, in SI; an error is the value less the estimated truth.\nwrote {path}"
     )

@@ -1,7 +1,5 @@
 """`thm3d study`: one run for each value of some keys, compared in a table and a plot."""
 
-import csv
-import io
 import itertools
 import json
 import math
@@ -13,8 +11,8 @@ from thm3d.case.load import Case, unpack
 from thm3d.case.yamlfile import parse_assignment
 from thm3d.errors import ConvergenceError, InputError
 from thm3d.parallel import Comm, on_root
-from thm3d.results.folder import replace_text, writing
-from thm3d.results.tables import as_text
+from thm3d.results.folder import writing
+from thm3d.study.text import aligned, write_csv
 
 Row = dict[str, Any]
 MOST_RUNS = 1000
@@ -31,7 +29,7 @@ def parse_variations(texts: list[str], *, schemes: bool) -> dict[str, list[Any]]
     if schemes:
         variations = {"solver.scheme": ["FHM", "FM-H", "F-H-M"]} | variations
     if not variations:
-        raise InputError("give --vary KEY=[V1, V2, ...], --schemes or --refine")
+        raise InputError("give --vary KEY=[V1, V2, ...], --schemes, --refine, --sample or --fit")
     if (runs := math.prod(map(len, variations.values()))) > MOST_RUNS:
         raise InputError(f"--vary: this makes {runs:,} runs; the limit is {MOST_RUNS:,}")
     return variations
@@ -166,11 +164,7 @@ def _publish(
 ) -> None:
     rows = [row for runs in series for row in runs]
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for cells in (columns, *([row.get(column, "") for column in columns] for row in rows)):
-        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
-    replace_text(folder / "study.csv", text.getvalue())
+    write_csv(folder / "study.csv", [columns, *([row.get(c, "") for c in columns] for row in rows)])
     print(
         _table(
             rows,
@@ -210,10 +204,7 @@ def _table(rows: list[Row], columns: list[str]) -> str:
         lines = [
             [column, *(cell(row, column) for row in rows[start : start + 4])] for column in columns
         ]
-        widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-        blocks.append(
-            "\n".join("   ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        )
+        blocks.append(aligned(lines))
     note = (
         "\n\nObserved orders are in brackets."
         if any(key.startswith("order.") for row in rows for key in row)
