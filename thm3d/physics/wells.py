@@ -1,7 +1,7 @@
 """The wells of a case, as terms of the flow and heat equations."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -242,6 +242,19 @@ class Wells(Physics):
             shown, unlimited = (well.temperature(each.state, well.read(own)) for own in fields)
             readings[well.name] = Reading(each.inflow, each.state, shown, unlimited, capacity)
         return readings, Accounts(readings, heat=self._heated)
+
+    def undisturbed(self, at: Point, known: Container[str]) -> dict[str, float]:
+        """The temperatures that other producers than these would have now, if the rock had its first."""
+        new = [f for f in self._flowing(at) if f.state.net < 0 and f.well.name not in known]
+        if not (new and self._heated):
+            return {}
+        inner = None
+        if self._faults:
+            inside = self._faults.filling.inside(at)
+            resting = replace(inside, p=0 * inside.p, unlimited=0 * inside.unlimited)
+            inner = self._faults.filling.carried_at(resting)
+        first = self._pores.carried_at(None, None), inner
+        return {f.well.name: f.well.temperature(f.state, f.well.read(first)) for f in new}
 
     def report(self, at: Point, whole: Vector) -> Report:
         report = self._accounts(at)[1].report(at)

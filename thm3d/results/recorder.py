@@ -99,7 +99,7 @@ class Recorder:
             faults = self._faults.summary(snapshot) if self._faults else {}
             if self._faults:
                 self._add("faults", self._faults.row(faults, self._probes.axes))
-            self.summary.describe(snapshot, probes, surfaces, faults)
+            self.summary.describe(snapshot, at, probes, surfaces, faults)
             if due:
                 self._add("lines", *self._probes.line_rows(snapshot))
                 for series in self._series.values():

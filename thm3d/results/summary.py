@@ -16,10 +16,13 @@ from thm3d.case.dates import date_text
 from thm3d.case.settings import Time
 from thm3d.linalg.petsc import PETSc
 from thm3d.model.model import Snapshot
+from thm3d.model.state import Point
 from thm3d.parallel import largest, reduce, smallest, total
 from thm3d.physics.compose import Problem
 from thm3d.resources import peak_memory
 from thm3d.results.folder import FORMAT
+from thm3d.results.layout import landmarks, layout
+from thm3d.results.peaks import Peaks
 from thm3d.results.probes import NAMES
 from thm3d.results.tables import Row
 from thm3d.results.units import OutputUnits
@@ -43,9 +46,15 @@ class Summary:
     def enter(self, problem: Problem, stepper: Stepper) -> None:
         self._problem, self._stepper = problem, stepper
         self._domain, self._comm = problem.domain, problem.domain.comm
+        self._peaks = Peaks(problem)
 
     def describe(
-        self, snapshot: Snapshot, probes: dict[str, Any], surfaces: Row, faults: dict[str, Any]
+        self,
+        snapshot: Snapshot,
+        at: Point | None,
+        probes: dict[str, Any],
+        surfaces: Row,
+        faults: dict[str, Any],
     ) -> None:
         space, mesh = self._domain.space, self._domain.mesh
         whole = {name: snapshot.fields[name] for name in NAMES if name in snapshot.fields}
@@ -72,27 +81,42 @@ class Summary:
             by_surface.setdefault(surface, {})[quantity] = cell[0]
         totals, budgets = snapshot.state.totals, self._problem.model.budgets
         rock = _widened(self.latest.get("rock", {}), snapshot)
-        self.latest = {
-            "time": snapshot.state.time,
-            "norms": {
-                name: space.norm(field) * mesh.thickness**0.5 for name, field in whole.items()
-            },
-            "means": {name: mesh.mean(space.means(field)) for name, field in scalars.items()},
-            "range": dict(self.range),
-            "regions": copy.deepcopy(self.regions),
-            "probes": probes,
-            "boundaries": {},
-            "wells": {},
-            "surfaces": by_surface,
-            "faults": faults,
-            "balance": {
-                own.name: imbalance(totals[own.name]) for own in budgets if own.name in totals
-            },
-        } | snapshot.report
+        lasting = self._lasting(snapshot, at)
+        self.latest = (
+            {
+                "time": snapshot.state.time,
+                "norms": {
+                    name: space.norm(field) * mesh.thickness**0.5 for name, field in whole.items()
+                },
+                "means": {name: mesh.mean(space.means(field)) for name, field in scalars.items()},
+                "range": dict(self.range),
+                "regions": copy.deepcopy(self.regions),
+                "probes": probes,
+                "boundaries": {},
+                "wells": {},
+                "surfaces": by_surface,
+                "faults": faults,
+                "balance": {
+                    own.name: imbalance(totals[own.name]) for own in budgets if own.name in totals
+                },
+            }
+            | snapshot.report
+            | lasting
+        )
         self.latest |= {"rock": rock} if rock else {}
         if isinstance(time := self._domain.case.time, Time) and time.start:
             self.latest["start"] = time.start.isoformat(" ")
             self.latest["date"] = date_text(time.start, snapshot.state.time)
+
+    def _lasting(self, snapshot: Snapshot, at: Point | None) -> dict[str, Any]:
+        """What needs every step, and so cannot go on from an older checkpoint that lacks it."""
+        if self.latest and "peaks" not in self.latest:
+            return {}
+        wells, known = self._problem.wells, self.latest.get("undisturbed", {})
+        return {
+            "peaks": self._peaks.widened(self.latest.get("peaks", {}), snapshot),
+            "undisturbed": known | (wells.undisturbed(at, known) if wells and at else {}),
+        }
 
     def _widen_regions(self, quantity: str, field: Floats) -> None:
         materials = self._problem.pores.materials
@@ -145,20 +169,12 @@ class Summary:
                 name: units.name(own.quantity) for name, own in self._problem.model.outputs.items()
             }
             | {"time": units.name("time")},
-            "landmarks": self._landmarks(),
+            "landmarks": landmarks(self._problem),
+            "layout": layout(self._problem),
             "warnings": domain.notes.warnings,
             "notes": domain.notes.remarks,
         }
         return json.dumps(_finite(summary), indent=1) + "\n"
-
-    def _landmarks(self) -> dict[str, list[list[float]]]:
-        """Where the wells and sources are, for pictures."""
-        domain, wells = self._domain, self._problem.wells
-        paths = {well.name: well.screens.path for well in wells.wells} if wells else {}
-        paths = {name: paths[name] for name in domain.case.wells if name in paths}
-        paths |= self._problem.sources.landmarks
-        paths |= self._problem.boreholes.landmarks if self._problem.boreholes else {}
-        return {name: domain.mesh.plane.in_file(path).tolist() for name, path in paths.items()}
 
 
 def _widened(before: dict[str, Any], snapshot: Snapshot) -> dict[str, Any]:

@@ -1,0 +1,137 @@
+"""Each answer against a number that is found without it."""
+
+import numpy as np
+import pytest
+from support import BRINE, ROCK, SANDSTONE, box, solve, solve_on
+
+import thm3d
+from thm3d.results.answers import answers, cooled_at
+from thm3d.results.peaks import covered
+
+UNITS = {"time": "year", "pressure": "MPa", "temperature": "degC", "power": "kW"}
+
+
+def values(results):
+    return {answer.key: answer.value for answer in answers(results)}
+
+
+def channel(**time):
+    """Water at 30 °C goes along 100 m of rock at 80 °C."""
+    well = {"radius": 0.1}
+    return {
+        "physics": ["flow", "heat"],
+        "mesh": box(10, 1, size=[100, 10]) | {"thickness": 20},
+        "fluid": BRINE | {"volumetric_thermal_expansion": 0},
+        "materials": {"default": SANDSTONE},
+        "initial": {"pressure": "20 MPa", "temperature": "80 degC"},
+        "wells": {
+            "out": well | {"path": [[96, 4]], "produce": "0.2 l/s"},
+            "back": well | {"path": [[4, 6]], "reinject": "out", "temperature": "30 degC"},
+        },
+        "time": {"method": "backward_euler"} | time,
+        "output": {"units": UNITS, "fields": []},
+    }
+
+
+def test_a_doublet_before_the_cold_water_arrives():
+    results = solve(channel(end="0.2 year", step="0.1 year"))
+    found, power = values(results), 0.2e-3 * 1050 * 4000 * 50 / 1e3
+    assert found["out+back.power_mean"] == pytest.approx(power, rel=1e-3)
+    assert found["out+back.power_max"] == pytest.approx(power, rel=1e-3)
+    assert found["out+back.heat_produced"] == pytest.approx(power * 0.2 * 8.766, rel=1e-3)
+    assert found["out.temperature_end"] == pytest.approx(80, abs=0.05)
+    assert found["back.pressure_max"] == results.table("wells")["back.pressure"].max() > 20
+    assert found["out.pressure_min"] < 20 and "back.cooled_by_1K" not in found
+    late = next(own for own in answers(results) if own.key == "out.cooled_by_1K")
+    assert late.value is None and "not within the run" in late.detail
+
+
+def test_cooling_counts_from_the_undisturbed_rock_and_not_from_the_first_step():
+    results = solve(channel(end="4 year", step="2 year"))
+    first = results.table("wells")["out.temperature"][0]
+    assert first < 75
+    assert values(results)["out.cooled_by_1K"] == pytest.approx(2 / (80 - first), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("T", "rate", "expected"),
+    [
+        ([80, 79.5, 78.5, 70], [-1, -1, -1, -1], 2.5),
+        ([82, 83, 80, 76], [-1, -1, -1, -1], 3.25),  # it warms at first
+        ([80, 60, 79.5, 77.5], [-1, 0, -1, -1], 3.25),  # it rests
+        ([20, 60, 79.5, 78.5], [0.1, -1, -1, -1], 3.5),  # it gives back a test's cold water
+        ([80, 80, 79.1, 20], [-1, -1, -1, 0], None),
+    ],
+)
+def test_when_a_producer_has_cooled(T, rate, expected):
+    found = cooled_at(np.arange(1.0, 5), np.array(T, float), np.array(rate, float), 80, 1)
+    assert found == pytest.approx(expected)
+
+
+def test_a_column_sinks_and_rises_between_the_written_times(tmp_path):
+    """Drained and held at its sides, it shortens by load × height / (λ + 2μ)."""
+    case = {
+        "physics": ["mechanics"],
+        "mesh": box(2, 4, size=[3, 8]),
+        "gravity": [0, -9.81],
+        "materials": {
+            "default": {
+                "young_modulus": "3 GPa",
+                "poisson_ratio": 0.25,
+                "grain_density": 2000,
+                "porosity": 0,
+                "strength": {"cohesion": "5 MPa", "friction_angle": 0},
+            }
+        },
+        "initial": {"stress": "lithostatic"},
+        "boundaries": {
+            "ymax": {
+                "load": {
+                    "table": [[0, 0], [1, 9e6], [2, -1.8e6], [3, 0]],
+                    "interpolation": "linear",
+                }
+            },
+            "default": {"displacement": "roller"},
+        },
+        "time": {"end": 3, "step": 1},
+        "output": {"times": [0], "units": {"displacement": "mm", "pressure": "MPa"}},
+    }
+    results = solve_on(3, tmp_path, case)
+    found = values(results)
+    assert found["subsidence"] == pytest.approx(9e6 * 8 / 3.6e9 * 1e3, rel=1e-5)
+    assert found["uplift"] == pytest.approx(4, rel=1e-5)
+    assert found["displacement_max"] == pytest.approx(20, rel=1e-5)
+    assert found["shear_margin_min"] == pytest.approx(5 - 9 * (1 - 1 / 3) / 2, rel=1e-4)
+    assert results.summary["peaks"]["uplift"]["min"]["time"] == 1
+
+
+def test_the_floor_of_a_cavern_is_not_the_top():
+    ground = [[[0, 0, 5], [9, 0, 6], [0, 9, 5]], [[9, 9, 6], [9, 0, 6], [0, 9, 5]]]
+    floors = [[[1, 1, 0], [2, 1, 0], [1, 2, 0]], [[11, 1, 0], [12, 1, 0], [11, 2, 0]]]
+    facets = np.array(ground + floors, float)
+    assert covered(facets.mean(axis=1), facets, np.eye(3)[2]).tolist() == [0, 0, 1, 0]
+
+
+def test_peaks_outlast_a_restart(tmp_path):
+    """A sealed body is heated and cooled evenly: a0 dT = b0 dp + heat, and c0 dp = b0 dT."""
+    case = {
+        "physics": ["flow", "heat"],
+        "mesh": box(2, 2),
+        "materials": {"default": ROCK},
+        "initial": {"temperature": 7},
+        "sources": {"all": {"where": "x > -1", "heat": {"table": [[0, 2], [1, -3]]}}},
+        "time": {"end": 1, "step": 1, "method": "backward_euler"},
+    }
+    solve(case, output=tmp_path)
+    found = values(solve(case, {"time.end": 2}, output=tmp_path, restart=True))
+    rise = 2 / (0.2 - 0.1**2 / 0.3)
+    expected = {"temperature_max": 7 + rise, "temperature_rise": rise, "temperature_drop": rise / 2}
+    assert found == pytest.approx(
+        expected | {"pressure_rise": rise / 3, "pressure_drop": rise / 6}, rel=1e-5
+    )
+
+
+def test_a_run_that_did_not_end_has_no_answers():
+    stopped = solve(channel(end="0.2 year", step="0.1 year"), callback=lambda _: True)
+    with pytest.raises(thm3d.InputError, match="interrupted, so it has no answers"):
+        answers(stopped)
