@@ -155,14 +155,55 @@ def study(
     refine: Annotated[
         bool, typer.Option("--refine", help="Estimate the errors from space and from time.")
     ] = False,
+    sample: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=[LOW, HIGH]",
+            help="An uncertain input: a range, or a distribution such as {lognormal: {p10: 50 mD, p90: 300 mD}}.",
+        ),
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of samples; 50 unless given.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="Of the samples; 0 unless given.")
+    ] = None,
+    fit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=[LOW, HIGH]", help="An input to fit, and the range to search."),
+    ] = None,
+    measured: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The curves to fit, as a CSV file.")
+    ] = None,
     overrides: Overrides = None,
     output: Output = None,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Go on with a stopped --sample or --fit.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a convergence study or a parameter sweep: a table, observed orders, a CSV file and a plot."""
+    """Run a case many times: a sweep, its errors, the spread of its answers, or a fit to measurements."""
     with _ranks() as comm:
         case = _load(case_file, overrides, comm)
         folder = _at_home(output) or Path(f"{case_file.stem}_study")
+        flags = {"restart": restart, "overwrite": overwrite}
+        if (sample or fit) and sum(map(bool, (sample, fit, refine, vary or schemes))) > 1:
+            raise InputError("give only one of --sample, --fit, --refine, and --vary or --schemes")
+        if not sample and (samples, seed) != (None, None):
+            raise InputError('--samples and --seed go with --sample "KEY=[LOW, HIGH]"')
+        if bool(fit) != bool(measured):
+            raise InputError('--fit "KEY=[LOW, HIGH]" and --measured FILE go together')
+        if sample:
+            from thm3d.study.sampling import sample_study
+
+            count = 50 if samples is None else samples
+            return sample_study(case, sample, count, seed or 0, folder, comm, **flags)
+        if fit and (measured := _at_home(measured)):
+            from thm3d.study.fit import fit_study
+
+            return fit_study(case, fit, measured, folder, comm, **flags)
+        if restart:
+            raise InputError("--restart goes with --sample or --fit, given as they were before")
         if refine:
             from thm3d.study.refine import estimate_errors
 

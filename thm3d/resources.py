@@ -6,6 +6,8 @@ import math
 import os
 import resource
 import sys
+from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +23,7 @@ _PROCESS = 230e6  # Python and the libraries, on each rank
 _MOST_FACTORS = 3e9  # bytes: about a minute of factorising
 _INDEX_LIMIT = 2**31
 _ROOT = Path("/")
+_runs = ContextVar("runs", default=1)
 
 
 @dataclass(frozen=True)
@@ -132,13 +135,27 @@ def _group_limit() -> float:
     return limit
 
 
+def ranks_on_machine(comm: Comm) -> int:
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    count = machine.size
+    machine.Free()
+    return count
+
+
+@contextlib.contextmanager
+def shared(runs: int) -> Iterator[None]:
+    """This many runs are going on the machine, and each has its part of the memory."""
+    before = _runs.set(runs)
+    try:
+        yield
+    finally:
+        _runs.reset(before)
+
+
 def memory_available(comm: Comm) -> float:
     """Over all the machines of a run, within the limit of a container or a batch job."""
     memory = min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), _group_limit())
-    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    neighbours = machine.size
-    machine.Free()
-    return total(comm, memory / neighbours)
+    return total(comm, memory / ranks_on_machine(comm) / _runs.get())
 
 
 def _resident(entry: str) -> int:
@@ -189,7 +206,8 @@ def objection(case: Settings, size: Size, comm: Comm) -> str | None:
     if needed > 1.1 * available:
         return (
             f"{size.cells:,.0f} cells need about {needed / 1e9:,.1f} GB of memory, and there are {available / 1e9:,.1f} GB; "
-            "use fewer cells, a lower degree, linear: fieldsplit, or more machines"
+            "use fewer cells, a lower degree, linear: fieldsplit, or "
+            + ("fewer ranks, as each has a run of its own" if _runs.get() > 1 else "more machines")
         )
     unknowns = size.cells * sum(_widths(case, size.dimension))
     if unknowns >= _INDEX_LIMIT or 40 * size.simplices / comm.size >= _INDEX_LIMIT:

@@ -137,6 +137,32 @@ def replace_text(path: Path, text: str) -> None:
             partial(path).unlink(missing_ok=True)
 
 
+def lock(folder: Path) -> IO[str]:
+    """Keeps other runs out of the folder, until the file is closed."""
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    file = (folder / _LOCK).open("a")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):  # the second is SMB's word for it
+        file.close()
+        raise InputError(
+            f"{folder}: another run is writing there; wait for it, or choose another folder with --output"
+        ) from None
+    except OSError:  # some cluster file systems have no locks
+        pass
+    return file
+
+
+def clear_results(folder: Path) -> None:
+    """Remove an earlier run's files, and no others."""
+    for name in owned_files(folder) - {STEPS}:
+        (folder / name).unlink(missing_ok=True)
+    for file in (folder / STEPS).glob("*"):
+        if _STEP_FILE.fullmatch(file.name):
+            file.unlink()
+
+
 class Folder:
     """For one rank to hold, from before the solve until the run ends."""
 
@@ -162,7 +188,7 @@ class Folder:
             refuse_foreign(path, self._names)
             new = not path.exists()
             path.mkdir(parents=True, exist_ok=True)
-            self._claim()
+            self._lock = lock(path)
             self._untouched = new
         except OSError as error:
             raise InputError(
@@ -178,28 +204,9 @@ class Folder:
                 f"{path}: it already holds results; add --overwrite to replace them, --restart to go on, or choose another folder with --output"
             )
 
-    def _claim(self) -> None:
-        self._lock = (self.path / _LOCK).open("a")
-        if not os.access(self.path, os.W_OK):
-            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):  # the second is SMB's word for it
-            self._lock.close()
-            raise InputError(
-                f"{self.path}: another run is writing there; wait for it, or choose another folder with --output"
-            ) from None
-        except OSError:  # some cluster file systems have no locks
-            pass
-
     def clear(self) -> None:
-        """Remove an earlier run's files, and no others."""
         self._untouched = False
-        for name in owned_files(self.path) - {STEPS}:
-            (self.path / name).unlink(missing_ok=True)
-        for file in (self.path / STEPS).glob("*"):
-            if _STEP_FILE.fullmatch(file.name):
-                file.unlink()
+        clear_results(self.path)
         (self.path / _MARK).write_text(f"{STEPS}\n")
         self.own_files()
 

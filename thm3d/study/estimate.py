@@ -77,7 +77,9 @@ def differences(model: Model, point: Floats, base: Floats, steps: Floats) -> Flo
         first, second = (found[2 * i] - base) / a, (found[2 * i + 1] - base) / b
         options = (b * first - a * second) / (b - a), first, second
         if (column := next((own for own in options if np.isfinite(own).all()), None)) is None:
-            raise ConvergenceError("the fit cannot go on, as the runs next to its last point failed")
+            raise ConvergenceError(
+                "the fit cannot go on, as the runs next to its last point failed"
+            )
         columns.append(column)
     return np.column_stack(columns)
 
@@ -158,14 +160,14 @@ def _reweighted(residuals: Floats, jacobian: Floats, weights: Floats, parts: lis
     found, variances = weights.copy(), _variances(residuals, jacobian, weights, parts)
     for own, (variance, freedom) in zip(parts, variances, strict=True):
         if len(parts) > 1 and freedom >= 2:
-            rho = max(0.0, neighbour_correlation(residuals[own.rows])) * own.series
+            rho = max(0.0, _neighbour_correlation(residuals[own.rows])) * own.series
             variance *= min((1 + rho) / (1 - rho), len(own.rows))
             found[own.rows] = 1 / max(variance**0.5, 1e-4 * own.scale)
     return found
 
 
-def neighbour_correlation(residuals: Floats) -> float:
-    return float(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300))
+def _neighbour_correlation(residuals: Floats) -> float:
+    return float(residuals[1:] @ residuals[:-1]) / max(float(residuals @ residuals), 1e-300)
 
 
 def _judged(
@@ -195,7 +197,9 @@ def _judged(
     at_bound = np.where(slopes > 0, point < _AT_BOUND, point > 1 - _AT_BOUND) & (slopes != 0)
     free = ~at_bound
     left = _inverse(weighted[:, free])[0] @ slopes[free]
-    converged = bool(np.all((np.abs(left) < np.maximum(0.1 * margins[free], _CLOSE)) | dependent[free]))
+    converged = bool(
+        np.all((np.abs(left) < np.maximum(0.1 * margins[free], _CLOSE)) | dependent[free])
+    )
     widening = float(np.max(margins / np.maximum(narrow, 1e-300), where=~dependent, initial=1))
     margins[dependent] = np.inf
     return Estimate(point, margins, correlations, at_bound, converged, widening, doubtful)

@@ -240,7 +240,9 @@ def _publish(
         value, low, high = numbers[i].tolist()
         good, related = word == "fitted", found.correlations[i].round(3).tolist()
         related = ["" if math.isnan(each) else each for each in related]
-        rows.append([own.key, own.unit, value, *((low, high) if good else ("", "")), word, *related])
+        rows.append(
+            [own.key, own.unit, value, *((low, high) if good else ("", "")), word, *related]
+        )
         interval = f"{low:.5g} to {high:.5g}" if good else "none"
         listed = " ".join("    ?" if each == "" else f"{each:+.2f}" for each in related)
         line = [with_unit(own.key, own.unit), f"{value:.5g}", interval, word * (not good), listed]
@@ -258,7 +260,9 @@ def _publish(
         for own in curves
     ]  # fmt: skip
     print(f"\n{aligned(lines)}\n\n{aligned(table)}\n")
-    print("The intervals hold the scatter of the measurements, not the errors of the model or mesh.")
+    print(
+        "The intervals hold the scatter of the measurements, not the errors of the model or mesh."
+    )
     for text in _remarks(ranges, found, curves):
         print(f"note: {text}")
     for text in (*warnings, *best.summary["warnings"]):

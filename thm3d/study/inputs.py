@@ -131,7 +131,9 @@ def _in_unit(raw: object, unit: str, *, difference: bool = False) -> float:
         wanted = f"a unit like {unit}" if unit else "the first number its unit too"
         raise ValueError(f"{shown(raw)} does not go with the number before it; give {wanted}")
     given, target = pair
-    return (value * given.scale + (0 if difference else given.offset - target.offset)) / target.scale
+    return (
+        value * given.scale + (0 if difference else given.offset - target.offset)
+    ) / target.scale
 
 
 def _rising(raws: list[Any], unit: str, *, positive: bool = False) -> list[float]:

@@ -34,7 +34,6 @@ class Runs:
         """`read` takes from a run's results what is to be kept, as JSON can hold it."""
         self._case, self._comm, self._read, self._store = case, comm, read, Store(folder)
         self._neighbours = resources.ranks_on_machine(comm)
-        self._failed: list[tuple[Changes, Outcome]] = []  # a restart tries these again
 
     def lead[T](self, work: Callable[[], T]) -> T:
         """Do the work on rank 0, which may call `outcomes`. Every rank gets its result or error."""
@@ -50,7 +49,7 @@ class Runs:
         return on_root(self._comm, led)
 
     def is_done(self, changes: Changes) -> bool:
-        return self._known(changes) is not None
+        return self._store.outcome(changes) is not None
 
     def outcomes(self, wanted: list[Changes], names: list[str] | None = None) -> list[Outcome]:
         """From the store, or else by running. Runs that have `names` say when they end."""
@@ -69,16 +68,11 @@ class Runs:
                 if isinstance(done, Interrupted):
                     raise done
                 found += done
-        self._failed += [pair for pair in found if pair[1]["status"] in ("refused", "failed")]
         for _, changes, _ in tasks:
             self._store.end(changes)
         # A shared disk may be slow to show what other machines wrote.
         fresh = {repr(changes): outcome for changes, outcome in found}
-        return [fresh.get(repr(own)) or cast(Outcome, self._known(own)) for own in wanted]
-
-    def _known(self, changes: Changes) -> Outcome | None:
-        failed = (outcome for own, outcome in self._failed if own == changes)
-        return next(failed, None) or self._store.outcome(changes)
+        return [fresh.get(repr(own)) or cast(Outcome, self._store.outcome(own)) for own in wanted]
 
     def _wait(self) -> None:
         """MPI itself would spin, and take the time from a rank that shares the core."""
@@ -99,9 +93,7 @@ class Runs:
                 if self._store.begin(changes, attempt):
                     outcome = self._run(changes, min(self._neighbours, len(tasks)))
                     done.append((changes, outcome))
-                    # The other failures may be this machine's, or come from a lack of memory.
-                    if outcome["status"] in ("completed", "not_converged"):
-                        self._store.keep(changes, outcome)
+                    self._store.keep(changes, outcome)
                     if name:
                         status = outcome["status"].replace("_", " ")
                         print(f"{name}: {status}\n", end="", flush=True)

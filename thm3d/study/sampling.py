@@ -1,6 +1,7 @@
 """`thm3d study --sample`: the spread of a case's answers, when its inputs are uncertain."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from thm3d.study.text import aligned, grouped, with_unit, write_csv
 MOST_SAMPLES = 10_000
 SHARES = (0.1, 0.5, 0.9)
 _WELL_EXPLAINED = 0.7
+_COMPONENT = re.compile(r"probes\..*\.(stress|displacement)_[xyz]+")  # too many to print
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +121,7 @@ def _publish(inputs: list[Input], values: Floats, outcomes: list[Outcome], folde
         write_csv(folder / "importance.csv", _importance_rows(inputs, found))
         written += ["percentiles.csv", "importance.csv"]
         print(_report(inputs, found, count - len(failed), count))
-    if drawn := [own for own in found if own.varies]:
+    if drawn := [own for own in found if own.varies and not _COMPONENT.fullmatch(own.key)]:
         from thm3d.study.figures import samples_figure
 
         with writing(folder / "samples.png"):
@@ -209,7 +211,10 @@ def _importance_rows(inputs: list[Input], found: list[Spread]) -> list[list[Any]
 def _report(inputs: list[Input], found: list[Spread], completed: int, count: int) -> str:
     names, notes = _short_names(inputs), []
     spread, effects = [["answer", "P10", "P50", "P90"]], [["answer", "explained", "by"]]
-    for own in found:
+    shown = [own for own in found if not _COMPONENT.fullmatch(own.key)]
+    if len(shown) < len(found):
+        notes.append("The probes' displacements and stresses are in the CSV files.")
+    for own in sorted(shown, key=lambda own: not own.varies):
         spread.append([with_unit(own.label, own.unit), *_percentile_cells(own)])
         if own.censored.any():
             notes.append(
@@ -234,7 +239,11 @@ def _report(inputs: list[Input], found: list[Spread], completed: int, count: int
             "These are coefficients of a regression on ranks: +1 if the answer rises with that input alone.\n"
             "They miss effects that rise and fall again, or that need two inputs; then little is explained."
         )
-    elif any(own.varies for own in found):
+    elif not any(own.varies for own in found):
+        parts.append(
+            "No answer changes from sample to sample; check that the case uses these inputs."
+        )
+    elif completed < len(inputs) + 4:
         parts.append(f"To tell which inputs matter takes at least {len(inputs) + 4} samples.")
     return "\n\n".join(parts) + "\n"
 

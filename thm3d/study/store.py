@@ -11,7 +11,7 @@ from typing import Any
 
 from thm3d.case.load import Case, unpack
 from thm3d.errors import InputError
-from thm3d.results.folder import clear_results, lock, replace_text, writing
+from thm3d.results.folder import clear_results, lock, refuse_foreign, replace_text, writing
 
 FORMAT = 1
 STATE, RUNS = "study.json", "study_runs"
@@ -85,6 +85,15 @@ class Store:
         for attempt in reversed(range(self.attempts(changes))):
             self._file(changes, f"begun{attempt}").unlink(missing_ok=True)
 
+    def forget_failures(self) -> None:
+        """Those that may have been the machine's, such as a lack of memory."""
+        for file in self._runs.glob("*.json"):
+            with contextlib.suppress(ValueError, KeyError, TypeError):
+                stored = json.loads(file.read_text(encoding="utf-8"))
+                if stored["outcome"]["status"] in ("refused", "failed"):
+                    self.end(stored["changes"])
+                    file.unlink()
+
     def scratch(self, rank: int) -> Path:
         return self._runs / f"rank_{rank}"
 
@@ -108,7 +117,9 @@ def opened(
     with held:
         if restart:
             state = _stored(folder, state)
-        elif not overwrite and any((folder / own).exists() for own in (STATE, BEST, *PRODUCTS)):
+        elif not (folder / STATE).exists():
+            refuse_foreign(folder, (RUNS, BEST, *PRODUCTS))
+        elif not overwrite:
             raise InputError(
                 f"{folder}: it already holds a study; add --restart to go on, --overwrite to replace it, or choose another folder with --output"
             )
@@ -117,15 +128,15 @@ def opened(
                 _clear(folder)
                 replace_text(folder / STATE, json.dumps({"format": FORMAT, **state}) + "\n")
             (folder / RUNS).mkdir(exist_ok=True)
+            Store(folder).forget_failures()
             for left in (folder / RUNS).glob("rank_[0-9]*"):
                 shutil.rmtree(left, ignore_errors=True)
         yield state
 
 
 def _clear(folder: Path) -> None:
-    """The state goes first, so that it never stands beside another study's runs."""
     runs = [file for file in (folder / RUNS).glob("*") if _OURS.fullmatch(file.name)]
-    for file in (*(folder / name for name in (STATE, *PRODUCTS)), *runs):
+    for file in (*(folder / name for name in PRODUCTS), *runs):
         file.unlink(missing_ok=True)
     clear_results(folder / BEST)
 
