@@ -82,15 +82,6 @@ def difference(first: Summary, second: Summary) -> float:
     return max(abs(first["norms"][name] / second["norms"][name] - 1) for name in first["norms"])
 
 
-def speed_ups(runs: list[Summary]) -> str:
-    """Over the first run, of the solve alone: deriving the sources and measuring the errors is the same for all."""
-    seconds = [
-        sum(each["seconds"][part] for part in ("assembly", "preconditioner", "linear solve"))
-        for each in runs
-    ]
-    return ", ".join(f"{seconds[0] / other:.1f}" for other in seconds[1:])
-
-
 def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
     """Rows are printed as they come, so a long benchmark shows its progress."""
     print(f"\n{title}\n\n| {' | '.join(map(str, header))} |\n|{'---|' * len(header)}", flush=True)

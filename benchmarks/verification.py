@@ -1,4 +1,7 @@
-"""Draws problems against their known answers, into docs/images: the classical ones, faults, rock and others."""
+"""Prints the errors of problems with known answers, and draws them into docs/images.
+
+Name some of the groups to make only those.
+"""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -12,7 +15,11 @@ from benchmarks.common import table
 ROOT = Path(__file__).parent.parent
 
 
-def draw(title: str, image: str, problems: Sequence[Callable[[], Any]]) -> None:
+def percent(share: float) -> str:
+    return "< 0.001" if share < 1e-5 else f"{100 * share:#.2g}"
+
+
+def draw(group: str, image: str, problems: Sequence[Callable[[], Any]]) -> list[list[str]]:
     height = -(-len(problems) // 3)
     figure, rows = Figure((12, 2.75 * height), layout="constrained"), []
     for number, problem in enumerate(problems, 1):
@@ -34,19 +41,27 @@ def draw(title: str, image: str, problems: Sequence[Callable[[], Any]]) -> None:
             ylabel=found.y_label,
         )
         panel.grid(alpha=0.3)
-        rows.append([found.title, found.y_label, f"{found.error:.1e}", f"{found.bound:.1e}"])
+        rows.append([group, found.title, found.y_label, percent(found.error), percent(found.bound)])
     figure.legend(*panel.get_legend_handles_labels(), loc="outside lower right", ncols=2)
     figure.savefig(ROOT / "docs/images" / image, dpi=80)
-    table(title, ["problem", "compared", "error", "bound in the tests"], rows)
+    return rows
 
 
 if __name__ == "__main__":
     sys.path.insert(0, str(ROOT / "tests"))
     from verification import classical, dispersed, exchangers, faulted, rocks, wellbores
 
-    draw("Classical problems", "verification.png", classical.PROBLEMS)
-    draw("Faults", "faults.png", faulted.PROBLEMS)
-    draw("Rock", "rock.png", rocks.PROBLEMS)
-    draw("Wellbores", "wellbores.png", wellbores.PROBLEMS)
-    draw("Dispersion", "dispersion.png", dispersed.PROBLEMS)
-    draw("Boreholes", "boreholes.png", exchangers.PROBLEMS)
+    groups = {
+        "classical": ("verification.png", classical.PROBLEMS),
+        "faults": ("faults.png", faulted.PROBLEMS),
+        "rock": ("rock.png", rocks.PROBLEMS),
+        "dispersion": ("dispersion.png", dispersed.PROBLEMS),
+        "boreholes": ("boreholes.png", exchangers.PROBLEMS),
+        "wellbores": ("wellbores.png", wellbores.PROBLEMS),
+    }
+    found = (row for name in sys.argv[1:] or groups for row in draw(name, *groups[name]))
+    table(
+        "Known answers",
+        ["group", "problem", "compared", "error, %", "bound in the tests, %"],
+        found,
+    )
