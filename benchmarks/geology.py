@@ -1,11 +1,11 @@
-"""Time and memory of meshing a faulted geology, at about 100,000 and 1,000,000 cells.
+"""CPU time and memory of meshing a faulted geology, at about 100,000 and 1,000,000 cells.
 
 python -m benchmarks.geology
 """
 
+import os
 import subprocess
 import sys
-import time
 
 from mpi4py import MPI
 
@@ -36,16 +36,21 @@ WELLS = {
 }
 
 
+def cpu_time() -> float:
+    """Gmsh's process counts too."""
+    return sum(os.times()[:4])
+
+
 def measure(scale: float) -> None:
     data = {"mesh": {"geology": GEOLOGY, "scale": scale}, "wells": WELLS, "physics": ["flow"]}
     data["materials"] = {name: {"K": 1, "c0": 1} for name in ("cap", "sand", "floor")}
     case, idle = unpack(thm3d.Case(data)), peak_memory()
-    start = time.perf_counter()
+    start = cpu_time()
     cells = len(mesh_geology(*case)[0].blocks[0].ids)
-    figures = [(time.perf_counter() - start, peak_memory() - idle)]
-    start = time.perf_counter()
+    figures = [(cpu_time() - start, peak_memory() - idle)]
+    start = cpu_time()
     build_mesh(*case, MPI.COMM_SELF, Notes())
-    figures.append((time.perf_counter() - start, peak_memory() - idle))
+    figures.append((cpu_time() - start, peak_memory() - idle))
     texts = (f"{t:.1f} s, {1e6 * t / cells:.1f} µs | {size / cells:.0f} B" for t, size in figures)
     print(f"| {cells:,} | {' | '.join(texts)} |")
 

@@ -69,6 +69,37 @@ def volumes(corners):
     return np.linalg.det(corners[:, 1:] - corners[:, :1]) / 6
 
 
+def wild_geology(seed):
+    """Horizons that cross, and faults that coincide, touch corners or miss: it may well be refused."""
+    draw = np.random.default_rng(seed)
+
+    def one(*options):
+        return options[draw.integers(len(options))]
+
+    def horizon(depth):
+        plane = {"at": [X, Y], "dip": one(0, 0.01, 0.05, 0.3), "dip_direction": draw.uniform(0, 6)}
+        return {"base": {"depth": depth} | plane, "pinch_out": one("eroded", "onlap")}
+
+    layers = {"cap": horizon(1500)}
+    for i in range(draw.integers(1, 4)):
+        layers[f"bed{i}"] = one(horizon(1600 + 100 * i), {"thickness": one(0.01, 50, 100)})
+    layers["floor"] = {"base": -3500, "pinch_out": "onlap"}
+    faults = {
+        f"fault{i}": {
+            "centre": [X + one(0, 1, 900, -2500, 4000), Y + one(0, -700, 3000), one(0, -1500)],
+            "dip": f"{one(20, 45, 70, 90, 90)} deg",
+            "strike": one(0, np.pi / 2, np.arctan(8 / 6), 0.01, draw.uniform(0, 6)),
+            "throw": one(0, 0.001, 50, -100, 400),
+            "length": one(None, None, 30, 2000, 6000),
+            "layers": one(None, None, list(layers)[1:], list(layers)[:3]),
+            "ends_at": one(None, None, "fault0") if i else None,
+        }
+        for i in range(draw.integers(4))
+    }
+    notched = np.array([[-4, -3], [4, -3], [4, 0], [0, 0], [0, 3], [-4, 3]]) * 1000 + [X, Y]
+    return {"outline": one(BOX, BOX, notched), "top": 0, "layers": layers, "faults": faults}
+
+
 def random_geology(seed):
     """Thin, dipping layers, up to three faults of any kind, and a doublet."""
     draw = np.random.default_rng(seed)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mesh.terrains import BOX, Built, X, Y, case, geology, random_geology
+from mesh.terrains import BOX, Built, X, Y, case, geology, random_geology, wild_geology
 from support import LINEAR, ROCK, assert_exact, manufactured, solve, solve_on
 
 import thm3d
@@ -9,6 +9,7 @@ from thm3d.mesh.geology.build import mesh_geology
 
 PLAN = 8000 * 6000
 FAULT = {"centre": [X + 500, Y, -2000], "dip": "60 deg", "strike": 0, "throw": 150}
+BRANCH = {"centre": [X - 2000, Y + 1000, 0], "dip": "90 deg", "strike": "90 deg", "ends_at": "a"}
 HEAVE = 1 / np.tan(np.radians(60))  # per depth
 DIPPING = {"depth": 2000, "at": [X, Y], "dip": "5 deg", "dip_direction": "60 deg"}
 
@@ -60,6 +61,21 @@ def test_a_fault_ends_inside_the_model():
     _, y, z = built.between("sand", "floor").T
     assert z[np.abs(y - Y) > 1499] == pytest.approx(-2100)
     assert z.max() == pytest.approx(-1950, abs=5)
+
+
+def test_a_layer_that_takes_up_a_throw_gets_a_warning():
+    built = Built(geology(faults={"main": FAULT | {"throw": 60, "layers": ["cap", "sand"]}}), 3)
+    assert built.volume("sand") == pytest.approx(100 * PLAN - 60 * 6000 * (3500 - 30 * HEAVE))
+    assert "it dies out in sand" in built.doubts[0]
+
+
+def test_a_surface_must_dip_as_the_case_says(tmp_path):
+    np.savetxt(
+        tmp_path / "a.xyz", [[X + z / 2, Y + y, z] for y in (-4000, 4000) for z in (0, 3000)]
+    )
+    fault = {"surface": {"depth": "a.xyz"}, "throw": 50, "dip_direction": "270 deg"}
+    with pytest.raises(thm3d.InputError, match="it dips towards 90°"):
+        Built(geology(faults={"a": fault}), folder=tmp_path)
 
 
 def test_one_fault_ends_at_another():
@@ -136,6 +152,18 @@ def test_random_geologies_are_filled_face_to_face(seed):
     assert total == pytest.approx(3500 * np.abs(built.areas("top")[:, 2]).sum(), rel=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_any_geology_gives_a_mesh_or_a_refusal(seed):
+    given = wild_geology(seed)
+    try:
+        built = Built(given, 2)
+    except thm3d.InputError as error:
+        assert "mesh.geology" in str(error)
+    else:
+        total = sum(built.volume(name) for name in given["layers"])
+        assert total == pytest.approx(3500 * np.abs(built.areas("top")[:, 2]).sum(), rel=1e-9)
+
+
 def test_linear_fields_are_exact_on_one_rank_and_two(tmp_path):
     wedge = {"elevation": -0.5, "at": [0.4, 0], "dip": "15 deg", "dip_direction": "80 deg"}
     given = {
@@ -174,6 +202,9 @@ def test_linear_fields_are_exact_on_one_rank_and_two(tmp_path):
         (geology(faults={"a": FAULT | {"layers": "sand"}}), "there is one layer"),
         (geology(faults={"a": FAULT | {"layers": ["cap", "floor"]}}), "skips a layer"),
         (geology(faults={"a": FAULT | {"ends_at": "b"}}), 'ends_at names "b"'),
+        (geology(faults={"a": FAULT | {"layers": ["cap", "sand"]}}), "the fault a dies out in it"),
+        (geology(faults={"a": FAULT, "b": BRANCH | {"centre": FAULT["centre"]}}), "lies on a"),
+        (geology(faults={"a": FAULT | {"length": 900}, "b": BRANCH}), "beyond the end of a"),
         (geology(sizes={"far": 0.5}), "too small"),
     ],
 )

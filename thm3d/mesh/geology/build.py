@@ -108,7 +108,8 @@ def _turned(columns: Columns) -> Ints:
 def _grouped(
     columns: Columns, strata: Strata, sizes: Sizes
 ) -> tuple[RawMesh, list[tuple[Keys, str]]]:
-    raw, doubts = RawMesh(columns.points), _missed(strata, columns.points[columns.top, :2])
+    raw, plan = RawMesh(columns.points), columns.points[columns.top, :2]
+    doubts = _missed(strata, plan) + _squeezed(strata, plan.mean(axis=1))
     cells = raw.add("tetrahedron", columns.cells)
     for number, name in enumerate(strata.names):
         if not np.any(own := columns.layers == number):
@@ -147,6 +148,21 @@ def _missed(strata: Strata, triangles: Floats) -> list[tuple[Keys, str]]:
         )
         for name, own, wanted in zip(strata.names, meshed, mapped, strict=True)
         if wanted and abs(own - wanted) > 0.1 * wanted
+    ]
+
+
+def _squeezed(strata: Strata, points: Floats) -> list[tuple[Keys, str]]:
+    """Layers that take up a throw which is large for them."""
+    thickness = -np.diff(strata.unbroken(points, strict=False)).mean(axis=0)
+    return [
+        (
+            ("faults", fault.name),
+            f"it dies out in {name}, so its throw changes the thickness of that layer, about "
+            f"{thickness[layer]:.0f} m, by {throw:g} m; to offset all of it, let it cut one more layer",
+        )
+        for layer, name in enumerate(strata.names)
+        for fault in strata.dying_in(layer)
+        if (throw := abs(fault.entry.throw)) > 0.2 * thickness[layer]
     ]
 
 

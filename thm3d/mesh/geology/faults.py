@@ -91,7 +91,11 @@ def _fitted(name: str, entry: FaultSurface, data: Floats, facing: Floats | None)
             f"it dips by {math.degrees(math.asin(level)):.0f}°, and a fault needs 20° or more; "
             "check its units, or mesh it in Gmsh"
         )
-    if facing is None and entry.throw and abs(pole[2]) < 0.035:  # within 2° of upright
+    upright = abs(pole[2]) < 0.035  # within 2°
+    if facing is not None and not upright and pole[2] * (pole[:2] @ facing) <= 0:
+        azimuth = math.degrees(math.atan2(*pole[:2] * pole[2])) % 360
+        raise ValueError(f"it dips towards {azimuth:.0f}°; leave out dip_direction")
+    if facing is None and entry.throw and upright:
         raise ValueError("it is upright, so give dip_direction, towards the side that is lowered")
     pole *= math.copysign(1, pole[2] if facing is None else pole[:2] @ facing)
     fault = Fault(name, entry, centre, pole[:2] / level, pole[2] / level, (0, 0))

@@ -1,12 +1,13 @@
 """The elevations of all horizons, with the throws of the faults and the pinch-outs."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 
 from thm3d.arrays import Floats, point_text
 from thm3d.case.geology import Geology
-from thm3d.mesh.geology.faults import make_fault
+from thm3d.mesh.geology.faults import Fault, make_fault
 from thm3d.mesh.geology.outline import read_outline
 from thm3d.mesh.geology.surfaces import GeologyError, horizon_surface, thickness_surface, under
 
@@ -36,6 +37,11 @@ class Strata:
         for name, entry in geology.faults.items():
             with under("faults", name):
                 self.faults.append(make_fault(name, entry))
+        for fault, other in itertools.permutations(self.faults, 2):
+            off = other.across(fault.centre[None, :2], fault.centre[2])[0]
+            if other.name in (fault.entry.ends_at or ()) and abs(off) < _ROUNDING:
+                cause = f"its centre lies on {other.name}; move it to the side that it is on"
+                raise GeologyError(("faults", fault.name), cause)
 
     def unfaulted(self, horizon: int, points: Floats, *, strict: bool = False) -> Floats:
         with under(*self._keys[horizon]):
@@ -120,6 +126,11 @@ class Strata:
         inner = np.minimum.accumulate(z, axis=1)
         return np.maximum(inner, np.minimum(z[:, -1:], z[:, :1]))
 
+    def dying_in(self, layer: int) -> list[Fault]:
+        """The faults that offset only one of a layer's two horizons."""
+        cuts = (self.geology.cut_by(fault.entry) for fault in self.faults)
+        return [f for f, cut in zip(self.faults, cuts, strict=True) if layer in (cut[0], cut[-1])]
+
     def _refuse_crossings(self, z: Floats, track: Track) -> None:
         rises = np.diff(z, axis=1)
         for layer, name in enumerate(self.names):
@@ -129,6 +140,9 @@ class Strata:
                 line = (z[:, 0] - z[:, -1]).argmin() if whole else line
                 top, base = z[line, layer : layer + 2]
                 remedy = "if it thins out there, give it pinch_out: eroded or onlap"
+                for fault in self.dying_in(layer):
+                    if rises[line, layer] < abs(fault.entry.throw):
+                        remedy = f"the fault {fault.name} dies out in it; let it cut one more layer"
                 if self.geology.layers[name].pinch_out or whole:
                     remedy = "the model needs some thickness throughout its outline"
                 if rises[:, layer].min() > 0:

@@ -31,6 +31,9 @@ def draw_lines(strata: Strata, sizes: Sizes, z: float) -> Lines:
         first, second = crossings(curves[i], curves[j])
         cuts[i] += list(first)
         cuts[j] += list(second)
+        if i and not len(first):
+            _refuse_loose_end(strata, strata.faults[i - 1], strata.faults[j - 1], curves[i], z)
+            _refuse_loose_end(strata, strata.faults[j - 1], strata.faults[i - 1], curves[j], z)
     pieces = [(-1, along(curves[0], np.array(ends))) for ends in _spans(cuts[0])]
     for number in range(len(strata.faults)):
         own = _pieces(strata, number, curves[number + 1], cuts[number + 1], z)
@@ -56,6 +59,15 @@ def _trace(fault: Fault, ring: Floats, z: float, width: float) -> Floats:
     margin = min(width, high - low) / 8
     inner = np.linspace(low, high, 200 if fault.bends else 2)
     return fault.trace(np.concatenate([[low - margin], inner, [high + margin]]), z)
+
+
+def _refuse_loose_end(strata: Strata, fault: Fault, other: Fault, curve: Floats, z: float) -> None:
+    """Of two faults that do not meet, one would end at the other's continuation."""
+    if other.name in (fault.entry.ends_at or ()):
+        points = along(curve, np.linspace(1, len(curve) - 2, 200))
+        if len(np.unique(other.across(points[encloses(strata.ring, points)], z) > 0)) > 1:
+            cause = f"it passes beyond the end of {other.name}, so it cannot end at that fault"
+            raise GeologyError(("faults", fault.name), cause)
 
 
 def _spans(cuts: list[float]) -> list[tuple[float, float]]:
