@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import CASES, box, case_file, command
+from support import box, case_file, command
 from verification import closed_forms
 
 import thm3d
@@ -111,16 +111,21 @@ def test_runs_side_by_side_share_the_memory():
 
 
 def test_a_fit_finds_the_mobility_behind_terzaghis_curves(tmp_path):
-    rng, lines = np.random.default_rng(7), ["time,base.pressure,top.displacement_z"]
+    rng, lines = np.random.default_rng(7), ["time,base.pressure,top.displacement_y"]
     for t in np.linspace(0.5, 8, 30):
         p, u = closed_forms.terzaghi([0, 10], t, closed_forms.TERZAGHI, 10, 1)
         lines.append(f"{t},{p[0] + 0.01 * rng.normal()},{u[1] + 0.01 * rng.normal()}")
     (tmp_path / "gauges.csv").write_text("\n".join(lines))
-    changes = ["physics=[flow, mechanics]", "mesh.box.cells=[1,1,3]", "discretization.degree=2"]
-    changes += ["time={end: 8, tolerance: 0.01, method: bdf2}", "materials.default.K=0.7"]
-    flags = [*(f"--set={own}" for own in changes), "--fit=materials.default.K=[0.1, 20]"]
-    flags += ["--measured=gauges.csv", "--output=."]
-    done = command("study", CASES / "terzaghi.yaml", *flags, ranks=2, cwd=tmp_path)
+    column = {
+        "physics": ["flow", "mechanics"],
+        "mesh": box(1, 8, size=[1, 10]),
+        "materials": {"default": {"c0": 0.0625, "alpha": 0.6, "mu": 3, "lambda": 2, "K": 1}},
+        "boundaries": {"ymax": {"load": 1, "pressure": 0}, "default": {"displacement": "roller"}},
+        "time": {"end": 8, "tolerance": 0.01, "method": "bdf2"},
+        "output": {"probes": {"base": [0.3, 0], "top": [0.3, 10]}},
+    }
+    flags = ["--fit=materials.default.K=[0.1, 20]", "--measured=gauges.csv", "--output=."]
+    done = command("study", case_file(tmp_path, column), *flags, ranks=2, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     (row,) = rows(tmp_path / "fit.csv")
     assert 1.4 < float(row["from"]) < 1.5 < float(row["to"]) < 1.6 and row["verdict"] == "fitted"

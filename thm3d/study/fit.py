@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from scipy.interpolate import PchipInterpolator
 
 from thm3d.api import run
 from thm3d.arrays import Bools, Floats
@@ -32,6 +33,7 @@ _WIDE = 10  # a positive range that spans this factor is searched in logarithms
 # Of a range, and at most of a logarithm: far above the solver's tolerance, yet nearly linear.
 _STEP, _LOG_STEP = 0.01, 0.03
 _TOLERANCE = 1e-6
+_NOTICED = 0.5  # of the misfit: an error from the steps that is worth a word
 _TRADED = 0.95  # a correlation that is worth a word
 
 
@@ -76,6 +78,7 @@ class _Search:
         self._measured = np.concatenate([own.measured for own in curves])
         self._seen: dict[str, Outcome] = {}
         self._always: Changes = {}
+        self._fixed: Changes = {}
         if self._settings.solver.tolerance > _TOLERANCE:
             self._always["solver.tolerance"] = _TOLERANCE
         self.start = ranges.start(case)
@@ -119,10 +122,15 @@ class _Search:
         if isinstance(time, Time) and time.tolerance:
             fixed = dict.fromkeys(("time.tolerance", "time.max_step", "output.every"))
             fixed |= {"time.step": time.end, "output.times": self._needed(point)["steps"]}
+        self._fixed = fixed
         return lambda points: [
             (self._simulated(outcome) - self._measured)[self._used]
             for outcome in self._outcomes(points, fixed)
         ]
+
+    def simulated_at(self, point: Floats) -> Floats:
+        """As the search last saw it."""
+        return self._simulated(self._outcomes([point], self._fixed)[0])
 
     def doubts(self) -> Iterator[str]:
         outcomes = list(self._seen.values())
@@ -142,7 +150,7 @@ def fit_study(
 
     runs = Runs(case, folder, comm, read)
 
-    def search() -> tuple[Ranges, Estimate, list[str]]:
+    def search() -> tuple[Ranges, Estimate, list[str], Floats]:
         ranges = Ranges(parse_inputs(texts, "--fit", case))
         check_ends(case, ranges.inputs, ranges.ends, "--fit", "narrow the range")
         curves = _first_look(case.set(ranges.changes(ranges.start(case))), file)
@@ -160,13 +168,19 @@ def fit_study(
                 )
         except ConvergenceError as error:
             raise ConvergenceError("\n".join([str(error), *own.doubts()])) from None
-        return ranges, found, list(own.doubts())
+        return ranges, found, list(own.doubts()), own.simulated_at(found.point)
 
     with ExitStack() as stack:
-        ranges, found, doubts = runs.lead(search)
+        ranges, found, doubts, searched = runs.lead(search)
         fitted = case.set(ranges.changes(found.point))
         best = run(fitted, output=folder / store.BEST, comm=comm, overwrite=True)
-        on_root(comm, lambda: _publish(ranges, found, doubts, fitted, best, file, folder))
+
+        def publish() -> None:
+            curves = compare(file, best, fitted)
+            doubts.extend(_about_steps(curves, best, searched))
+            _publish(ranges, found, doubts, fitted, best, curves, folder)
+
+        on_root(comm, publish)
 
 
 def _first_look(case: Case, file: Path) -> list[Comparison]:
@@ -175,6 +189,24 @@ def _first_look(case: Case, file: Path) -> list[Comparison]:
         raise InputError(f"--measured: there is no file {file}")
     case = case.set(LEAN | {"output.directory": None})
     return compare(file, run(case, comm=MPI.COMM_SELF, callback=lambda _: True), case)
+
+
+def _about_steps(curves: list[Comparison], best: Results, searched: Floats) -> Iterator[str]:
+    """Two signs that the fit has made up for errors in time."""
+    ends = np.cumsum([len(own.times) for own in curves])
+    for own, fixed in zip(curves, np.split(searched, ends[:-1]), strict=True):
+        table, errors = best.table(own.table), [own.simulated - fixed]
+        times, values = table["time"], table[own.column]
+        if len(times) > 2 and np.isfinite(values).all():
+            chords = np.interp(own.times, times, values)
+            bends = PchipInterpolator(times, values, extrapolate=False)(own.times) - chords
+            errors.append(bends * np.isclose(chords, own.simulated, 1e-9, 0))  # not at jumps
+        error = max(float(np.sqrt(np.mean(np.nan_to_num(each) ** 2))) for each in errors)
+        if error > max(_NOTICED * own.rms, 1e-5 * np.nanmax(np.abs(values - values[0]), initial=0)):
+            yield (
+                f"{own.column}: the steps leave an error of about {error:.2g} in this curve, beside "
+                f"a misfit of {own.rms:.2g}, which biases the fit; shorten time.step, or lower time.tolerance"
+            )
 
 
 def _verdicts(ranges: Ranges, found: Estimate) -> Iterator[tuple[str, str]]:
@@ -224,12 +256,12 @@ def _publish(
     doubts: list[str],
     fitted: Case,
     best: Results,
-    file: Path,
+    curves: list[Comparison],
     folder: Path,
 ) -> None:
     from thm3d.study.figures import fit_figure
 
-    curves, keys = compare(file, best, fitted), [own.key for own in ranges.inputs]
+    keys = [own.key for own in ranges.inputs]
     verdicts = list(_verdicts(ranges, found))
     margins = np.minimum(found.margins, 1)
     numbers = np.array([ranges.values(found.point + sign * margins) for sign in (0, -1, 1)]).T

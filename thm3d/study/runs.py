@@ -44,9 +44,13 @@ class Runs:
             finally:
                 self._agreed(None)
 
-        while self._comm.rank and (tasks := self._agreed(None)):
-            self._work(tasks)
-        return on_root(self._comm, led)
+        gc.freeze()  # else the collection after each run would go through all the libraries
+        try:
+            while self._comm.rank and (tasks := self._agreed(None)):
+                self._work(tasks)
+            return on_root(self._comm, led)
+        finally:
+            gc.unfreeze()
 
     def is_done(self, changes: Changes) -> bool:
         return self._store.outcome(changes) is not None

@@ -100,6 +100,11 @@ def spreads(inputs: Floats, outcomes: list[Outcome]) -> list[Spread]:
                 found[key] = label, unit, np.full(len(inputs), np.nan), np.zeros(len(inputs), bool)
             found[key][2][number] = outcome["end"] if value is None else value
             found[key][3][number] = value is None
+    # What is only rounding beside the others in its unit, as a rise of 1e-13 K, is zero.
+    sizes = [(unit, np.nan_to_num(np.abs(own)).max()) for _, unit, own, _ in found.values()]
+    for _, unit, values, _ in (own for own in found.values() if own[1] not in ("", "case units")):
+        if not np.any(np.abs(values) > 1e-11 * max(size for own, size in sizes if own == unit)):
+            values *= 0
     return [
         Spread(
             key, label, unit, values, censored,
