@@ -23,6 +23,17 @@ def offsets_of(counts: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
 
 
+def runs(counts: Ints) -> tuple[Ints, Ints]:
+    """For runs of these lengths, laid end to end: each entry's run, and its place in that."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - offsets_of(counts)[run]
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Along the last axis."""
+    return np.asarray(np.einsum("...a,...a->...", first, second))
+
+
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of `values` that share a group."""
     columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T

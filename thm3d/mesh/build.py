@@ -11,9 +11,9 @@ from thm3d.case.units import parse_unit
 from thm3d.case.values import MeshField
 from thm3d.case.yamlfile import Source
 from thm3d.mesh.box import BoxGrid
-from thm3d.mesh.defects import refuse_defects
+from thm3d.mesh.defects import needs_mending, refuse_defects
 from thm3d.mesh.distribute import distribute, refuse_idle_ranks
-from thm3d.mesh.groups import add_node_set, add_sides, add_surface
+from thm3d.mesh.groups import add_node_set, add_sides, add_surface, unused_groups
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.readers.files import blaming, is_streamable
 from thm3d.mesh.readers.xdmf_parallel import stream_xdmf
@@ -30,21 +30,25 @@ def build_mesh(case: Settings, source: Source, comm: Comm, notes: Notes) -> Mesh
     unit = parse_unit(spec.unit, kinds.LENGTH).scale
     wanted = {item.name.casefold() for _, item in parts(case) if isinstance(item, MeshField)}
     path = spec.file
-    plain = not spec.agglomerate
+    plain = not (spec.agglomerate or spec.regions or spec.merge_nodes or spec.gap)
 
     def streamable() -> bool:
         with blaming(source, path):
             return bool(path and is_streamable(path))
 
     with blaming(source, path):
+        mesh = None
         if spec.box and spec.box.simplicial and plain:
             mesh = _box(BoxGrid.of(spec.box), comm)
         elif path and plain and not spec.boundaries and on_root(comm, streamable):
             mesh = stream_xdmf(path, unit, wanted, comm)
-        else:
-            mesh = _from_root(case, source, unit, wanted, comm, notes)
+            if spec.join and needs_mending(mesh):
+                mesh = None
+        mesh = mesh or _from_root(case, source, unit, wanted, comm, notes)
         if path:
-            refuse_defects(mesh)
+            refuse_defects(mesh, cracks=not spec.join)
+    if unused := unused_groups(case, mesh):
+        notes.remark(f"{source.place(('mesh',))}: {unused}")
     add_sides(mesh)
     if mesh.dimension == 2:
         mesh.thickness = spec.thickness
@@ -81,6 +85,8 @@ def _from_root(
     known: Whole = comm.bcast(bare)
     for doubt in known.doubts:
         notes.warn(doubt)
+    for remark in known.remarks:
+        notes.remark(remark)
     if known.curved:
         notes.remark(_CURVED)
     part, shared = (whole or known).mesh, known.mesh

@@ -6,12 +6,14 @@ from scipy.spatial import KDTree
 
 from thm3d.arrays import Bools, Floats, Ints, chunks, point_text, row_labels
 from thm3d.mesh.geometry import area_vectors, longest_edges
+from thm3d.mesh.mending.contacts import Skin, find_contacts
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.raw import MeshError
+from thm3d.parallel import on_root
 
 
-def refuse_defects(mesh: Mesh) -> None:
-    """Raises the same error on every rank."""
+def refuse_defects(mesh: Mesh, cracks: bool = False) -> None:
+    """Raises the same error on every rank. With `cracks`, cells may touch and yet be apart."""
     flat = np.concatenate(mesh.comm.allgather(_flat_simplices(mesh)))
     if len(flat):
         raise MeshError(
@@ -23,12 +25,31 @@ def refuse_defects(mesh: Mesh) -> None:
             f"cells overlap at {point_text(folds[0])}, where two lie on the same side of the face "
             "that they share; a node has moved past its neighbours, so mend the mesh"
         )
+    if cracks:
+        return
     message = None
     if gathered := mesh.comm.gather(_surface(mesh)):
         nodes, corners, normals = map(np.concatenate, zip(*gathered, strict=True))
         message = _seam(mesh, nodes, corners) or _mismatch(nodes, corners, normals)
     if message := mesh.comm.bcast(message):
         raise MeshError(message)
+
+
+def needs_mending(mesh: Mesh) -> bool:
+    """Whether cells of a mesh that was read in parts touch without meeting face to face."""
+    nodes, corners, _ = _surface(mesh)
+    sides, d = mesh.boundary, mesh.dimension
+    apexes = mesh.points[mesh.simplices[sides.simplices[:, 0], sides.local[:, 0]], :d]
+    gathered = mesh.comm.gather((nodes, corners, apexes))
+
+    def touches() -> bool:
+        nodes, corners, apexes = map(np.concatenate, zip(*gathered or (), strict=True))
+        _, first, number = np.unique(nodes, return_index=True, return_inverse=True)
+        skin = Skin(corners.reshape(-1, d)[first], number.reshape(-1, d), apexes, 0.0)
+        contacts = find_contacts(skin)
+        return len(contacts.pairs) + len(contacts.misses) > 0
+
+    return on_root(mesh.comm, touches)
 
 
 def _flat_simplices(mesh: Mesh) -> Floats:
@@ -79,7 +100,7 @@ def _seam(mesh: Mesh, nodes: Ints, corners: Floats) -> str | None:
     return (
         f"duplicate nodes split the mesh at {point_text(corners[split][0].mean(axis=0))}, and "
         f"{split.sum()} faces inside it would act as free, sealed boundaries; merge the nodes "
-        "(in Gmsh: Coherence, or BooleanFragments)"
+        "with mesh.merge_nodes: true (in Gmsh: Coherence, or BooleanFragments), or keep the crack with mesh.join: false"
     )
 
 
@@ -97,8 +118,8 @@ def _mismatch(nodes: Ints, corners: Floats, normals: Floats) -> str | None:
     for middle in middles[wrong | _cut_both_ways(nodes[own], nodes[other])]:
         return (
             f"cells do not meet face to face at {point_text(middle)}, which would act as a free, "
-            "sealed crack; a hanging node must be a corner of the larger cell too (as a polygon "
-            "or polyhedron), and a quadrilateral face may not meet triangles"
+            "sealed crack; close it with mesh.merge_nodes: true or a larger mesh.gap, or keep it "
+            "with mesh.join: false"
         )
     return None
 

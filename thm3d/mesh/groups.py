@@ -3,9 +3,11 @@
 import numpy as np
 
 from thm3d.arrays import Ints
+from thm3d.case.schema import Settings
+from thm3d.errors import shown
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.selection import has_group
-from thm3d.mesh.simplicial import Group
+from thm3d.mesh.simplicial import JOINED, Group
 from thm3d.parallel import anywhere, reduce
 
 
@@ -40,6 +42,35 @@ def add_node_set(mesh: Mesh, name: str, nodes: Ints) -> None:
     """Add the boundary facets whose nodes are all in the set, unless the name is taken."""
     if not has_group(mesh.boundary_groups + mesh.interior_groups, name):
         add_facet_group(mesh, name, None, _spanned(mesh, nodes), np.zeros(0, int))
+
+
+def unused_groups(case: Settings, mesh: Mesh) -> str | None:
+    """What to say of the mesh's lines and inner surfaces, which users may take for wells and faults."""
+    sections = case.faults, case.boundaries, case.output.surfaces or {}
+    entries = (item for section in sections for item in section.items())
+    names = [region for name, entry in entries for region in entry.region or (name,)]
+    idle = [
+        group.name
+        for group in mesh.interior_groups
+        if group.name != JOINED and not any(has_group([group], name) for name in names)
+    ]
+    found = [
+        f"{what} {', '.join(map(shown, own[:10]))}{' and others' * (len(own) > 10)}: {remedy}"
+        for own, what, remedy in (
+            (
+                idle,
+                "no entry names the inner surfaces",
+                "they do nothing until they are listed under faults",
+            ),
+            (
+                mesh.other_groups,
+                "nothing uses the points, lines or loose surfaces",
+                "a well needs a path under wells",
+            ),
+        )
+        if own
+    ]
+    return "; ".join(found) or None
 
 
 def add_sides(mesh: Mesh) -> None:

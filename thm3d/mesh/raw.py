@@ -71,6 +71,13 @@ class RawMesh:
     cell_fields: dict[str, Floats] = field(default_factory=dict)
     point_fields: dict[str, Floats] = field(default_factory=dict)
     curved: bool = False
+    outlined: bool = (
+        False  # its lines and surfaces in no group only trace the geometry, as Gmsh's do
+    )
+    remarks: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    # Where a format's fields are not in SI: the units that are known, by the field's name.
+    field_units: dict[str, str] | None = None
 
     @property
     def dimension(self) -> int:

@@ -11,6 +11,8 @@ from thm3d.mesh.geometry import facet_corners, signed_volumes
 from thm3d.mesh.raw import MeshError, RawMesh
 from thm3d.mesh.split import Splitter
 
+JOINED = "joined"  # the group of the facets over which mending has joined cells
+
 
 @dataclass
 class Group:
@@ -89,7 +91,7 @@ class Simplicial:
         return moments / sum_by(self.cell_of, volumes, count)[:, None]
 
     def neighbours(self) -> tuple[Ints, Ints]:
-        """The pairs of simplices that share a facet, and its number in the first."""
+        """The pairs of simplices that share a facet, and its number in each."""
         d = self.points.shape[1]
         facets = np.sort(self.simplices)[:, facet_corners(d)].reshape(-1, d)
         labels = row_labels(facets)
@@ -99,8 +101,8 @@ class Simplicial:
             place = point_text(self.points[facets[crowded]].mean(axis=0))
             raise MeshError(f"more than two cells share the face at {place}; cells overlap there")
         shared = np.flatnonzero(ordered[1:] == ordered[:-1])
-        first, local = np.divmod(order[shared], d + 1)
-        return np.column_stack([first, order[shared + 1] // (d + 1)]), local
+        simplices, local = np.divmod(np.column_stack([order[shared], order[shared + 1]]), d + 1)
+        return simplices, local
 
 
 def simplicial(raw: RawMesh, unit: float) -> Simplicial:
@@ -131,6 +133,8 @@ def simplicial(raw: RawMesh, unit: float) -> Simplicial:
         raw.reorder_nodes(np.lexsort((z, x + 0.618 * y)))
         splitter = _splitter(raw, plane, unit)
         (owners, simplices), (facet_owners, facets) = splitter.split(cells, marked)
+    if not len(owners):
+        raise MeshError("none of its cells has any volume")
     order = np.argsort(owners, kind="stable")
     owners, simplices = owners[order], simplices[order]
     for flat in simplices[np.any(np.diff(np.sort(simplices)) == 0, axis=1)]:

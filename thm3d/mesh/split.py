@@ -18,6 +18,15 @@ def joined(parts: list[Pieces], width: int) -> Pieces:
     return owners, np.concatenate([np.zeros((0, width), np.int64), *(nodes for _, nodes in parts)])
 
 
+def _flattened(owners: Ints, facets: Ints, faces: list[Pieces]) -> Bools:
+    """The facets that a cell has twice, where it has no thickness. A cell may have no others."""
+    pinched = [ids[(nodes == np.roll(nodes, 1, axis=1)).any(axis=1)] for ids, nodes in faces]
+    found = np.isin(owners, np.concatenate([np.zeros(0, int), *pinched]))
+    labels = row_labels(np.column_stack([owners[found], np.sort(facets[found])]))
+    found[found] = np.bincount(labels)[labels] == 2
+    return found
+
+
 @dataclass
 class Splitter:
     """`nodes` holds coordinates and then point fields, so that added nodes get both."""
@@ -36,10 +45,11 @@ class Splitter:
         first_added = len(self.nodes)
         owners, facets = self._triangulate(faces + [(b.ids, b.nodes) for b in marked])
         is_marked = np.isin(owners, np.concatenate([np.zeros(0, int), *(b.ids for b in marked)]))
-        if others:
+        is_cell = ~is_marked & ~_flattened(owners, facets, faces)
+        if is_cell.any():
             unoriented = [block.ids for block in others if block.shape == "polyhedron"]
             no_corner = np.concatenate([owners[np.any(facets >= first_added, axis=1)], *unoriented])
-            whole += self._cone(owners[~is_marked], facets[~is_marked], no_corner)
+            whole += self._cone(owners[is_cell], facets[is_cell], no_corner)
         return joined(whole, d + 1), (owners[is_marked], facets[is_marked])
 
     @property

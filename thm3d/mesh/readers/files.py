@@ -11,8 +11,9 @@ from thm3d.arrays import point_text
 from thm3d.case.yamlfile import Source
 from thm3d.errors import InputError
 from thm3d.mesh.raw import MeshError, RawGroup, RawMesh
+from thm3d.mesh.readers.abaqus_file import read_abaqus
 from thm3d.mesh.readers.exodus_file import read_exodus
-from thm3d.mesh.readers.gmsh_file import mesh_geo, read_msh
+from thm3d.mesh.readers.gmsh_file import mesh_geo, read_med, read_msh, read_unv
 from thm3d.mesh.readers.vtk_file import read_vtk
 from thm3d.mesh.readers.xdmf_file import read_xdmf
 from thm3d.mesh.readers.xdmf_parallel import can_stream
@@ -21,10 +22,14 @@ _READERS: dict[str, Callable[[Path], RawMesh]] = {
     ".msh": read_msh,
     ".msh2": read_msh,
     ".msh4": read_msh,
+    ".med": read_med,
+    ".unv": read_unv,
+    ".inp": read_abaqus,
 }
 _READERS |= dict.fromkeys((".vtu", ".pvtu", ".vtk", ".vtp", ".vts", ".vtr", ".vti"), read_vtk)
 _READERS |= dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".g", ".gen"), read_exodus)
 _READERS |= dict.fromkeys((".xdmf", ".xmf"), read_xdmf)
+_DECKS = (".grdecl", ".data")
 
 
 @contextmanager
@@ -44,9 +49,13 @@ def read_mesh(path: Path, scale: float = 1.0, unit: float = 1.0) -> RawMesh:
     suffix = path.suffix.lower()
     if suffix == ".geo":
         return mesh_geo(path, scale, unit)
+    if suffix in _DECKS:
+        from thm3d.mesh.readers.corner_point import read_grdecl
+
+        return read_grdecl(path, unit)
     if suffix not in _READERS:
         raise MeshError(
-            f"this type of file is not a known mesh; use one of .geo {' '.join(_READERS)}"
+            f"this type of file is not a known mesh; use one of .geo {' '.join([*_READERS, *_DECKS])}"
         )
     return _READERS[suffix](path)
 

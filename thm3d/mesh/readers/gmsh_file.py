@@ -5,6 +5,7 @@ Gmsh runs in a process of its own, which cannot start programs. Its options and 
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,8 @@ import numpy as np
 
 from thm3d.mesh.raw import Block, MeshError, RawGroup, RawMesh
 
+_UNV_UNITS = re.compile(rb"-1\s+164\s+([0-9]{1,2})")  # systems 1 and 3 are in metres
+
 
 def read_msh(path: Path) -> RawMesh:
     # Gmsh would run a file without this header as a script.
@@ -22,6 +25,26 @@ def read_msh(path: Path) -> RawMesh:
         if not file.read(11).startswith((b"$MeshFormat", b"$NOD", b"$Comments")):
             raise MeshError("it is not a Gmsh mesh, which starts with $MeshFormat")
     return _through_gmsh(path)
+
+
+def read_med(path: Path) -> RawMesh:
+    with path.open("rb") as file:
+        if file.read(4) != b"\x89HDF":
+            raise MeshError("it is not a MED file, which is HDF5")
+    return _through_gmsh(path)
+
+
+def read_unv(path: Path) -> RawMesh:
+    with path.open("rb") as file:
+        head = file.read(1000)
+        file.seek(max(0, path.stat().st_size - 1000))
+        tail = file.read()
+    if head.split()[:1] != [b"-1"] or tail.split()[-1:] != [b"-1"]:
+        raise MeshError("it is not a whole UNV file, which starts and ends with a line of -1")
+    mesh = _through_gmsh(path)
+    if (units := _UNV_UNITS.search(head)) and int(units[1]) not in (1, 3):
+        mesh.remarks.append("its units are not metres, and are not applied; mesh.unit sets them")
+    return mesh
 
 
 def mesh_geo(path: Path, scale: float, unit: float) -> RawMesh:
@@ -56,6 +79,7 @@ def _through_gmsh(path: Path, *arguments: str) -> RawMesh:
                 cell_fields={name: next(stored) for name in about["cell_fields"]},
                 point_fields={name: next(stored) for name in about["point_fields"]},
                 curved=about["curved"],
+                outlined=True,
             )
 
 
