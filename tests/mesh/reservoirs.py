@@ -49,3 +49,28 @@ def grdecl(coord, zcorn, blocks=None, digits=".12g", **properties):
     text = f"SPECGRID\n{i} {j} {k} 1 F /\n"
     text += "".join(keyword(name, values, digits) for name, values in arrays.items())
     return text + ("" if blocks is None else fault_records(blocks, k))
+
+
+def corners(coord, zcorn):
+    """(cell, corner, axis), with z up. Corners run along I first, then J, then K."""
+    k, _, j, _, i, _ = zcorn.shape
+    points = np.empty((k, j, i, 2, 2, 2, 3))
+    for c, b, a in np.ndindex(2, 2, 2):
+        top, bottom = np.moveaxis(coord[b : b + j, a : a + i], 2, 0)
+        share = (zcorn[:, c, :, b, :, a] - top[..., 2]) / (bottom - top)[..., 2]
+        points[:, :, :, c, b, a] = (top + share[..., None] * (bottom - top)) * [1, 1, -1]
+    return points.reshape(-1, 8, 3)
+
+
+def stepped(shape=(4, 2, 3), size=(100, 50, 10), throw=4.0):
+    """Bricks below a depth of 1000, of which those in the far half along I have dropped."""
+    i, j, k = shape
+    y, x = np.indices((j + 1, i + 1), float)
+    top = np.stack([size[0] * x, size[1] * y, 0 * x], axis=-1)
+    layer, end, _, _, column, _ = np.indices((k, 2, j, 2, i, 2))
+    zcorn = 1000 + size[2] * (layer + end) + throw * (column >= i // 2)
+    return (
+        np.stack([top, top + np.array([0, 0, 2000])], axis=2),
+        zcorn,
+        np.tile(np.arange(i) >= i // 2, (j, 1)),
+    )

@@ -8,8 +8,15 @@ import h5py
 import netCDF4
 import numpy as np
 import pyvista
+from mpi4py import MPI
+from support import ROCK
 
+import thm3d
+from thm3d.case.load import unpack
+from thm3d.mesh.build import build_mesh
 from thm3d.mesh.raw import FACES
+from thm3d.mesh.selection import has_group, members
+from thm3d.notes import Notes
 
 VTK = {
     "triangle": 5,
@@ -195,3 +202,20 @@ def write_xdmf(path, points, cells):
 
 
 WRITERS = {"vtu": write_vtu, "msh": write_msh, "exo": write_exodus, "xdmf": write_xdmf}
+
+
+def built(folder, name, notes=None, case=None, **keys):
+    """The mesh of a file, on one rank."""
+    data = {"mesh": {"file": name, **keys}, "materials": {"default": ROCK}} | (case or {})
+    return build_mesh(*unpack(thm3d.Case(data, folder=folder)), MPI.COMM_SELF, notes or Notes())
+
+
+def area_of(mesh, name=None):
+    """Of a group of facets, inner ones first; or of the whole boundary."""
+    if name is None:
+        return mesh.facet_normals(mesh.boundary)[1].sum()
+    inner = has_group(mesh.interior_groups, name)
+    groups, facets = (
+        (mesh.interior_groups, mesh.interior) if inner else (mesh.boundary_groups, mesh.boundary)
+    )
+    return mesh.facet_normals(facets[members(groups, name)])[1].sum()

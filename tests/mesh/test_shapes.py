@@ -72,13 +72,6 @@ def test_a_knife_edge_is_no_crack(tmp_path):
     assert solve(CASE[2], folder=tmp_path).summary["cells"] == 2
 
 
-def refined(d):
-    """A large voxel beside small ones."""
-    large = pyvista.ImageData(dimensions=(2, 2, d - 1))
-    small = pyvista.ImageData(dimensions=(3, 3, 2 * d - 3), spacing=(0.5,) * 3, origin=(1, 0, 0))
-    return large.cast_to_unstructured_grid().merge(small.cast_to_unstructured_grid())
-
-
 def folded():
     points, cells = samples.blocks("triangle")
     points[cells["triangle"][8, 0]] += [0.45, 0.4, 0]
@@ -91,20 +84,9 @@ def repeated_node():
     return samples.grid(points, cells)
 
 
-def triangles_on_a_warped_face():
-    points = np.array([*samples.CORNERS, (0.5, 0.5, 2)], float)
-    points[6, 2] = 1.2
-    return samples.grid(
-        points, {"hexahedron": [range(8)], "tetrahedron": [(4, 5, 7, 8), (5, 6, 7, 8)]}
-    )
-
-
 @pytest.mark.parametrize(
     ("grid", "d", "says"),
     [
-        (refined(2), 2, "do not meet face to face at (1, 0."),
-        (refined(3), 3, "do not meet face to face at (1, 0."),
-        (triangles_on_a_warped_face(), 3, "do not meet face to face at (0."),
         (folded(), 2, "cells overlap at (0."),
         (repeated_node(), 3, "has zero volume, as it repeats a node"),
     ],

@@ -74,6 +74,7 @@ class RawMesh:
     outlined: bool = (
         False  # its lines and surfaces in no group only trace the geometry, as Gmsh's do
     )
+    pillars: Ints | None = None  # of a corner-point grid: the one that each node lies on
     remarks: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     # Where a format's fields are not in SI: the units that are known, by the field's name.

@@ -82,6 +82,7 @@ class Simplicial:
     other_groups: list[str] = field(default_factory=list)  # of points and lines
     cell_fields: dict[str, Floats] = field(default_factory=dict)  # by simplex
     point_fields: dict[str, Floats] = field(default_factory=dict)
+    pillars: Ints | None = None
 
     def cell_centres(self) -> Floats:
         corners = self.points[self.simplices]
@@ -156,6 +157,7 @@ def simplicial(raw: RawMesh, unit: float) -> Simplicial:
             mesh.facet_groups.append(Group(group.name, group.number, rows))
         else:
             mesh.other_groups.append(group.name.strip())
+    mesh.pillars = None if raw.pillars is None else raw.pillars[kept]
     mesh.node_sets = {name: number[members] for name, members in raw.node_sets.items()}
     mesh.cell_fields = {n: v[owners] for n, v in raw.cell_fields.items() if len(v) > owners.max()}
     column = d

@@ -11,6 +11,7 @@ from thm3d.mesh.geometry import area_vectors, longest_edges
 from thm3d.mesh.mending.boxes import overlapping
 
 OPPOSED = 0.8  # the least cosine between one normal and the other's reverse
+_ALIGNED = 0.9  # the same, for facets with a gap between them
 _TOUCHING = 1e-5  # of the longest edge: a gap that only the file's rounding has opened
 _NEARLY = 1e-3  # of the longest edge: a gap that was probably not meant
 _TWISTED = 0.2  # of the depth of the simplices: the most that two cuts of one warped face differ
@@ -44,17 +45,27 @@ class Contacts:
     widest_miss: float
 
 
-def find_contacts(skin: Skin) -> Contacts:
+def find_contacts(skin: Skin, pillars: Ints | None = None) -> Contacts:
+    """Where nodes lie on known `pillars`, facets between the same two touch, however they twist."""
     pairs, d = _candidates(skin), skin.points.shape[1]
+    railed = np.zeros(len(pairs), bool)
+    if pillars is not None:
+        lines = np.sort(pillars[skin.nodes[pairs]])
+        upright = (np.diff(lines) == 0).any(axis=2).all(axis=1)
+        railed = upright & (lines[:, 0, ::2] == lines[:, 1, ::2]).all(axis=1)
+        if not skin.gap:
+            pairs, railed = pairs[railed], railed[railed]
     spans = [_gaps(skin, pairs[part]) for part in chunks(len(pairs), 1 << 15)]
     least, most = np.concatenate([np.zeros((2, 0)), *spans], axis=1)
     lengths, depths = skin.lengths[pairs].min(axis=1), skin.depths[pairs].min(axis=1)
     reach = np.maximum(_TOUCHING * lengths, skin.gap) + skin.noise
     # A negative gap as large as the simplices is rock, as where a layer thins out.
     inside = np.minimum(reach, (0.5 if skin.gap else 1e-2) * depths) + skin.noise
-    touching = (least <= most) & (most <= reach) & (-least <= inside)
+    touching = (least <= most) & (railed | ((most <= reach) & (-least <= inside)))
     close = (least <= most) & (np.maximum(most, -least) <= _TWISTED * np.minimum(depths, lengths))
-    kept = touching | close
+    if pillars is not None:
+        return Contacts(pairs[touching], pairs[:0], 0.0)
+    kept = touching | (close & (dot(*skin.normals[pairs.T]) < -_ALIGNED))
     pairs, touching, most, lengths = pairs[kept], touching[kept], most[kept], lengths[kept]
     if not len(pairs):
         return Contacts(pairs, pairs, 0.0)

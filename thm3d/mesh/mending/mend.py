@@ -27,7 +27,7 @@ def mend(mesh: Simplicial, gap: float = 0.0) -> Mended:
     nodes, rows = np.sort(mesh.simplices[simplex]), np.arange(len(local))
     facets = nodes[rows[:, None], facet_corners(d)[local]]
     skin = Skin(mesh.points, facets, mesh.points[nodes[rows, local]], gap)
-    contacts = find_contacts(skin)
+    contacts = find_contacts(skin, mesh.pillars)
     for facet, _ in contacts.misses[:1]:
         found.doubts.append(
             f"faces lie within {contacts.widest_miss:.2g} m of each other, as at "

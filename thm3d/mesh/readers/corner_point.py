@@ -35,7 +35,7 @@ def read_grdecl(path: Path, unit: float = 1.0) -> RawMesh:
         raise MeshError("it states another unit than mesh.unit does; remove mesh.unit")
     grid = _Grid(deck, _pillars(deck, stated), stated)
     mesh = RawMesh(grid.points / unit, doubts=grid.doubts + _unapplied(deck, grid.active))
-    cells = np.flatnonzero(grid.active)
+    mesh.pillars, cells = grid.pillar_of, np.flatnonzero(grid.active)
     ids, tetrahedra = _proper(cells, grid.over(cells, grid.halves(cells))[..., _TETRAHEDRA])
     if not len(ids):
         raise MeshError("none of its active cells has any thickness")
@@ -133,7 +133,8 @@ class _Grid:
         numbers[order] = np.cumsum(new) - 1
         self.nodes: Ints = np.zeros((self.active.size, 2, 4), np.int64)
         self.nodes[self.active.ravel()] = numbers.reshape(-1, 2, 4)
-        (top, bottom), depths = np.hsplit(lines[pillars[new]], 2), depths[new]
+        self.pillar_of: Ints = pillars[new]
+        (top, bottom), depths = np.hsplit(lines[self.pillar_of], 2), depths[new]
         height = bottom[:, 2] - top[:, 2]
         share = (depths - top[:, 2]) / np.where(np.abs(height) > 1e-30, height, np.inf)
         self.points: Floats = top + share[:, None] * (bottom - top)
