@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import CASES, ROCK, ROOT, box, solve
+from support import BRINE, CASES, ROCK, ROOT, SANDSTONE, box, solve
 
 import thm3d
 from thm3d.case.reference import reference_page
@@ -54,7 +54,7 @@ def test_the_added_term_of_the_architecture_page_is_solved_and_booked(monkeypatc
     assert abs(summary["balance"]["fluid"]) < 1e-9
 
 
-@pytest.mark.parametrize(("page", "count"), [("cases.md", 6), ("wells.md", 3)])
+@pytest.mark.parametrize(("page", "count"), [("cases.md", 5), ("wells.md", 3)])
 def test_the_fragments_of_cases_are_valid(page, count):
     fragments = blocks(page)
     assert len(fragments) == count
@@ -81,3 +81,13 @@ def test_imports_go_one_way():
             ]
             used = {module.split(".")[1] for module in modules if module.startswith("thm3d.")}
             assert not used & {*layers[rank + 1 :], "simulation", "prepare", "api", "cli"}, file
+
+
+def test_the_fragments_of_meshes_are_valid(tmp_path):
+    (tmp_path / "reservoir.grdecl").touch()
+    fragments = blocks("meshes.md")
+    assert len(fragments) == 2
+    for _, _, text in fragments:
+        case = {"physics": ["flow"], "fluid": BRINE} | parse_yaml(text, Source(""))[0]
+        rock = SANDSTONE | case.get("materials", {}).get("default", {})
+        assert thm3d.Case(case | {"materials": {"default": rock}}, folder=tmp_path).to_yaml()

@@ -166,6 +166,9 @@ def _mesh(case: Settings) -> Findings:
             yield ("mesh", "unit"), f"this is for mesh files; give the {name}'s size with units"
         if mesh.boundaries:
             yield ("mesh", "boundaries"), "this is for mesh files"
+    for key in ("regions", "gap", "merge_nodes"):
+        if getattr(mesh, key) and not mesh.file:
+            yield ("mesh", key), "this is for mesh files"
     if mesh.scale != 1 and not (mesh.geology or (mesh.file and mesh.file.suffix.lower() == ".geo")):
         yield (
             ("mesh", "scale"),

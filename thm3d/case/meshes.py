@@ -76,7 +76,7 @@ class Mesh(Record):
     voronoi: Voronoi | None = None
     geology: Geology | None = None
     file: File | None = None
-    """A `.msh`, `.geo`, `.vtu`, `.vtk`, `.xdmf` or Exodus (`.e`, `.exo`, `.g`) file."""
+    """A `.msh`, `.geo`, `.vtu`, `.vtk`, `.xdmf`, Exodus (`.e`, `.exo`, `.g`), `.med`, `.unv`, Abaqus (`.inp`) or corner-point (`.grdecl`) file."""
     unit: Annotated[str, unit_name(k.LENGTH)] = "m"
     """The unit of the file's coordinates."""
     scale: Annotated[float, number(k.NUMBER.positive())] = 1.0
@@ -89,3 +89,11 @@ class Mesh(Record):
     """Join about this many cells into each polytope, never across materials."""
     boundaries: dict[str, File] = {}
     """Boundary groups that are kept as surface meshes in files of their own."""
+    regions: str | None = None
+    """A cell array of whole numbers, such as `FIPNUM`. Each value is a group of cells, in place of the file's own."""
+    join: bool = True
+    """Join the cells of a file that touch but do not meet face to face, as along a fault or at hanging nodes. With `false` they stay apart."""
+    gap: Annotated[float, number(k.LENGTH.not_negative())] = 0.0
+    """Faces and duplicate nodes up to this far apart count as touching. Rounding is allowed for without it."""
+    merge_nodes: bool = False
+    """Make nodes that lie in the same place one."""

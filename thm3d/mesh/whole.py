@@ -17,10 +17,11 @@ from thm3d.mesh import clusters, selection
 from thm3d.mesh.box import BoxGrid
 from thm3d.mesh.distribute import SIMPLEX, refuse_idle_ranks
 from thm3d.mesh.geometry import facet_corners
+from thm3d.mesh.options import prepare
 from thm3d.mesh.raw import RawMesh
 from thm3d.mesh.readers.files import attach, blaming, read_mesh
 from thm3d.mesh.readers.xdmf_file import padded
-from thm3d.mesh.simplicial import Group, Simplicial, simplicial
+from thm3d.mesh.simplicial import Group, Simplicial
 from thm3d.mesh.voronoi import voronoi
 from thm3d.parallel import Comm
 
@@ -32,6 +33,7 @@ class Whole:
     input_centres: Floats | None  # by simplex, where cells were agglomerated
     curved: bool
     doubts: list[str]
+    remarks: list[str]
     bodies: Ints | None = None  # by simplex, if there are several
 
 
@@ -46,13 +48,11 @@ def prepare_whole(
     else:
         raw, doubts = _raw(case, source, unit), []
     names, curved = [*raw.cell_fields, *raw.point_fields], raw.curved
-    raw.cell_fields = {n: v for n, v in raw.cell_fields.items() if n.casefold() in wanted}
-    raw.point_fields = {n: v for n, v in raw.point_fields.items() if n.casefold() in wanted}
-    mesh = simplicial(raw, unit)
+    mended = prepare(raw, case, source, unit, wanted)
     del raw
-    simplices, local = mesh.neighbours()
+    mesh, (simplices, local) = mended.mesh, mended.neighbours
     pairs, centres = mesh.cell_of[simplices], mesh.cell_centres()
-    whole = Whole(mesh, names, None, curved, doubts)
+    whole = Whole(mesh, names, None, curved, doubts + mended.doubts, mended.remarks)
     bodies = clusters.connected(pairs, len(centres))
     if bodies.max():
         whole.bodies = bodies[mesh.cell_of]
@@ -65,7 +65,7 @@ def prepare_whole(
         whole.input_centres = centres[mesh.cell_of]
         material = np.empty(len(centres), int)
         material[mesh.cell_of] = _materials(mesh, whole.input_centres, case, source)
-        apart = _on_faults(mesh, simplices[:, 0], local, case, source) & (
+        apart = _on_faults(mesh, simplices[:, 0], local[:, 0], case, source) & (
             pairs[:, 0] != pairs[:, 1]
         )
         mesh.cell_of = clusters.agglomerate(centres, pairs, material, size, apart)[mesh.cell_of]

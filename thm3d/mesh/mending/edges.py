@@ -24,7 +24,7 @@ class Cuts:
     def split(self, starts: Ints, ends: Ints) -> tuple[Ints, Ints, Ints]:
         """The parts of these edges, in order: the edge of each, its start and its end."""
         keys = edge_keys(starts, ends)
-        first, last = (np.searchsorted(self.keys, keys, side) for side in ("left", "right"))
+        first, last = np.searchsorted(self.keys, [keys, keys + 1])
         edge, place = runs(last - first + 1)
         rows = np.where((starts < ends)[edge], first[edge] + place - 1, last[edge] - place)
         new = np.where(place == 0, starts[edge], np.append(self.nodes, -1)[rows])
@@ -55,7 +55,7 @@ class Rings:
 
     def rows_of(self, owners: Ints) -> tuple[Ints, Ints]:
         """For all edges of these polygons: the place in `owners`, and the row."""
-        first, last = (np.searchsorted(self.owners, owners, side) for side in ("left", "right"))
+        first, last = np.searchsorted(self.owners, [owners, owners + 1])
         which, place = runs(last - first)
         return which, first[which] + place
 
