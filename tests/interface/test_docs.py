@@ -88,6 +88,7 @@ def test_the_fragments_of_meshes_are_valid(tmp_path):
     fragments = blocks("meshes.md")
     assert len(fragments) == 2
     for _, _, text in fragments:
-        case = {"physics": ["flow"], "fluid": BRINE} | parse_yaml(text, Source(""))[0]
+        case = {"physics": ["flow"], "fluid": BRINE, "initial": {"pressure": 1e5}, "time": "steady"}
+        case |= parse_yaml(text, Source(""))[0]
         rock = SANDSTONE | case.get("materials", {}).get("default", {})
         assert thm3d.Case(case | {"materials": {"default": rock}}, folder=tmp_path).to_yaml()
