@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mesh.reservoirs import faulted, grdecl, keyword, stepped
 from mesh.samples import area_of, built
-from support import BRINE, LINEAR, SANDSTONE, assert_exact, manufactured, refusal, solve, solve_on
+from support import BRINE, SANDSTONE, assert_exact, manufactured, refusal, solve, solve_on
 
 import thm3d
 from thm3d.mesh.mending.mend import mend
@@ -33,6 +33,13 @@ PERMEABILITIES = (
 )
 # Turned by the angle whose cosine is 0.8, and with y running the other way.
 MAP = "MAPAXES\n500060 5999920 500000 6000000 500080 6000060 /\n"
+# Linear fields that are small on that map, so that no error hides behind a constant.
+X, Y, Z = "(x - 500000)", "(y - 6000000)", "(z + 1000)"
+MAPPED = {
+    "displacement": [f"0.3*{X} + 0.2*{Z}", f"0.1*{X} - 0.4*{Y}", f"1 + 0.5*{Z} - 0.2*{Y}"],
+    "pressure": f"2 + 3*{X} - {Z}",
+    "temperature": f"1 - {Y} + 2*{Z}",
+}
 
 
 def write(folder, text):
@@ -40,13 +47,14 @@ def write(folder, text):
     return folder / "a.grdecl"
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
-def test_linear_fields_are_exact_across_faults_and_pinch_outs(tmp_path, ranks):
+@pytest.mark.parametrize(("ranks", "linear"), [(1, "direct"), (3, "fieldsplit")])
+def test_linear_fields_are_exact_across_faults_and_pinch_outs(tmp_path, ranks, linear):
     coord, zcorn, blocks = faulted(seed=3, pinch=0.8)
     vanished = np.all(zcorn[:, 0] == zcorn[:, 1], axis=(2, 4)).sum()
-    write(tmp_path, grdecl(coord, zcorn, blocks))
-    case = manufactured({"file": "a.grdecl"}, LINEAR[3])
+    write(tmp_path, MAP + grdecl(coord, zcorn, blocks))
+    case = manufactured({"file": "a.grdecl"}, MAPPED)
     case["materials"] = {"default": case["materials"]["default"] | {"cf": 0}}
+    case["solver"]["linear"] = linear
     results = solve(case, folder=tmp_path) if ranks == 1 else solve_on(ranks, tmp_path, case)
     assert_exact(results)
     assert results.summary["cells"] == 48 - vanished < 48
@@ -75,10 +83,7 @@ def test_no_crack_is_left_along_a_twisted_fault(tmp_path, seed, throw):
 def test_groups_and_places_on_a_left_handed_map_in_feet(tmp_path):
     active = np.ones((3, 2, 4))
     active[0, 0, 0] = 0
-    write(
-        tmp_path,
-        f"MAPUNITS\nMETRES /\n{MAP}GRIDUNIT\n'FEET' /\n" + grdecl(*stepped(), ACTNUM=active),
-    )
+    write(tmp_path, f"{MAP}GRIDUNIT\n'FEET' /\n" + grdecl(*stepped(), ACTNUM=active))
     notes, foot = Notes(), 0.3048
     mesh = built(tmp_path, "a.grdecl", notes, regions="k")
     assert mesh.volume == pytest.approx(23 * 5e4 * foot**3)
@@ -92,6 +97,7 @@ def test_groups_and_places_on_a_left_handed_map_in_feet(tmp_path):
         g.name: mesh.simplex_volumes[g.members].sum() / 5e4 / foot**3 for g in mesh.cell_groups
     }
     assert volumes == pytest.approx({"1": 7, "2": 8, "3": 8})
+    assert "MAPAXES is read in metres" in notes.warnings[0]
     assert 'no entry names the inner surfaces "F1"' in notes.remarks[-1]
     assert built(tmp_path, "a.grdecl", unit="ft").volume == pytest.approx(mesh.volume)
 
@@ -113,6 +119,18 @@ def test_permeabilities_follow_the_grid_and_a_fault_seals(tmp_path):
     )
 
 
+def test_net_to_gross_is_applied_or_named(tmp_path):
+    write(tmp_path, PLAIN + PERMEABILITIES + "PORO\n24*0.3 /\nNTG\n24*0.4 /\n")
+    for prefix, share in (("", 1), ("NET_", 0.4)):
+        notes, names = Notes(), {"porosity": f"{prefix}PORO", "permeability": f"{prefix}PERM"}
+        rock = SANDSTONE | {key: {"field": name} for key, name in names.items()}
+        mesh = built(tmp_path, "a.grdecl", notes, FLOW | {"materials": {"default": rock}})
+        porosity, permeability = (mesh.fields[name][0, 0] for name in names.values())
+        assert porosity == pytest.approx([0.3 * share])
+        assert permeability[:3] / 9.869233e-16 == pytest.approx([200 * share, 600 * share, 20])
+        assert any("NTG is not applied" in text for text in notes.warnings) == (share == 1)
+
+
 def test_fields_have_units(tmp_path):
     write(tmp_path, PLAIN + PERMEABILITIES + "THCONR\n24*200 /\n")
     for unit, value in (({}, 200 * 9.869233e-16), ({"unit": "mD"}, 200)):
@@ -129,17 +147,18 @@ def test_the_syntax_of_a_deck(tmp_path):
     (tmp_path / "more").mkdir()
     (tmp_path / "more/grid--1.inc").write_bytes(PLAIN.replace("\n", " -- it's a/b\r\n").encode())
     (tmp_path / "more/poro.inc").write_text("poro\n4*0.1 2*1.5D-1\n18*.2/ the rest is a comment\n")
-    text = """\ufeffRUNSPEC\nTITLE\nA GRID\nDIMENS\n4 2 3 /\nGRID\nNOECHO
+    text = """\ufeffRUNSPEC\nTITLE\nA GRID\nWATER\nDIMENS\n4 2 3 /\nGRID\nNOECHO
 INCLUDE\n'more\\grid--1.inc' /\nINCLUDE\nmore/poro.inc /
 BOX\n1 2 1 1 3 3 /\nPORO\n1* 0.3 /\nENDBOX
 EQUALS\n'PORO' 0.05 4 4 2* 2 2 /\nNTG 0.5 /\n/\nADD\nPORO 0.01 4* 1 1 /\n/
-MULTFLT\n'F1' 0.1 /\n/\nMULTZ\n24*1 /\nNNC\n1 1 1 2 2 2 5 /\n/\nSCHEDULE\nOPERATE"""
+MULTFLT\n'F1' 0.1 /\n/\nMULTZ\n24*1 /\nNNC\n1 1 1 2 2 2 5 /\n/\nMULTY 24*2 /
+PROPS\nROCK\n1 1e-5 /\nSCHEDULE\nOPERATE"""
     mesh = read_mesh(write(tmp_path, text))
     expected = np.array([0.11] * 4 + [0.16] * 2 + [0.21] * 2 + [0.2] * 16)
     expected[[11, 15, 17]] = 0.05, 0.05, 0.3
     assert mesh.cell_fields["PORO"].ravel() == pytest.approx(expected)
     assert np.flatnonzero(mesh.cell_fields["NTG"] != 1).tolist() == [11, 15]
-    assert "may change the answer: NTG, MULTFLT, NNC;" in mesh.doubts[0]
+    assert "may change the answer: MULTY, MULTFLT, NNC, all of PROPS;" in mesh.doubts[0]
 
 
 @pytest.mark.parametrize(

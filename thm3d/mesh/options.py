@@ -23,6 +23,8 @@ def prepare(raw: RawMesh, case: Settings, source: Source, unit: float, wanted: s
     spec = case.mesh
     if spec.regions:
         _group_by_field(raw, spec.regions, source)
+    if raw.pillars is not None:
+        _note_net_to_gross(raw, wanted)
     raw.cell_fields = {n: v for n, v in raw.cell_fields.items() if n.casefold() in wanted}
     raw.point_fields = {n: v for n, v in raw.point_fields.items() if n.casefold() in wanted}
     for name in raw.cell_fields if raw.field_units is not None else ():
@@ -57,6 +59,16 @@ def _group_by_field(raw: RawMesh, name: str, source: Source) -> None:
         source.refuse([(keys, cause)])
     raw.groups = [group for group in raw.groups if group.dimension != d]
     raw.group_by(values[:, 0].astype(int), ids, {})
+
+
+def _note_net_to_gross(raw: RawMesh, wanted: set[str]) -> None:
+    gross = wanted & {"poro", "perm", "permx", "permy"} or not wanted & {"net_poro", "net_perm"}
+    if (
+        gross
+        and "NTG" in raw.cell_fields
+        and np.any(raw.cell_fields["NTG"][raw.blocks[0].ids] != 1)
+    ):
+        raw.doubts.append("NTG is not applied, except in the fields NET_PORO and NET_PERM")
 
 
 def _convert(raw: RawMesh, name: str, case: Settings, source: Source) -> None:

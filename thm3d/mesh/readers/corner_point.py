@@ -5,6 +5,7 @@ alike, so a cell may be as thin and as warped as it likes, and vanish at any of 
 """
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ _SIDES = {"I-": [0, 2], "I+": [1, 3], "J-": [0, 1], "J+": [2, 3]}
 # Over sorted pillars, with the nodes of the top first, these agree on every side's diagonal.
 _TETRAHEDRA, _TRIANGLES = [[0, 3, 4, 5], [0, 1, 4, 5], [0, 1, 2, 5]], [[0, 2, 3], [0, 1, 3]]
 _PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
+_UNAPPLIED = re.compile(r"TRAN[XYZ]|PORV|MINPVV|DEPTH|DZNET|PERM(XY|YZ|ZX)|HMM\w+")
 
 
 def read_grdecl(path: Path, unit: float = 1.0) -> RawMesh:
@@ -35,6 +37,10 @@ def read_grdecl(path: Path, unit: float = 1.0) -> RawMesh:
         raise MeshError("it states another unit than mesh.unit does; remove mesh.unit")
     grid = _Grid(deck, _pillars(deck, stated), stated)
     mesh = RawMesh(grid.points / unit, doubts=grid.doubts + _unapplied(deck, grid.active))
+    if _is_mapped(deck) and stated != 1 and "MAPUNITS" not in deck.units:
+        mesh.doubts.append(
+            "the grid is not in metres, but MAPAXES is read in metres; if it is not, add MAPUNITS"
+        )
     mesh.pillars, cells = grid.pillar_of, np.flatnonzero(grid.active)
     ids, tetrahedra = _proper(cells, grid.over(cells, grid.halves(cells))[..., _TETRAHEDRA])
     if not len(ids):
@@ -59,9 +65,7 @@ def _pillars(deck: Deck, unit: float) -> Floats:
     """(pillar, end, axis), in metres on the map. The third axis is the depth."""
     pillars = deck.geometry["COORD"].reshape(-1, 2, 3) * unit
     if _is_mapped(deck):
-        on_y, origin, on_x = np.reshape(deck.map_axes or [], (3, 2)) * deck.units.get(
-            "MAPUNITS", unit
-        )
+        on_y, origin, on_x = np.reshape(deck.map_axes or [], (3, 2)) * deck.units.get("MAPUNITS", 1)
         axes = np.array([on_x - origin, on_y - origin])
         lengths = np.hypot(*axes.T)
         if lengths.max() > 1e30 or abs(np.linalg.det(axes)) <= 0.5 * lengths.prod():
@@ -201,15 +205,21 @@ def _add_surfaces(mesh: RawMesh, grid: _Grid, deck: Deck) -> None:
 
 def _add_fields(mesh: RawMesh, grid: _Grid, deck: Deck) -> None:
     arrays = dict(zip("KJI", np.indices(grid.shape) + 1.0, strict=True)) | deck.properties
-    mesh.cell_fields = {name: values.reshape(-1, 1) for name, values in arrays.items()}
-    mesh.field_units = dict.fromkeys((*_PERMEABILITIES, "PERM"), "mD")
-    if all(name in arrays for name in _PERMEABILITIES):
-        axes = _axes(grid)
-        values = np.stack([arrays[name].ravel() for name in _PERMEABILITIES])
-        entries = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
-        mesh.cell_fields["PERM"] = np.column_stack(
-            [(values * axes[..., a] * axes[..., b]).sum(axis=0) for a, b in entries]
-        )
+    fields = mesh.cell_fields = {name: values.reshape(-1, 1) for name, values in arrays.items()}
+    mesh.field_units = dict.fromkeys((*_PERMEABILITIES, "PERM", "NET_PERM"), "mD")
+    if "NTG" in fields and "PORO" in fields:
+        fields["NET_PORO"] = fields["PORO"] * fields["NTG"]
+    if all(name in fields for name in _PERMEABILITIES):
+        axes, values = _axes(grid), np.stack([arrays[name].ravel() for name in _PERMEABILITIES])
+        fields["PERM"] = _tensor(values, axes)
+        if "NTG" in fields:  # it narrows the path along the layers only
+            values[:2] *= arrays["NTG"].ravel()
+            fields["NET_PERM"] = _tensor(values, axes)
+
+
+def _tensor(values: Floats, axes: Floats) -> Floats:
+    entries = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
+    return np.column_stack([(values * axes[..., a] * axes[..., b]).sum(axis=0) for a, b in entries])
 
 
 def _axes(grid: _Grid) -> Floats:
@@ -228,8 +238,8 @@ def _unapplied(deck: Deck, active: Bools) -> list[str]:
     names = [
         name
         for name, values in deck.properties.items()
-        if (FACTORS.fullmatch(name) and np.any(values[active] != 1))
-        or name in ("TRANX", "TRANY", "TRANZ", "PORV", "MINPVV")
+        if (FACTORS.fullmatch(name) and name != "NTG" and np.any(values[active] != 1))
+        or _UNAPPLIED.fullmatch(name)
     ]
     names += deck.ignored
     if not names:

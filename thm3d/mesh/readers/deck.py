@@ -19,12 +19,13 @@ Box = tuple[slice, slice, slice]  # along k, j and i
 _LENGTHS = {"METRES": 1.0, "METERS": 1.0, "METRE": 1.0, "M": 1.0, "FEET": 0.3048, "FT": 0.3048}
 _LENGTHS |= {"CM": 0.01}
 _SYSTEMS = {"METRIC": 1.0, "FIELD": 0.3048, "LAB": 0.01}
-_FLAGS = {"RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "ECHO", "NOECHO", "INIT", "NEWTRAN"}
+_SECTIONS = {"RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS"}
+_FLAGS = {"ECHO", "NOECHO", "INIT", "NEWTRAN"}
 _ENDS = {"END", "SOLUTION", "SUMMARY", "SCHEDULE"}
 _HARMLESS = {"GDORIENT", "GRIDFILE", "RPTGRID", "MESSAGES", "FAULTDIM", "NOGGF", "COORDSYS"}
 # These change the geometry or the arrays, so nothing that is read could be trusted.
 _REFUSED = {"ADDZCORN", "EQLZCORN", "OPERATE", "OPERATER", "COPYBOX", "COPYREG", "EQUALREG"}
-_REFUSED |= {"ADDREG", "MULTIREG", "IMPORT", "GDFILE", "RADIAL", "PATHS"}
+_REFUSED |= {"ADDREG", "MULTIREG", "IMPORT", "GDFILE", "RADIAL", "PATHS", "DUALPORO", "DUALPERM"}
 _OPERATIONS: dict[str, Callable[[Floats, float], Floats]] = {
     "EQUALS": lambda old, value: np.full_like(old, value),
     "ADD": np.add,
@@ -39,7 +40,11 @@ _NO_ARRAYS = {"PINCH", "MINPV", "MINPORV", "NNC", "EDITNNC", "MULTREGT"}
 _COMMENT = re.compile(rb"""('[^'\n]*'|"[^"\n]*")|--.*""")
 _SKIPPED = re.compile(rb"(?:\s|/.*|\x1a)*+")
 _KEYWORD = re.compile(rb"[A-Za-z][\w+-]*")
-_NEXT_KEYWORD = re.compile(rb"\n[ \t]*[A-Za-z][\w+-]*[ \t]*(?=\n|\Z)")
+# A word alone on its line, or one that matters and has its data beside it.
+_NEXT_KEYWORD = re.compile(
+    rb"(?i)\n[ \t]*(?:[a-z][\w+-]*[ \t]*(?=\n|\Z)|ENDBOX|(?:%b|MULT\w+|MAP\w+|GRIDUNIT|INCLUDE|BOX)[ \t]+['\d.])"
+    % _KNOWN.pattern.encode()
+)
 _ITEM = re.compile(rb"""[\s,]*+(?:(/).*|'([^'\n]*)'|"([^"\n]*)"|([^\s,/]+))""")
 _BARE_PATH = re.compile(rb"""\s*+([^\s'"]+)\s+/.*""")
 _NOT_A_NUMBER = re.compile(rb"[^\s\d.eEdD*+-]")
@@ -153,6 +158,7 @@ class _Reader:
     def __init__(self) -> None:
         self.deck, self._files, self._ended = Deck(), Files(), False
         self._box: Box | None = None
+        self._section = "GRID"
 
     def read(self, chain: tuple[Path, ...]) -> None:
         text = _Text(self._files.read(chain))
@@ -185,6 +191,8 @@ class _Reader:
             raise MeshError("this is not applied; export the grid with its final arrays")
         if keyword in _ENDS:
             self._ended = True
+        elif keyword in _SECTIONS:
+            self._section = keyword
         elif keyword in _SYSTEMS:
             deck.units.setdefault("GRIDUNIT", _SYSTEMS[keyword])
         elif keyword in ("SPECGRID", "DIMENS"):
@@ -289,7 +297,7 @@ class _Reader:
                 raise
             text.at = start
             text.skip()
-            if keyword not in _HARMLESS:
-                self.deck.ignored[keyword] = None
+            if keyword not in _HARMLESS and self._section != "RUNSPEC":
+                self.deck.ignored["all of PROPS" if self._section == "PROPS" else keyword] = None
         else:
             np.copyto(self._array(keyword)[box], values, where=~np.isnan(values))
