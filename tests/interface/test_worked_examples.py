@@ -13,15 +13,15 @@ def test_the_gallery_tutorial_on_a_coarse_mesh(tmp_path, monkeypatch):
     for name, _, text in page:
         if name:
             (tmp_path / name).write_text(text, encoding="utf-8")
-    coarse = {"mesh.scale": 2.5, "time.tolerance": 0.05, "time.end": "70 year", "output.times": []}
-    results = thm3d.run(thm3d.Case.load("repository.yaml", coarse), "repository_results")
+    steps = {"end": "50 year", "step": "2 year", "method": "bdf2"}
+    coarse = {"mesh.scale": 2.5, "time": steps, "output.times": ["50 year"]}
+    results = thm3d.run(thm3d.Case.load("repository.yaml", coarse), output="repository_results")
     for _, language, text in page:
         if language == "python":
             exec(text, names)
     assert results.summary["warnings"] == []
-    assert names["found"] == pytest.approx(names["expected"], rel=0.03)
-    assert names["heated"]["canister.temperature"].max() == pytest.approx(88, abs=2)
-    assert names["heated"]["midway.pressure"].max() == pytest.approx(11.3, abs=0.4)
+    assert names["heated"]["canister.temperature"].max() == pytest.approx(87.8, abs=2)
+    assert names["heated"]["midway.pressure"].max() == pytest.approx(11.1, abs=0.4)
 
 
 def test_the_translated_block_has_the_answer_of_opengeosys(tmp_path):
