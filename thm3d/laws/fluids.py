@@ -41,6 +41,9 @@ class Fluid:
         squeezed = fluid.compressibility * (p - self.pressure)
         return fluid.density * (1 + squeezed - fluid.expansion * (T - self.temperature))
 
+    def viscosity(self, p: Floats, T: Floats) -> Floats:
+        return self.reference.viscosity
+
     def density_ratio(self, p: Floats, T: Floats) -> Floats:
         """The amount of fluid in a unit of volume."""
         return np.ones_like(T)
@@ -83,6 +86,9 @@ class Water(Fluid):
 
     def density(self, p: Floats, T: Floats) -> Floats:
         return self._table.at(p, T, "density")[0]
+
+    def viscosity(self, p: Floats, T: Floats) -> Floats:
+        return self._table.at(p, T, "viscosity")[0]
 
     def density_ratio(self, p: Floats, T: Floats) -> Floats:
         return self.density(p, T) / self.reference.density

@@ -4,7 +4,7 @@ The hole is a row of segments, from the wellhead down. The mass rate is the same
 positive downwards. The rock round each conducts radially, and remembers its past in decaying modes.
 """
 
-import itertools
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,11 +70,11 @@ class Hole:
     pump: int | None = None  # its segment
     efficiency: float = 1.0
 
-    @property
+    @functools.cached_property
     def lengths(self) -> Floats:
         return np.diff(self.depths)
 
-    @property
+    @functools.cached_property
     def areas(self) -> Floats:
         return np.pi / 4 * self.diameters**2
 
@@ -144,7 +144,7 @@ class Passage:
         temperatures, gains = self._temperatures(rate, inlet, before, last)
         means = _middles(hole.rock) + self._memory[:, 0] + gains.sum(axis=0)
         state = _middles(before), means
-        density, viscosity = self._fluid.density(*state), self._fluid.properties(*state).viscosity
+        density, viscosity = self._fluid.density(*state), self._fluid.viscosity(*state)
         rises = -density * np.diff(hole.potentials) - hole.friction(rate, density, viscosity)
         pressures, boost = pressure - np.append(np.cumsum(rises[::-1])[::-1], 0), 0.0
         if hole.pump is not None and line is not None and rate < 0:
@@ -182,6 +182,8 @@ class Passage:
         self, rate: float, inlet: float, pressures: Floats, last: Profile
     ) -> tuple[Floats, Floats]:
         """At the nodes, and the segments' gains. Within a segment, this is Ramey's exponential."""
+        from scipy.linalg.blas import dtbsv
+
         hole, way = self._hole, -1 if rate < 0 else 1
         heat, warming = self._enthalpy(pressures, last)
         drifts = way * (warming - np.diff(hole.rock))  # of the excess over the rock, along the flow
@@ -191,19 +193,17 @@ class Passage:
         passed, mean = np.exp(-units), -np.expm1(-units) / units
         drifted = drifts * np.where(units > 1e-6, (1 - mean) / units, 0.5)
         excess, gains = self._memory[:, 0], np.zeros(holds.shape)
-        entering = inlet - hole.rock[::way][0]
+        # Each node has a share of the one before it, so a part is one bidiagonal system.
+        bands, added = np.ones((len(holds), len(hole.rock), 2)), np.empty(len(hole.rock))
+        bands[:, :-1, 1], added[0] = -passed[:, ::way], inlet - hole.rock[::way][0]
+        relaxed, carried = 1 - passed, drifts * mean
         for part, own in enumerate(gains):
-            losses = self._past_losses[part] + np.sum(self._losses[part] * gains, axis=0)
+            losses = self._past_losses[part] + (self._losses[part] * gains).sum(axis=0)
             aim = excess - losses / holds[part]
-            added = aim * (1 - passed[part]) + drifts * mean[part]
-            segments = zip(passed[part][::way].tolist(), added[::way].tolist(), strict=True)
-            nodes = np.array([*itertools.accumulate(segments, _onward, initial=entering)])
+            added[1:][::way] = aim * relaxed[part] + carried[part]
+            nodes = dtbsv(1, bands[part].T, added, lower=1)
             own += aim + (nodes[:-1][::way] - aim) * mean[part] + drifted[part] - excess
             excess = excess + own
         if not rate:
             nodes[0] = excess[0]
         return hole.rock + nodes[::way], gains
-
-
-def _onward(entering: float, segment: tuple[float, float]) -> float:
-    return segment[0] * entering + segment[1]

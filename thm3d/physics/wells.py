@@ -74,6 +74,7 @@ class Wells(Physics):
         self._swaps |= {leader: name for name, leader in self._swaps.items()}
         self._holding = [well for well in self.wells if self._sets_level(well)]
         inner = faults.filling.p - faults.filling.column_p if faults else None
+        self._inflows: dict[str, Inflow] = {}  # of the latest trial
         self._initial: Both = pores.initial.p - pores.initial.column_p, inner
 
     def _sets_level(self, well: Well) -> bool:
@@ -146,7 +147,9 @@ class Wells(Physics):
         inflows = {
             well.name: Inflow(well, step, past, ground, self._initial) for well in self.wells
         }
-        states = operate(inflows)
+        for name, earlier in self._inflows.items():
+            inflows[name].follow(earlier)
+        states, self._inflows = operate(inflows), inflows
         return [
             _Flowing(own.well, own, states[name], *own.well.spread(states[name].flows))
             for name, own in inflows.items()

@@ -68,12 +68,18 @@ class Inflow:
         # Each answer starts from the one before: its indices, rise, density ratio and profile.
         self._guess: tuple[Floats, Floats, float, Profile | None]
         self._guess = self._indices, self._still, 1.0, None
+        self.recent_rate = self.last_rate  # of the latest answer
         self._storage, self._before = 0.0, 0.0
         if well.bore and well.bore.storage and well.domain.transient:
             self._before = float(past.combine([self._stored(own, initial) for own in past.states]))
             self._storage = step.rate * well.bore.storage / well.domain.mesh.thickness
             if math.isnan(self._before):
                 self._storage, self._before = 0.0, 0.0
+
+    def follow(self, earlier: "Inflow") -> None:
+        """Start from another trial of this step. That saves rounds, and changes no answer."""
+        if self._passage and earlier._passage is self._passage:
+            self._guess, self.recent_rate = earlier._guess, earlier.recent_rate
 
     def _stored(self, state: State, initial: Both) -> Floats:
         """The well's pressure in an earlier state. NaN if a restart has only now given it a wellbore."""
@@ -132,7 +138,7 @@ class Inflow:
             settled = all(abs(old - new) <= _SETTLED * abs(new) for old, new in pairs)
             if settled and not (profile and profile.change > _SETTLED):
                 break
-        self._guess = own, rise, ratio, profile
+        self._guess, self.recent_rate = (own, rise, ratio, profile), state.surface
         return state
 
     def _through_bore(self, setting: Setting, state: Hydraulics, last: Profile | None) -> Profile:

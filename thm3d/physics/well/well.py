@@ -4,6 +4,7 @@ Its pressure is eliminated, so it adds to the flow equation a small term of low 
 amounts of fluid, per unit thickness in 2D.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -90,6 +91,7 @@ class Well:
         self.drops = (found.middles - top) @ domain.gravity  # g × the depth below the screen's top
         self.resting_rise = self.column - column.pressure_anywhere(top)
         self._potential = column.potential(top)
+        self.number = functools.lru_cache(maxsize=32)(self._number)
         self.bore = None
         if given.wellbore:
             self.bore = Wellbore(name, screens, found.middles[0], domain, pores)
@@ -124,7 +126,7 @@ class Well:
     def indices(self, k: Conductivity, along: Floats | None) -> Floats:
         return self.pieces.indices * self._mobility(k, along) / self._first_mobility
 
-    def number(self, value: Value, t: float) -> float:
+    def _number(self, value: Value, t: float) -> float:
         return self.domain.sampler.number(value, self.screens.path[0], t)
 
     def is_closed(self, step: Step) -> bool:
