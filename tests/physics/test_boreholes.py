@@ -230,6 +230,24 @@ def test_a_restart_on_other_ranks_goes_on_alike(layered, tmp_path):
     assert next(extremes) == pytest.approx(next(extremes), rel=1e-6)
 
 
+def test_a_step_that_is_taken_in_halves_keeps_the_rows_and_the_warnings_of_both():
+    peak = {"table": [[0, -1000], [HOUR, -14000], [9 * HOUR, -1000]]}
+    time = {"end": DAY, "step": DAY, "tolerance": 0.5, "method": "backward_euler"}
+    results = solve(ONE, {"boreholes.one.power": peak, "time": time})
+    half = results.table("balance")["time"][0] / 2
+    assert results.table("boreholes")["time"][:3] == pytest.approx([HOUR, half, 2 * half])
+    assert f"at t = {half:.4g} s its fluid is at" in results.summary["warnings"][0]
+
+
+def test_a_flow_that_ramps_is_followed_within_a_step():
+    ramp = {"table": [[0, "0.2 kg/s"], [5 * DAY, "0.6 kg/s"]], "interpolation": "linear"}
+    found = solve(ONE, {"boreholes.one.flow": ramp, "time.end": 5 * DAY}).summary["boreholes"][
+        "one"
+    ]
+    drop = found["inlet_temperature"] - found["outlet_temperature"]
+    assert drop == pytest.approx(3000 / 0.6 / SPECIFIC_HEAT, rel=0.03)
+
+
 def test_freezing_is_warned_of_even_within_a_step():
     peak = {"boreholes.one.power": {"table": [[0, -1000], [DAY, -12000], [DAY + 9 * HOUR, -1000]]}}
     wall, fluid = solve(ONE, peak).summary["warnings"]
@@ -254,6 +272,7 @@ def test_freezing_is_warned_of_even_within_a_step():
         ({"fluid": {"temperature": "-5 degC"}}, "where it freezes"),
         ({"flow": {"table": [[0, 1e-3], [19 * DAY, 0]]}}, "a power, but no flow"),
         ({"path": [[0, 0], [0, 5]]}, "one point in 2D"),
+        ({"power": "3000 + 10*x"}, "cannot vary in space"),
         ({"path": [[40, 0]]}, "outside the mesh"),
         ({"path": [[12.7, 0]]}, "plane of symmetry"),
     ],

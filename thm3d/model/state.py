@@ -89,6 +89,7 @@ class Past:
 
     states: tuple[State, ...]
     weights: tuple[float, ...] = (1.0,)
+    first_half: "Point | None" = None  # of a step that is taken in two, and reported as one
 
     def combine(self, contents: Sequence[Floats]) -> Floats:
         """From the content of each state."""

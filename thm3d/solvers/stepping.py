@@ -184,7 +184,9 @@ class Stepper:
         middle = self._euler(start.time + length / 2, second_order=second_order)
         half = model.commit(middle)
         regimes.append(model.regime(middle))
-        past = Past((start, half, whole), (-0.5, 2.0, -0.5)) if second_order else Past((half,))
+        past = Past((half,), first_half=middle)
+        if second_order:
+            past = Past((start, half, whole), (-0.5, 2.0, -0.5))
         at = self._solve(end, 2 / length, past, self._own(whole), second_order=second_order)
         if second_order and any(own != model.regime(at) for own in regimes):
             return self._one_step(end, second_order=False)

@@ -188,6 +188,15 @@ class Boreholes(Physics):
         totals[_RANGE] = np.array([spanned.min(axis=0), spanned.max(axis=0)])
         return _Outcome(totals, [own.end for own in plan.intervals], values, np.array(walls))
 
+    @latest
+    def _whole(self, at: Point) -> _Outcome:
+        """With the rows of both halves, if the step was taken in two."""
+        if not at.past.first_half:
+            return self._outcome(at)
+        first, last = self._outcome(at.past.first_half), self._outcome(at)
+        values, walls = np.vstack([first.values, last.values]), np.vstack([first.walls, last.walls])
+        return _Outcome(last.totals, first.times + last.times, values, walls)
+
     def tally(self, at: Point) -> Vector:
         settled, ground = self._settled(at), self.lagged(at)
         if not ground.resembles(Ground.unpacked(settled), _RENEWED, self._domain.mesh.diameter):
@@ -207,7 +216,7 @@ class Boreholes(Physics):
 
     def history(self, at: Point) -> list[tuple[float, dict[str, dict[str, float]]]]:
         """At the end of each interval within the step."""
-        outcome = self._outcome(at)
+        outcome = self._whole(at)
         return [
             (t, self._entries(own)) for t, own in zip(outcome.times, outcome.values, strict=True)
         ]
@@ -246,7 +255,7 @@ class Boreholes(Physics):
         return {"subgrid_temperature": sample}
 
     def review(self, at: Point, whole: Vector) -> None:
-        domain, layout, outcome = self._domain, self._layout, self._outcome(at)
+        domain, layout, outcome = self._domain, self._layout, self._whole(at)
         for i, (keys, loop) in enumerate(zip(self._loops.keys, self._loops.loops, strict=True)):
             place, segments = domain.source.place(keys), np.flatnonzero(layout.entries == i)
             thawed = segments[self._initial[segments] + self._reference > ICE_POINT]

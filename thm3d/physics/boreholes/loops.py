@@ -24,6 +24,9 @@ from thm3d.solvers.schedule import CLOSE, Schedule
 
 _FOLLOWED = 2e-3  # of an expression's range: how far it may stray from the chord of an interval
 _GAUSS = 12**-0.5
+# The flow is constant within an interval. One over which it changes by more than this share is split,
+# into at most so many.
+_RAMP, _STAIRS = 0.02, 16
 # Where only a resistance is known: the pipes' share of the hole, and the grout's of the resistance,
 # as in a usual single U-tube.
 _FILLED, _GROUT = 0.12, 0.65
@@ -127,6 +130,9 @@ class Loops:
         self._schedule = Schedule([*self.given, *values], point, self._end, controlled=True)
         rows = (own.times.tolist() for own in values if isinstance(own, Table))
         self._marks = sorted({*self._schedule.changes, *itertools.chain(*rows)})
+        self._ramps = [
+            own for own in flows if (own.linear if isinstance(own, Table) else own.varies_in_time)
+        ]
         self._every = {own.given.interval for own in self.loops if own and own.given.interval}
         self.network = functools.lru_cache(maxsize=256)(self._network)
         self._review(flows)
@@ -159,9 +165,18 @@ class Loops:
             )
             end = self._schedule.longest(now, end, _FOLLOWED)
             end = step.end if end >= step.end * (1 - CLOSE) else end
-            found.append(self._interval(now, end))
+            ends = np.linspace(now, end, self._stairs(now, end) + 1).tolist() if self._ramps else ()
+            found += itertools.starmap(self._interval, itertools.pairwise(ends or (now, end)))
             now = end
         return found
+
+    def _stairs(self, start: float, end: float) -> int:
+        middle, half, count = (start + end) / 2, _GAUSS * (end - start), 1
+        for flow in self._ramps:
+            early, late = (self._value(flow, middle + own) for own in (-half, half))
+            change = abs(late - early) / (_GAUSS * (early + late) or 1)
+            count = max(count, math.ceil(change / _RAMP))
+        return min(count, _STAIRS)
 
     def _value(self, value: Value | None, t: float) -> float:
         if isinstance(value, Table):
