@@ -52,6 +52,8 @@ DOWN = 304.8 + R / 2 + 304.8 * np.cos(np.radians(30))
         "Teufe [m]\tNeigung\tRichtung\n914,4\t30\t90\n609,6\t30\t90\n304,8\t0\t0\n0\t0\t0\n",
         "MD (m),Inc (°),Az (°),TVD (m),+N/-S (m),+E/-W (m),DLS (°/30m),Comment\n"
         f"609.6,30,90,{304.8 + R / 2},0,{EAST - 152.4},2.95,tie-in\n914.4,30,90,{DOWN},0,{EAST},0\n",
+        "MD m,Inc,Azi,TVD,N/S,E/W\n"  # this one counts towards the west
+        f"609.6,30,90,{304.8 + R / 2},0,{152.4 - EAST}\n914.4,30,90,{DOWN},0,{-EAST}\n",
         f"x [m],y [m],z [m]\n500,700,30\n{500 + EAST},700,{30 - DOWN}\n",
         f"East [m],North [m],TVD [m]\n0,0,300\n{EAST},0,{DOWN}\n",
         f"Easting m,Northing m,TVDSS m\n500,700,-30\n{500 + EAST},700,{DOWN - 30}\n",
@@ -62,6 +64,15 @@ def test_surveys_as_drillers_deliver_them(tmp_path, text):
     assert well.points[0] == pytest.approx(HEAD) and well.depths[0] == 0
     assert well.points[-1] - HEAD == pytest.approx([EAST, 0, -DOWN], abs=1e-6)
     assert not well.doubts
+
+
+@pytest.mark.parametrize(
+    "text", [PLAIN.replace("Azi", "True Azi"), f"North Reference: True\n{PLAIN}"]
+)
+def test_azimuths_from_true_north_get_a_warning(tmp_path, text):
+    assert (
+        f"moves the well by up to {EAST * np.radians(1):.2g} m" in survey(tmp_path, text).doubts[0]
+    )
 
 
 def test_lengths_with_no_unit_are_metres_with_a_warning(tmp_path):
@@ -87,6 +98,7 @@ def test_lengths_with_no_unit_are_metres_with_a_warning(tmp_path):
         ("x,y,TVD\n0,0,0\n0,0,-900\n", "positive downwards"),
         ("x,y,z\n0,0,0\n0,0,-900\n", "but the head is at 30 m"),
         ("MD,x,y,z\n0,0,0,0\n900,0,0,-900\n", "check the units and the head"),
+        ("x,y,TVDSS\n500,700,-38\n500,700,900\n", "8 m above the head"),
         ("x,y,TVD\n90,0,0\n90,0,900\n", "neither at the head"),
     ],
 )

@@ -86,6 +86,11 @@ def test_a_power_sets_the_rate_and_warns_when_it_is_not_met():
     assert useless.summary["wells"]["warm"]["rate"] == 0
     assert "not met, by 100 %: the produced water" in warnings(useless)
 
+    drop = {"wells.warm.temperature": None, "wells.warm.temperature_drop": "20 K"}
+    contrary = solve(STORE, BY_POWER | BRIEF | drop)
+    assert contrary.summary["wells"]["warm"]["rate"] == 0
+    assert "gives a power of the other sign" in warnings(contrary)
+
 
 def test_a_power_or_a_drop_sets_the_injected_temperature_within_its_limit():
     common = BRIEF | {"wells.warm.temperature": None, "wells.cold.temperature": None}

@@ -94,6 +94,29 @@ def test_a_wellbore_above_the_mesh_stands_in_balance_with_the_ground():
     assert well["wellhead_temperature"] == pytest.approx(285, abs=1e-3)
 
 
+def test_a_wellbore_loses_heat_by_the_conductivity_across_it():
+    changes = {
+        "wells.w.wellbore": {"diameter": 0.2, "surface_temperature": 285},
+        "wells.w.shut_in": None,
+        "wells.w.produce": "1 l/s",
+        "materials.upper.thermal_conductivity": [4.5, 2.0, 0.8],
+        "time.end": "20 day",
+    }
+    own, given = (
+        solve(LAYERS, changes | more).summary["wells"]["w"]["wellhead_temperature"]
+        for more in ({}, {"wells.w.wellbore.thermal_conductivity": 3})
+    )
+    assert own == pytest.approx(given, abs=1e-6)
+
+
+def test_a_survey_that_does_not_suit_the_case_is_warned_of(tmp_path):
+    (tmp_path / "s.csv").write_text("MD [m],x,y,z\n700,300,300,-700\n1060,300,300,-1060\n")
+    changes = {"wells.w.path": None, "wells.w.survey": "s.csv", "gravity": [0, -9.81, 0]}
+    changes |= STEADY | {"wells.w.wellbore": {"diameter": 0.2}}
+    found = " ".join(solve(LAYERS, changes, folder=tmp_path).summary["warnings"])
+    assert "begins at a measured depth of 700 m" in found and "has z pointing up" in found
+
+
 @pytest.mark.parametrize(
     ("changes", "says"),
     [

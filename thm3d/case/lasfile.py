@@ -19,6 +19,7 @@ _UNITS = {"g/c3": "g/cm^3", "g/cc": "g/cm^3", "gm/cc": "g/cm^3", "g/cm3": "g/cm^
 _UNITS |= {"k/m3": "kg/m^3", "kg/m3": "kg/m^3", "pu": "%", "p.u.": "%", "md": "mD"}
 _UNITS |= dict.fromkeys(("v/v", "dec", "decp", "frac", "m3/m3", "cfcf", "ft3/ft3"), "1")
 _UNITS |= {"w/m/k": "W/m/K", "w/mk": "W/m/K", "w/m.k": "W/m/K", "psia": "psi", "bara": "bar"}
+_UNITS["mpa"] = "MPa"
 
 
 def logged_unit(unit: str) -> str:

@@ -15,6 +15,8 @@ from thm3d.case.stations import Stations, read_stations
 TOLERANCE = 0.03  # m between the polyline and the arcs
 _NEARLY_VERTICAL = np.radians(5)
 _FEET = re.compile(r"(?<![a-z])(us)?(ft|feet|foot)(?![a-z])", re.IGNORECASE)
+_NOT_GRID = re.compile(r"(?i)true|magnetic|(?<![a-z])tn(?![a-z])")
+_NORTH = re.compile(r"(?i)(?:(?:north|azimuth) ref[a-z]*\W*)(true|magnetic)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +102,11 @@ def _from_angles(stations: Stations, head: Floats | None) -> Trajectory:
         raise stations.mistake(row + 1, "the well turns right back here; check the angles")
     kept = np.append(True, np.diff(depths) > 0)
     below = _arcs(depths[kept], tangents[kept])
-    doubts = _compare(stations, below.at(depths))
+    offsets = below.at(depths)
+    doubts = _compare(stations, offsets) or _other_north(stations, offsets)
     if depths[0] == 0:
         return Trajectory(below.depths, head + below.points, doubts)
-    above = _tie_in(stations, tangents[0])
+    above = _tie_in(stations, tangents[0], offsets)
     return Trajectory(
         np.concatenate([above.depths[:-1], below.depths]),
         head + np.concatenate([above.points[:-1], above.points[-1] + below.points]),
@@ -111,11 +114,15 @@ def _from_angles(stations: Stations, head: Floats | None) -> Trajectory:
     )
 
 
-def _tie_in(stations: Stations, tangent: Floats) -> Trajectory:
-    """From the head to a first station that lies below it."""
+def _tie_in(stations: Stations, tangent: Floats, offsets: Floats) -> Trajectory:
+    """From the head to a first station that lies below it. The `offsets` are from that station."""
     depths = np.array([0.0, stations["md"][0]])
     if all(role in stations for role in ("east", "north", "tvd")):
         place = np.array([stations["east"][0], stations["north"][0], -stations["tvd"][0]])
+        for axis, role in enumerate(("east", "north")):
+            # A column that runs against the angles counts towards the west, or the south.
+            if (stations[role] - place[axis]) @ offsets[:, axis] < -1:
+                place[axis] *= -1
         if 0.5 * depths[1] <= np.linalg.norm(place) <= 1.001 * depths[1] and place[2] < 0:
             return Trajectory(depths, np.array([np.zeros(3), place]))
     if stations["inclination"][0] > _NEARLY_VERTICAL:
@@ -176,11 +183,26 @@ def _compare(stations: Stations, offsets: Floats) -> tuple[str, ...]:
     return tuple(doubts[:1])
 
 
+def _other_north(stations: Stations, offsets: Floats) -> tuple[str, ...]:
+    """If the file says that its azimuths do not count from the north of a map's grid."""
+    heading, miss = stations.named["azimuth"], np.radians(1) * np.hypot(*offsets[:, :2].T).max()
+    said = _NOT_GRID.search(heading) or _NORTH.search(stations.title)
+    if not said or "grid" in heading.casefold() or miss < 1:
+        return ()
+    return (
+        f'{stations.name} says "{said[0]}", but its azimuths are taken to count from the mesh\'s y axis; '
+        f"each degree between the two norths moves the well by up to {miss:.2g} m",
+    )
+
+
 def _from_places(stations: Stations, head: Floats | None) -> Trajectory:
     points = np.column_stack([stations["east"], stations["north"], _heights(stations, head)])
     drop = 0.0
     if head is not None:
         drop = abs(head[2] - points[0, 2])
+        if points[0, 2] > head[2] + 1:
+            cause = f"the first place is {drop:.6g} m above the head, where measured depths begin"
+            raise stations.mistake(0, cause)
         reach = 1 + 0.1 * drop
         if np.linalg.norm(points[0, :2] - head[:2]) > reach:
             if np.linalg.norm(points[0, :2]) > reach:

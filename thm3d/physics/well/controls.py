@@ -16,7 +16,7 @@ from thm3d.errors import ConvergenceError
 from thm3d.physics.well.hydraulics import Inflow, Setting
 from thm3d.physics.well.well import Hydraulics
 
-_ROUNDS, _SETTLED = 60, 1e-10
+_ROUNDS, _SECANTS, _SETTLED = 60, 6, 1e-10
 # Kelvin. With less between its wells a plant slows, and with nothing it stops, so that the rate has no jump.
 _LEAST_SPREAD = 1.0
 # A column that has had time to cool or warm may keep a limit that a standing one does not.
@@ -56,6 +56,21 @@ def _root(function: Callable[[float], float], first: float, second: float) -> fl
         raise ConvergenceError("no rate meets a well's control")
     slack = 1e-20 * max(abs(first), abs(second))
     return float(brentq(function, first, second, xtol=slack, rtol=_SETTLED, maxiter=500))
+
+
+def _fixed_point(function: Callable[[float], float], start: float) -> float | None:
+    """By secants, if it is near the start. That takes half the trials of a search between bounds."""
+    x, miss, slope = start, function(start) - start, -1.0
+    for _ in range(_SECANTS):
+        if abs(miss) <= _SETTLED * abs(x):
+            return x
+        stride = -miss / slope
+        if not (slope < 0 and 0.5 < (x + stride) / start < 2):
+            break
+        x, last = x + stride, miss
+        miss = function(x) - x
+        slope = (miss - last) / stride or math.nan
+    return None
 
 
 class _Circuit:
@@ -197,11 +212,23 @@ class _Circuit:
         def surplus(rate: float) -> float:
             return (rate and self._capacity(rate) * spread(rate)) - abs(power)
 
-        most = self._told(self._by_rate(self._given.rate_limit, sign if self.partner else -1))
-        rate, limit = most.surface, "rate_limit"
+        def needed(rate: float) -> float:
+            """NaN where the spread is so small that it may hold the rate back."""
+            own = spread(rate)
+            return way * abs(power) / self._capacity(own) if own > 2 * _LEAST_SPREAD else math.nan
+
+        way = sign if self.partner else -1
+        most = self._by_rate(self._given.rate_limit, way)
+        if way * leader.recent_rate > 0 and (rate := _fixed_point(needed, leader.recent_rate)):
+            state = self._at(leader, rate)
+            if abs(rate) < abs(most.rate) * (state.ratio if most.by_volume else 1):
+                return state
+        rate, limit = self._told(most).surface, "rate_limit"
         if rate and all(own.well.given.temperature for own in takers(rate)):
             share = min(max(spread(rate) / _LEAST_SPREAD, 0.0), 1.0)
             rate, limit = share * rate, limit if share == 1 else "temperature"
+        elif rate and spread(rate) < -_SETTLED:
+            rate, limit = 0.0, "temperature_drop"
         if surplus(rate) <= 0:
             return replace(self._at(leader, rate), limit=limit)
         return self._at(leader, _root(surplus, 0.0, rate))

@@ -11,6 +11,7 @@ from thm3d.physics.well.controls import demanded_power
 
 _FAR = 1e8  # pascals from the reservoir: beyond any pump, and the strength of any rock
 _UNSETTLED = 1e-6
+_SIGN = " (a positive power heats the ground)"
 
 
 def _when(reading: Reading) -> str:
@@ -35,6 +36,9 @@ def review_power(reading: Reading, values: Entry) -> None:
     cause = "the wells that inject its water are shut, or at a limit of their own"
     if limit == "temperature":
         cause = "the produced water is less than 1 K from the injected temperature, or beyond it"
+        cause += _SIGN
+    elif limit == "temperature_drop":
+        cause = f"the temperature_drop gives a power of the other sign{_SIGN}"
     elif limit:
         cause = f"the {limit} holds it back"
     elif well.given.given_rate:

@@ -24,6 +24,11 @@ def screens_of(domain: Domain, materials: Materials, name: str) -> Screens:
     trajectory = given.trajectory(domain.point)
     for doubt in trajectory.doubts:
         domain.notes.warn(f"{source.place((*keys, 'survey'))}: {doubt}")
+    if given.survey and -domain.gravity[-1] < np.abs(domain.gravity).max():
+        domain.notes.warn(
+            f"{source.place((*keys, 'survey'))}: a survey has z pointing up, but gravity does not "
+            "point down that axis; check the well's course with thm3d check"
+        )
     if domain.mesh.axisymmetric and np.abs(trajectory.points[:, 0]).max() > domain.mesh.rounding:
         source.refuse(
             [((*keys, "path"), "in an axisymmetric model, a well lies on the axis, x = 0")]

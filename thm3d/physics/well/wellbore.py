@@ -18,6 +18,7 @@ from thm3d.problem.domain import Domain
 
 _SEGMENTS = 50
 _PUMP = 1e-3  # metres of the hole that stand for the pump
+_RIG = 20.0  # metres by which depths may count from above the wellhead
 # Radial conduction never becomes steady, but changes only as the logarithm of time.
 _LIFETIME = 30 * 365.25 * 86400
 
@@ -47,7 +48,7 @@ class Wellbore:
             self._undisturbed(points, heights, located, known)[:-1],
             diameters,
             self._by_section("roughness", middles, 0.0),
-            *self._modes(middles, diameters, located, known),
+            *self._modes(middles, diameters, points, located, known),
             pump,
             given.pump.efficiency if given.pump else 1.0,
         )
@@ -65,6 +66,11 @@ class Wellbore:
                 "the well is open from its first point, so this has no length; give head or open"
             )
             refuse([(self._keys, cause)])
+        if first > _RIG:
+            self._domain.notes.warn(
+                f"{self._domain.source.place(self._keys)}: the survey begins at a measured depth of "
+                f"{first:.6g} m, so the wellhead's results are for that place; give head"
+            )
         screen = f"the top of the first open interval, at {last:.6g} m"
         refuse(
             ((*self._keys, "sections", name), f"it lies below {screen}")
@@ -116,13 +122,18 @@ class Wellbore:
         return T
 
     def _modes(
-        self, middles: Floats, diameters: Floats, located: Located, known: np.ndarray
+        self,
+        middles: Floats,
+        diameters: Floats,
+        points: Floats,
+        located: Located,
+        known: np.ndarray,
     ) -> tuple[Floats, Floats]:
         """Where heat is not solved, the rock takes none."""
         pores, cells, rows = self._pores, located.sites.cells, np.flatnonzero(known)
 
-        def along(key: str, by_cell: Floats) -> Floats:
-            found = located.gather(by_cell[cells])[rows]
+        def along(key: str, by_site: Floats) -> Floats:
+            found = located.gather(by_site)[rows]
             return self._by_section(
                 key, middles, np.interp(np.arange(len(middles)) + 0.5, rows, found)
             )
@@ -130,13 +141,26 @@ class Wellbore:
         radius = self._by_section("hole_diameter", middles, diameters) / 2
         if "heat" not in self._domain.case.physics:
             return rock_modes(radius, 0 * radius, 0 * radius, np.ones(len(radius)))
-        conductivity = along("thermal_conductivity", pores.conductivity(START).mean)
-        capacity = along("heat_capacity", pores.reference_slopes(Step()).a0)
+        conductivity = along("thermal_conductivity", self._across(points, located))
+        capacity = along("heat_capacity", pores.reference_slopes(Step()).a0[cells])
         if capacity.min() <= 0:
             cause = "missing; the materials give no heat capacity"
             self._domain.source.refuse([((*self._keys, "heat_capacity"), cause)])
         resistance = self._by_section("resistance", middles, 0.0)
         return rock_modes(radius, resistance, conductivity, capacity)
+
+    def _across(self, points: Floats, located: Located) -> Floats:
+        """The conductivity that radial flow feels: the geometric mean of the two square to the hole."""
+        k, cells = self._pores.conductivity(START), located.sites.cells
+        tensors = k.base[cells] * (1 if k.level is None else k.level[cells, None, None])
+        if self._domain.mesh.axisymmetric:
+            return tensors[:, 0, 0]
+        if points.shape[1] == 3:
+            along = np.diff(points[:-1], axis=0)[np.minimum(located.point, len(points) - 3)]
+            along /= np.linalg.norm(along, axis=1, keepdims=True)
+            tensors = tensors - along[:, :, None] * np.einsum("pa,pab->pb", along, tensors)[:, None]
+        product = np.einsum("paa->p", tensors) ** 2 - np.einsum("pab,pba->p", tensors, tensors)
+        return np.asarray(np.sqrt(np.maximum(product / 2, 0)))
 
     @latest
     def passage(self, step: Step, start: State) -> Passage:
@@ -144,6 +168,7 @@ class Wellbore:
         duration = step.length if self._domain.transient and step.length else _LIFETIME
         return Passage(self.hole, self._pores.fluid, memory, duration)
 
+    @latest
     def line_pressure(self, t: float) -> float:
         given = self.given.pump and self.given.pump.line_pressure
         head = self._screens.trajectory.points[0]
