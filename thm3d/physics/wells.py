@@ -1,7 +1,7 @@
 """The wells of a case, as terms of the flow and heat equations."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,6 +74,7 @@ class Wells(Physics):
         self._swaps |= {leader: name for name, leader in self._swaps.items()}
         self._holding = [well for well in self.wells if self._sets_level(well)]
         inner = faults.filling.p - faults.filling.column_p if faults else None
+        self._inflows: dict[str, Inflow] = {}  # of the latest trial
         self._initial: Both = pores.initial.p - pores.initial.column_p, inner
 
     def _sets_level(self, well: Well) -> bool:
@@ -146,7 +147,9 @@ class Wells(Physics):
         inflows = {
             well.name: Inflow(well, step, past, ground, self._initial) for well in self.wells
         }
-        states = operate(inflows)
+        for name, earlier in self._inflows.items():
+            inflows[name].follow(earlier)
+        states, self._inflows = operate(inflows), inflows
         return [
             _Flowing(own.well, own, states[name], *own.well.spread(states[name].flows))
             for name, own in inflows.items()
@@ -242,6 +245,19 @@ class Wells(Physics):
             shown, unlimited = (well.temperature(each.state, well.read(own)) for own in fields)
             readings[well.name] = Reading(each.inflow, each.state, shown, unlimited, capacity)
         return readings, Accounts(readings, heat=self._heated)
+
+    def undisturbed(self, at: Point, known: Container[str]) -> dict[str, float]:
+        """The temperatures that other producers than these would have now, if the rock had its first."""
+        new = [f for f in self._flowing(at) if f.state.net < 0 and f.well.name not in known]
+        if not (new and self._heated):
+            return {}
+        inner = None
+        if self._faults:
+            inside = self._faults.filling.inside(at)
+            resting = replace(inside, p=0 * inside.p, unlimited=0 * inside.unlimited)
+            inner = self._faults.filling.carried_at(resting)
+        first = self._pores.carried_at(None, None), inner
+        return {f.well.name: f.well.temperature(f.state, f.well.read(first)) for f in new}
 
     def report(self, at: Point, whole: Vector) -> Report:
         report = self._accounts(at)[1].report(at)
