@@ -136,3 +136,24 @@ def test_a_fit_finds_the_mobility_behind_terzaghis_curves(tmp_path):
     assert fitted == (tmp_path / "best/case.yaml").read_text()
     assert f"K: {float(row['value']):.10g}" in fitted and "tolerance: 0.01" in fitted
     assert thm3d.Results(tmp_path / "best").fields and (tmp_path / "fit.png").exists()
+
+
+def test_a_fit_says_what_it_cannot_find(tmp_path):
+    """Steady heads know nothing of K, and ask for 3 at the inlet."""
+    strip = {
+        "physics": ["flow"],
+        "mesh": box(2, 1),
+        "materials": {"default": {"K": 2}},
+        "boundaries": {"xmin": {"pressure": 2}, "xmax": {"pressure": 1}},
+        "time": "steady",
+        "output": {"probes": {"a": [0.2, 0.5], "b": [0.6, 0.5], "c": [0.9, 0.5]}},
+    }
+    (tmp_path / "heads.csv").write_text("time,a.pressure,b.pressure,c.pressure\n0,2.61,1.79,1.2\n")
+    flags = ["--fit=boundaries.xmin.pressure=[1.5, 2.1]", "--fit=materials.default.K=[1, 3]"]
+    done = command(
+        "study", case_file(tmp_path, strip), *flags, "--measured=heads.csv", cwd=tmp_path
+    )
+    found = [(row["verdict"], row["from"]) for row in rows(tmp_path / "case_study/fit.csv")]
+    assert found == [("at its upper bound", ""), ("not identifiable", "")]
+    assert "warning: materials.default.K is not identifiable" in done.stdout
+    assert (tmp_path / "case_study/fitted.yaml").read_text().startswith("# warning: boundaries")

@@ -205,14 +205,14 @@ def _about_steps(curves: list[Comparison], best: Results, searched: Floats) -> I
         if error > max(_NOTICED * own.rms, 1e-5 * np.nanmax(np.abs(values - values[0]), initial=0)):
             yield (
                 f"{own.column}: the steps leave an error of about {error:.2g} in this curve, beside "
-                f"a misfit of {own.rms:.2g}, which biases the fit; shorten time.step, or lower time.tolerance"
+                f"a misfit of {own.rms:.2g}, which biases the fit; shorten time.step or time.max_step, or lower time.tolerance"
             )
 
 
 def _verdicts(ranges: Ranges, found: Estimate) -> Iterator[tuple[str, str]]:
     """A word for each input, and a sentence if it needs one."""
     for i, own in enumerate(ranges.inputs):
-        if found.margins[i] > 0.5:
+        if math.isinf(found.margins[i]) or (found.margins[i] > 0.5 and not found.at_bound[i]):
             cause = "its interval is wider than its range"
             if math.isinf(found.margins[i]):
                 cause = "the curves do not depend on it, or other inputs can make up for it"
