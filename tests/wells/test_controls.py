@@ -49,6 +49,9 @@ def test_a_pair_swaps_and_its_totals_are_those_of_the_budget():
     assert table["warm+cold.power"] == pytest.approx(table["warm.rate"] * HEAT * spread)
     assert results.summary["doublets"]["warm+cold"]["volume_circulated"] == pytest.approx(93312)
     assert results.units("wells")["warm.heat_produced"] == "J"
+    rock = 0.8 * 2650 * 800 + 0.2 * HEAT
+    plume = np.sqrt(51840 * HEAT / rock / (np.pi * 30))
+    assert f"has spread about {plume:.2g} m, in cells of about 50 m" in warnings(results)
 
 
 def test_the_limit_of_one_holds_back_both():

@@ -40,6 +40,7 @@ class Inlet[Places: (Spots, SurfaceSpots)]:
     spots: Places
     rates: Floats  # positive inwards
     carried: Floats | None  # by what enters at each point; None for the local temperature
+    trickle: Floats | float = 0.0  # a rate that is too small to bring a new temperature
 
     def heat(self, carried: Floats, cf: Floats) -> Floats:
         """The heat that comes in at each point, given the field of carried energy."""
@@ -53,7 +54,7 @@ class Inlet[Places: (Spots, SurfaceSpots)]:
     ) -> tuple[Ints, Floats, Floats]:
         """Where fluid enters: the cells, its temperature, and the initial one. `p` is the whole pressure."""
         assert self.carried is not None
-        spots, inward = self.spots, self.rates > 0
+        spots, inward = self.spots, self.rates > self.trickle
         carried, potential = (
             np.broadcast_to(self.carried, inward.shape),
             column.potential(spots.points),

@@ -28,6 +28,8 @@ from thm3d.physics.well.hydraulics import Ground, Inflow
 from thm3d.physics.well.well import Both, Hydraulics, Well
 from thm3d.problem.domain import Domain
 
+_TRICKLE = 1e-5  # of a cell's volume, in all the time so far: far within the limiter's slack
+
 
 @dataclass(frozen=True, eq=False)
 class _Flowing:
@@ -220,10 +222,16 @@ class Wells(Physics):
         for each in flowing:
             well = each.well
             mixed = np.array(well.mix(each.state, well.read(carried)))
-            rock.append(Inlet(well.spots, each.rates, mixed))
+            rock.append(Inlet(well.spots, each.rates, mixed, self._trickle(each)))
             if well.taps and each.inner is not None:
                 faults.append(Inlet(well.taps.spots, each.inner, mixed))
         return rock, faults
+
+    def _trickle(self, each: _Flowing) -> Floats | float:
+        """In a shut well, flows hover about zero. If each switched the limiter's bounds, no step might settle."""
+        if each.state.surface or not (now := each.inflow.step.end):
+            return 0.0
+        return _TRICKLE * self._domain.mesh.volumes[each.well.spots.cells] / now
 
     def _heat(self, at: Point) -> Gains:
         carried, cf = self._pores.carried(at), self._pores.cf(self._pores.rock(at.step))
@@ -270,6 +278,7 @@ class Wells(Physics):
 
     def review(self, at: Point, whole: Vector) -> None:
         pores, (readings, accounts) = self._pores, self._accounts(at)
+        totals = accounts.report(at)["wells"]
         for name, reading in readings.items():
             well, state = reading.inflow.well, reading.state
             if self._domain.case.physical:
@@ -279,6 +288,8 @@ class Wells(Physics):
             if found := pores.fluid.objection(*here):
                 pores.warn_of(at.step, f"{found[1]}, in the well {name}")
             review.review_wellbore(reading, at, pores)
+            if self._heated and self._domain.case.physical:
+                review.review_store(reading, totals[name], at, pores)
             review.review_power(reading, accounts.values["wells"][name])
             if self._heated and (leader := well.given.leader) is not None:
                 review.review_drop(reading, readings[leader])

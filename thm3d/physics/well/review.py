@@ -1,5 +1,7 @@
 """Warnings of wells that cannot be run as they are told, or whose state is not physical."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from thm3d.errors import ConvergenceError
@@ -11,6 +13,8 @@ from thm3d.physics.well.controls import demanded_power
 
 _FAR = 1e8  # pascals from the reservoir: beyond any pump, and the strength of any rock
 _UNSETTLED = 1e-6
+_WARMER = 1.0  # kelvin: injected water that differs less from the rock stores nothing
+_RESOLVED = 1.5  # cells in a plume's radius: with fewer, over a tenth of the recovered heat is lost
 _SIGN = " (a positive power heats the ground)"
 
 
@@ -61,6 +65,33 @@ def review_drop(reading: Reading, source: Reading) -> None:
         well.domain.notes.warn(
             f"{well.place}: {_when(reading)}its temperature_limit allows a drop of only {produced - injected:.3g} K, of the {wanted:.3g} K that are asked for",
             f"{well.place} drop",
+        )
+
+
+def review_store(
+    reading: Reading, values: Mapping[str, float | None], at: Point, pores: Pores
+) -> None:
+    """A plume that the cells do not resolve comes back mixed with the water round it."""
+    well, state, pieces = reading.inflow.well, reading.state, reading.inflow.well.pieces
+    volume, heat, back = map(values.get, ("volume_injected", "heat_injected", "volume_produced"))
+    if not (volume and heat and back) or back > 2 * volume or max(state.net, state.surface) >= 0:
+        return
+    thickness, cells = well.domain.mesh.thickness, well.spots.cells
+    shares = ~pieces.in_fault * pieces.indices / pieces.indices.sum()
+    cf = reading.capacity / (state.net * thickness)
+    if shares.sum() < 0.5 or cf <= 0:
+        return
+    initial = shares @ well.read((pores.initial.T, None)) / shares.sum()
+    if abs(heat / (cf * volume) - well.thermal(initial)) < _WARMER:
+        return
+    rock = shares @ well.gather(pores.slopes(at).a0[cells])
+    radius = np.sqrt(volume * cf / rock * np.sum(shares**2 / pieces.lengths) / (np.pi * thickness))
+    if radius < _RESOLVED * well.cell_width:
+        well.domain.notes.warn(
+            f"{well.place}: {_when(reading)}it gives back water whose heat or cold has spread about {radius:.2g} m, "
+            f"in cells of about {well.cell_width:.2g} m, so it recovers too little of that; "
+            f"make the cells round it {radius / 3:.2g} m wide or less",
+            f"{well.place} plume",
         )
 
 

@@ -14,9 +14,11 @@ from thm3d.arrays import Floats, sum_by
 from thm3d.case.values import Value
 from thm3d.laws.wellbore import Profile
 from thm3d.model.state import Step
-from thm3d.parallel import reduce
+from thm3d.parallel import reduce, total
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity
+from thm3d.physics.discs import REACH
+from thm3d.physics.drainage import disc_radii
 from thm3d.physics.faults.taps import Conduits
 from thm3d.physics.inlets import Spots
 from thm3d.physics.near_well import NearWell
@@ -95,6 +97,12 @@ class Well:
         self.bore = None
         if given.wellbore:
             self.bore = Wellbore(name, screens, found.middles[0], domain, pores)
+
+    @functools.cached_property
+    def cell_width(self) -> float:
+        """The mean across it, less at higher degrees."""
+        comm, radii = self.domain.comm, disc_radii(self.domain, self.screens.path)[1]
+        return total(comm, radii) / total(comm, len(radii)) * math.sqrt(12) / REACH
 
     def gather(self, rock: Floats | float, inner: Floats | float = 0.0) -> Floats:
         """From values at `spots` and at the `taps`."""
