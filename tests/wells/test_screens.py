@@ -2,7 +2,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import BRINE, ROOT, SANDSTONE, refusal, solve
+from support import BRINE, ROOT, SANDSTONE, opened, refusal, solve, trial
 
 import thm3d
 
@@ -48,6 +48,16 @@ def test_a_well_that_is_shut_in_carries_water_and_heat_between_its_intervals():
     warming = np.diff(results.table("probes")["above.temperature"])
     assert warming[0] > 0.1 > 10 * abs(warming[3])
     assert max(map(abs, results.summary["balance"].values())) < 1e-5
+
+
+@pytest.mark.parametrize(("excess", "brings"), [(5e5, True), (1e-2, False)])
+def test_a_trickle_between_intervals_leaves_the_limiters_bounds_alone(excess, brings):
+    initial = LAYERS["initial"] | {"pressure": f"1e7 + {excess}*(z < -1040)"}
+    with opened(LAYERS | {"initial": initial}) as model:
+        wells = next(own for own in model.physics if own.name == "wells")
+        (inlet,) = wells.inlets(trial(model, length=1e6))
+    assert inlet.rates.max() > 0
+    assert np.any(inlet.rates > inlet.trickle) == brings
 
 
 def test_a_survey_a_path_and_materials_give_the_same_well(tmp_path):
