@@ -1,101 +1,215 @@
-"""report.html: one page with everything in it, and no script."""
+"""report.html: the answers, the warnings, maps and curves, and last how the solver fared."""
 
-import base64
-import io
-import warnings
-from collections.abc import Iterable, Iterator
-from html import escape
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from thm3d.report import plots
-from thm3d.report.pictures import pictures
+from thm3d.report import html, plots
+from thm3d.report.edges import fault_profiles, top_profile
+from thm3d.report.html import tag
+from thm3d.report.maps import Fields
+from thm3d.report.model import model_figure
+from thm3d.report.style import png, styled
+from thm3d.results.answers import Answer, answers
 from thm3d.results.folder import own, replace_text
+from thm3d.results.measured import Comparison, compare
 from thm3d.results.stored import Results
+from thm3d.results.wording import Wording, number, symbol
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem }
-figure { margin: 1rem 0 } img { max-width: 100% } figcaption { color: #555 }
-table { border-collapse: collapse } th, td { text-align: left; padding: .15rem 1.5rem .15rem 0; vertical-align: top }
-th { font-weight: 500; color: #555 }
-pre { background: #f5f5f2; padding: 1rem; overflow-x: auto; font-size: 14px }
-.alert { background: #fdecea; border-left: 4px solid #c0392b; padding: .6rem 1rem }
-.warning { background: #fff6e0; border-left: 4px solid #d99a00; padding: .4rem 1rem }
-"""
+# The answers that get a card, by the ends of their keys; the rest are in a table.
+_LEADING = (
+    "power_mean", "cooled_by_1K", "heat_produced", "fluid_temperature_min", "wall_temperature_max",
+    "wellhead_pressure_max", "slip_tendency_max", "subsidence", "shear_margin_min", "temperature_max",
+    "pressure_rise", "slip_max", "pressure_max", "power_max", "displacement_max",
+)  # fmt: skip
+_MOST_CARDS = 9
+_CURVES = {
+    "wells": "Temperatures are at the screen, or dashed at the wellhead, while the well flows.",
+    "boreholes": "The wall's temperature is the mean over all walls.",
+    "faults": "At the worst place on each fault.",
+    "surfaces": "At the worst place on each interior surface.",
+    "probes": "At the probes. Tension is positive.",
+    "boundaries": "Totals through each entry of boundaries.",
+}
 
 
-def write_report(folder: Path) -> str:
+def write_report(folder: Path, measured: Sequence[Path] = ()) -> str:
     """Returns what to tell the user."""
     results = Results(folder)
-    folder, target = results.path, results.path / "report.html"
-    own(folder, [target.name])
-    title = escape(results.summary["title"] or folder.resolve().name)
-    head = (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
-        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
-    )
-    replace_text(target, "\n".join([head, *_body(results), "</body></html>\n"]))
-    return f"wrote {target}"
+    comparisons = [(file.name, each) for file in measured for each in compare(file, results)]
+    target = results.path / "report.html"
+    own(results.path, [target.name])
+    title = results.summary["title"] or results.path.resolve().name
+    with styled():
+        replace_text(target, html.document(title, _Page(results, comparisons).body()))
+    lines = [f"{each.column}: {_misfit(each)}" for _, each in comparisons]
+    lines += [f"note: {note}" for _, each in comparisons for note in each.notes]
+    if (status := results.summary["status"]) != "completed":
+        lines.append(f"warning: the run is {status.replace('_', ' ')}, so the report has no answers")
+    return "\n".join([*lines, f"wrote {target}"])
 
 
-def _body(results: Results) -> Iterator[str]:
-    summary = results.summary
-    if summary["status"] != "completed":
-        status = escape(summary["status"].replace("_", " "))
-        yield f'<p class="alert"><b>This run is {status}.</b> {escape(summary["message"] or "")}. Only the steps before that are shown.</p>'
-    yield _table(_facts(summary))
-    yield "<h2>Warnings</h2>"
-    yield from [f'<p class="warning">{escape(text)}</p>' for text in summary["warnings"]] or [
-        "<p>None.</p>"
-    ]
-    yield from (f"<p>Note: {escape(text)}</p>" for text in summary["notes"])
-    if len(results.times):
-        unit = summary["field_units"]["time"].replace("case units", "")
-        yield f"<h2>Fields at t = {results.times[-1]:.5g} {escape(unit)}</h2>"
-        yield from (_image(caption, image) for caption, image in pictures(results))
-    tables = [name for name in results.tables if len(results.table(name).get("time", ()))]
-    flows = bool(summary.get("balance"))  # without flow and heat, there are only forces
-    for name, caption, wanted in (
-        ("wells", "Injection is positive; power counts from the reference temperature.", ("",)),
-        ("boreholes", "A positive power heats the ground.", ("",)),
-        ("probes", "The solution at the probes.", ("",)),
-        (
-            "surfaces",
-            "The worst place on each interior surface.",
-            ("slip_tendency_max", "coulomb_stress_change_max"),
-        ),
-        ("boundaries", "Totals through each boundary entry.", ("_inflow",) if flows else ("",)),
-    ):
-        if name in tables:
-            yield f"<h2>{name.title()}</h2>" + _plot(
-                caption, plots.histories(results, name, wanted)
-            )
-    if "lines" in tables:
-        yield "<h2>Lines</h2>"
-        yield from (_plot(name, figure) for name, figure in plots.profiles(results))
-    if "balance" in tables:
-        yield "<h2>Budgets</h2>" + _plot(
-            "Totals since the start: what is stored equals the sum of the others.",
-            plots.budgets(results),
-        )
-    if "iterations" in tables:
-        yield "<h2>Convergence</h2>" + _plot(
-            "Each subproblem is solved until its estimated error meets the tolerance.",
-            plots.convergence(results),
-        )
-    if (case := results.path / "case.yaml").exists():
-        yield f"<h2>Inputs</h2><pre>{escape(case.read_text(encoding='utf-8'))}</pre>"
+def _difference(value: float, unit: str) -> str:
+    return f"{number(value)} {symbol('K' if unit in ('degC', '°C') else unit)}".strip()
+
+
+def _misfit(each: Comparison) -> str:
+    if not math.isfinite(each.rms):
+        return "no measurement lies within the run"
+    return f"misfit {_difference(each.rms, each.unit)} over {len(each.residuals):,} measurements"
+
+
+def shown_value(answer: Answer) -> str:
+    """In the case's unit. SI units that nobody speaks get a familiar one beside them."""
+    value, unit = answer.value, answer.unit
+    if value is None:
+        return "not in this run"
+    level = "temperature_" in answer.key and not answer.key.endswith(("rise", "drop"))
+    text = f"{number(value, 4 if level and abs(value) >= 10 else 3)} {symbol(unit)}".strip()
+    if unit == "K" and level:
+        return f"{text} ({value - 273.15:.1f} °C)"
+    for si, scale, name in (("s", 31557600, "years"), ("s", 86400, "days"), ("Pa", 1e6, "MPa"), ("J", 3.6e9, "MWh"), ("W", 1e6, "MW")):  # fmt: skip
+        if unit == si and abs(value) >= scale:
+            return f"{text} ({number(value / scale)} {name})"
+    return text
+
+
+def _worth_showing(found: list[Answer]) -> list[Answer]:
+    """A rise that is next to nothing beside the drop is the mesh's noise, and so is the reverse."""
+    values, dropped = {answer.key: answer.value or 0 for answer in found}, set()
+    for name in ("temperature", "pressure"):
+        rise, drop = values.get(f"{name}_rise", 0), values.get(f"{name}_drop", 0)
+        if rise <= 0.03 * drop:
+            dropped |= {f"{name}_rise"} | ({f"{name}_max"} if drop else set())
+        dropped |= {f"{name}_drop"} if drop <= 0.03 * rise else set()
+    return [answer for answer in found if answer.key not in dropped]
+
+
+class _Page:
+    def __init__(self, results: Results, comparisons: list[tuple[str, Comparison]]) -> None:
+        self._results, self._summary, self._comparisons = results, results.summary, comparisons
+        self._status, self._words = results.summary["status"].replace("_", " "), Wording(results)
+        self._stamp = "" if self._status == "completed" else f"This run is {self._status}."
+        self._rows = {name: len(results.table(name).get("time", ())) for name in results.tables}
+
+    def _plot(self, caption: str, figure: Figure) -> str:
+        if self._stamp:
+            figure.suptitle(self._stamp, x=0.01, ha="left", color="#c0392b", weight="bold", size=9)
+        return html.figure(caption, png(figure))
+
+    def body(self) -> Iterator[str]:
+        summary = self._summary
+        yield from self._answers()
+        yield '<h2 id="warnings">Warnings</h2>'
+        yield from [tag("p", text, "warning") for text in summary["warnings"]] or [tag("p", "None.")]
+        yield from (tag("p", f"Note: {text}", "quiet") for text in summary["notes"])
+        if len(self._results.times):
+            yield from self._maps(Fields(self._results, self._stamp))
+        yield from self._measurements()
+        yield from self._curves()
+        yield from self._solver()
+
+    def _answers(self) -> Iterator[str]:
+        summary, words = self._summary, self._words
+        if self._stamp:
+            cause = f" {summary['message'][:1].upper()}{summary['message'][1:]}." if summary["message"] else ""
+            yield tag("p", f"{self._stamp}{cause} It has no answers; only the steps before that are shown.", "alert")
+            return
+        if words.transient:
+            end = words.moment(words.from_si(summary["time"], "time"))
+            period = f"From {words.moment(0)} to {end}" if words.start else f"Over {end}"
+            yield tag("p", period if words.physical else f"Until t = {end}", "quiet")
+        if not (found := _worth_showing(answers(self._results))):
+            return
+        # A material's own peak is in the table.
+        rank = {answer: _LEADING.index(end) for answer in found if (end := answer.key.rpartition(".")[2]) in _LEADING and not answer.key.endswith(".temperature_max")}
+        if any(answer.key.endswith(("power_mean", "fluid_temperature_min")) for answer in found):
+            rank = {answer: own for answer, own in rank.items() if _LEADING[own] not in ("power_max", "pressure_rise", "temperature_max")}
+        if any(answer.key == "subsidence" for answer in found):
+            rank = {answer: own for answer, own in rank.items() if answer.key != "displacement_max"}
+        leading = sorted(rank, key=lambda answer: rank[answer])[:_MOST_CARDS] if len(found) > 6 else found
+        yield tag("h2", "Answers")
+        if count := len(summary["warnings"]):
+            yield f'<p>Read them with the <a href="#warnings">{f"{count} warnings" if count > 1 else "warning"}</a> below.</p>'
+        yield html.cards((own.label, shown_value(own), own.detail) for own in leading)
+        if rest := [(own.label, shown_value(own), own.detail) for own in found if own not in leading]:
+            yield html.table(rest, kind="answers")
+        if words.transient:
+            yield tag("p", "Extremes are over all time steps, not only those that the maps show.", "quiet")
+
+    def _maps(self, fields: Fields) -> Iterator[str]:
+        scene = fields.scene
+        yield tag("h2", "The model")
+        caption = "The whole model, at the start." if self._words.transient else "The whole model."
+        caption += " Wells are projected, and thick where they are open." * any(m.kind == "well" and scene.solid for m in scene.marks)
+        yield html.figure(caption, png(model_figure(scene, fields.views, mesh=False)))
+        films, on_faults = list(fields.films()), list(fields.fault_films())
+        yield "<section>" + tag("h2", "Maps and sections") * bool(films)
+        if any(len(film.frames) > 1 for film in films + on_faults):
+            yield html.slider([fields.moment(t) for t in fields.times])
+        yield from (html.figure(film.caption, *film.frames) for film in films)
+        if fields.has_free_top and not scene.solid:
+            yield self._plot("Subsidence and uplift along the top of the model.", top_profile(fields))
+        drawn = [html.figure(film.caption, *film.frames) for film in on_faults]
+        if not scene.solid:
+            drawn = [self._plot(f"Along {name}.", figure) for name, figure in fault_profiles(fields)]
+        yield tag("h2", "Faults") * bool(drawn) + "".join(drawn) + "</section>"
+
+    def _measurements(self) -> Iterator[str]:
+        if not self._comparisons:
+            return
+        yield tag("h2", "Against measurements")
+        rows = [
+            (each.column, file, f"{len(each.residuals):,} of {len(each.times):,}")
+            + tuple(_difference(x, each.unit) if math.isfinite(x) else "none" for x in (each.rms, each.bias))
+            for file, each in self._comparisons
+        ]
+        yield html.table(rows, ("Curve", "File", "Compared", "Misfit", "Bias"), "misfits")
+        yield from (tag("p", note, "warning") for _, each in self._comparisons for note in each.notes)
+        caption = "The misfit is the root mean square of simulated less measured values, and the bias their mean."
+        every = [each for _, each in self._comparisons]
+        for start in range(0, len(every), 6):
+            yield self._plot(caption, plots.against(self._results, every[start : start + 6]))
+
+    def _curves(self) -> Iterator[str]:
+        results, parts = self._results, []
+        for name, caption in _CURVES.items():
+            if self._rows.get(name, 0) > 1 and (figure := plots.histories(results, name)):
+                parts += [tag("h3", name.title()), self._plot(caption, figure)]
+            elif self._rows.get(name) == 1:
+                table, units = results.table(name), results.units(name)
+                rows = [
+                    (column, f"{number(values[0], 4)} {symbol(units[column])}")
+                    for column, values in table.items()
+                    if "." in column and math.isfinite(values[0])
+                ]
+                parts += [tag("h3", name.title()), html.table(rows)]
+        if self._rows.get("lines"):
+            parts.append(tag("h3", "Lines"))
+            parts += [self._plot(f"Along {name}.", figure) for name, figure in plots.profiles(results)]
+        if parts:
+            yield tag("h2", "Curves" if self._words.transient else "Values") + "\n".join(parts)
+
+    def _solver(self) -> Iterator[str]:
+        results = self._results
+        yield tag("h2", "Solver") + html.table(_facts(self._summary))
+        if self._rows.get("balance", 0) > 1:
+            caption = "Budgets since the start: what is stored equals the sum of the others."
+            yield self._plot(caption, plots.budgets(results))
+        if self._rows.get("iterations"):
+            caption = "Each subproblem is solved until its estimated error meets the tolerance."
+            yield self._plot(caption, plots.convergence(results))
+        if (case := results.path / "case.yaml").exists():
+            text = tag("pre", case.read_text(encoding="utf-8"))
+            yield f"<details><summary>The case, with its defaults</summary>{text}</details>"
 
 
 def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     iterations = summary["iterations"]
     yield "Status", summary["status"].replace("_", " ")
-    if "date" in summary:
-        yield "Period", f"{summary['start']} to {summary['date']}"
     yield (
         "Size",
         f"{summary['cells']:,} cells, {summary['dofs']:,} unknowns, {summary['steps']:,} steps",
@@ -108,9 +222,7 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         "Cost",
         f"{summary['seconds']['total']:.1f} s and {summary['peak_memory_bytes'] / 1e9:.2f} GB on {summary['ranks']} rank(s)",
     )
-    for name, (low, high) in summary.get("range", {}).items():
-        yield f"Range of {name} (SI)", f"{low:.6g} to {high:.6g}"
-    if "balance" in summary:
+    if summary.get("balance"):
         yield (
             "Imbalance",
             ", ".join(f"{name} {share:.1e}" for name, share in summary["balance"].items()),
@@ -121,25 +233,3 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         "Versions",
         ", ".join(f"{name} {version}" for name, version in summary["versions"].items()),
     )
-
-
-def _table(rows: Iterable[tuple[str, str]]) -> str:
-    return (
-        "<table>"
-        + "".join(
-            f"<tr><th>{escape(name)}</th><td>{escape(value)}</td></tr>" for name, value in rows
-        )
-        + "</table>"
-    )
-
-
-def _plot(caption: str, figure: Figure) -> str:
-    stream = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # a name may hold letters that the font lacks
-        figure.savefig(stream, format="png", dpi=100)
-    return _image(caption, stream.getvalue())
-
-
-def _image(caption: str, png: bytes) -> str:
-    source = "data:image/png;base64," + base64.b64encode(png).decode()
-    return f'<figure><img alt="{escape(caption)}" src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'

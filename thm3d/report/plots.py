@@ -1,148 +1,268 @@
-"""Plots of a run's tables."""
+"""Curves from a run's tables."""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from thm3d.arrays import Floats
+from thm3d.report.style import CURVES, INK, WIDTH, plain, with_unit
+from thm3d.results.measured import Comparison
 from thm3d.results.stored import Results
+from thm3d.results.wording import Wording, number, symbol
 
-_MOST_NAMES = 12  # in one legend
+_MOST_NAMES, _MOST_AXES = 12, 3  # in one legend, and for one quantity
+_VISIBLE = 0.15  # the share of an axis over which a curve must range, to be read on it
+_STRESSES = ("stress_xx", "stress_yy", "stress_zz")
+_OF_FAULTS = ("slip_tendency_max", "coulomb_stress_change_max", "slip_max", "slipping_area")
+# The quantities that are drawn. Those in one tuple are of a kind, and may share an axis.
+_DRAWN: dict[str, Sequence[str | tuple[str, ...]]] = {
+    "wells": (
+        ("temperature", "wellhead_temperature"), "doublet", "rate", "pressure", "wellhead_pressure",
+        "pump_power", "power_unmet",
+    ),
+    "boreholes": (("inlet_temperature", "outlet_temperature", "wall_temperature"), "power"),
+    "probes": ("temperature", "pressure", *(f"displacement_{axis}" for axis in "xyz"), *_STRESSES),
+    "faults": (*_OF_FAULTS, "aperture_mean"),
+    "surfaces": _OF_FAULTS,
+    "boundaries": ("fluid_inflow", "heat_inflow", *(f"force_{axis}" for axis in "xyz")),
+}  # fmt: skip
+_TITLES = {
+    "wells.doublet": "thermal power produced",
+    "wells.power": "thermal power into the rock",
+    "wells.rate": "rate into the rock",
+    "wells.pressure": "pressure at the screen",
+    "boreholes.inlet_temperature": "temperature",
+    "boreholes.power": "power into the ground",
+}
 
 
-def _plain(text: object) -> str:
-    """Matplotlib would read a user's $ as mathematics, and hide a label that starts with _."""
-    return " " * str(text).startswith("_") + str(text).replace("$", r"\$")
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    label: str
+    values: Floats
+    colour: str
+    dashed: bool = False
 
 
-def _label(name: str, unit: str) -> str:
-    return _plain(name.replace("_", " ") + (f" [{unit}]" if unit and unit != "case units" else ""))
-
-
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    columns = 2 if count == 4 else min(count, 3)
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = 1 if count == 1 else 2 if count in (2, 4) else 3
     rows = math.ceil(count / columns)
-    figure = Figure((4.2 * columns, 3.1 * rows), layout="constrained")
-    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
-    for panel in panels:
-        panel.grid(alpha=0.3)
-    return figure, panels
+    figure = Figure((WIDTH, (3.0 if columns < 3 else 2.6) * rows), layout="constrained")
+    found = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for panel in found:
+        panel.grid(color="#e5e7eb", linewidth=0.6)
+        panel.set_prop_cycle(color=CURVES)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, found
 
 
-def _draw(panel: Axes, x: Any, y: Any, label: str) -> None:
-    panel.plot(x, y, marker="o" if len(x) < 25 else None, markersize=3, label=_plain(label))
+def draw(panel: Axes, x: Any, y: Any, label: str, **style: Any) -> None:
+    marker = "o" if len(x) < 8 and "drawstyle" not in style else None
+    width = 1.5 if len(x) < 2000 else 0.5
+    panel.plot(x, y, marker=marker, markersize=3, linewidth=width, label=plain(label), **style)
 
 
-def _times(table: dict[str, Any]) -> Any:
+def finish(panel: Axes, title: str, unit: str) -> None:
+    """Rounding errors are not magnified until they look like a trend."""
+    panel.set_title(plain(title[:1].upper() + title[1:]), size=9.5)
+    panel.set_ylabel(symbol(unit))
+    low, high = panel.get_ylim()
+    if panel.get_yscale() == "linear" and high - low < 1e-4 * abs(high):
+        panel.set_ylim(low - 0.01 * abs(low), high + 0.01 * abs(high))
+    if 0 < len(panel.get_legend_handles_labels()[0]) <= _MOST_NAMES:
+        panel.legend(framealpha=0.8, edgecolor="none", handlelength=1.6)
+
+
+def times(table: dict[str, Any]) -> Any:
     """Dates, if there are any and Matplotlib can draw them."""
     dated = "date" in table and table["date"][-1] < np.datetime64("9000")
     return table["date" if dated else "time"]
 
 
-def _label_time(panel: Axes, table: dict[str, Any], units: dict[str, str]) -> None:
-    name = "time" if _times(table) is table["time"] else "date"
-    panel.set_xlabel(_label(name, units[name]))
+def label_time(panel: Axes, table: dict[str, Any], units: dict[str, str]) -> None:
+    name = "time" if times(table) is table["time"] else "date"
+    panel.set_xlabel(with_unit(name, units[name]))
     if name == "date":
-        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        locator = AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
         panel.xaxis.set_major_locator(locator)
         panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def _legend(panel: Axes) -> None:
-    if 0 < len(panel.lines) <= _MOST_NAMES:
-        panel.legend(fontsize="small")
+def sharing(curves: Sequence[Floats]) -> list[list[int]]:
+    """Curves share an axis if none is flattened by it. One that is flat anyway may lie on any."""
+    ends = np.array([[np.nanmin(own), np.nanmax(own)] for own in curves])
+    spans = np.ptp(ends, axis=1)
+    moves = (spans > 1e-4 * np.abs(ends).max(axis=1)) & (spans > 2e-3 * spans.max())
+
+    def least(group: list[int]) -> float:
+        return float(min((spans[i] / np.ptp(ends[group]) for i in group if moves[i]), default=1))
+
+    groups: list[list[int]] = []
+    for curve in np.argsort(-spans, kind="stable").tolist():
+        best = max(groups, key=lambda group: least([*group, curve]), default=None)
+        if best and (least([*best, curve]) >= _VISIBLE or len(groups) == _MOST_AXES):
+            best.append(curve)
+        else:
+            groups.append([curve])
+    return sorted(sorted(group) for group in groups)
 
 
-def histories(results: Results, name: str, wanted: Sequence[str] = ("",)) -> Figure:
-    """A table whose columns are NAME.QUANTITY: a panel for each quantity, a curve for each name."""
+def _curves(results: Results, name: str, table: dict[str, Any]) -> Iterator[tuple[str, str, list[_Curve]]]:
+    """For each kind of quantity: its name, a column that has its unit, and its curves."""
+    entries = list(dict.fromkeys(column.rpartition(".")[0] for column in table if "." in column))
+    doublets = results.summary.get("doublets", {}) if name == "wells" else {}
+    for kind in _DRAWN[name]:
+        if kind == "doublet":
+            kind = "doublet" if doublets else "power"  # noqa: PLW2901
+        quantities, found, columns = (kind,) if isinstance(kind, str) else kind, [], []
+        for i, entry in enumerate(entries):
+            for j, quantity in enumerate(quantities):
+                column = f"{entry}.{'power' if kind == 'doublet' and entry in doublets else quantity}"
+                if column not in table or not np.isfinite(table[column]).any():
+                    continue
+                values = np.where(np.isinf(table[column]), np.nan, table[column])
+                curve = _Curve(entry, -values if kind == "doublet" else values, CURVES[i % len(CURVES)])
+                if len(quantities) > 1 and "_" in quantity:
+                    curve = replace(curve, label=f"{entry}, {quantity.partition('_')[0]}", dashed=j > 0)
+                if name == "boreholes" and len(entries) == 1:
+                    curve = replace(curve, colour=CURVES[j], dashed=False)
+                if name == "wells" and "temperature" in quantity:  # that of standing water says little
+                    rate = np.abs(table[f"{entry}.rate"])
+                    curve = replace(curve, values=np.where(rate >= 1e-4 * rate.max(), values, np.nan))
+                found.append(curve)
+                columns.append(column)
+        if any(np.nan_to_num(curve.values).any() for curve in found):
+            yield quantities[0], columns[0], found
+
+
+def histories(results: Results, name: str) -> Figure | None:
+    """Of a table whose columns are NAME.QUANTITY."""
     table, units = results.table(name), results.units(name)
-    curves: dict[str, list[str]] = {}
-    for column in (column for column in table if "." in column and column.endswith(tuple(wanted))):
-        curves.setdefault(column.rpartition(".")[2], []).append(column)
-    figure, panels = _panels(len(curves))
-    names = dict.fromkeys(column.rpartition(".")[0] for own in curves.values() for column in own)
-    for panel, (quantity, columns) in zip(panels, curves.items(), strict=True):
-        # Each name keeps its colour, and its place in the legend, where it lacks a quantity.
-        for entry in names:
-            values = table.get(f"{entry}.{quantity}")
-            if values is None:
-                panel.plot([], [], label=_plain(entry))
-            else:
-                _draw(panel, _times(table), values, entry)
-        panel.set_ylabel(_label(quantity, units[columns[0]]))
-        _label_time(panel, table, units)
-    _legend(panels[0])
+    kinds = list(_curves(results, name, table))
+    if name == "boundaries" and results.summary.get("balance"):
+        kinds = [kind for kind in kinds if not kind[0].startswith("force")]
+    if name == "probes" and len(kinds) > 6:  # the stresses are for those who solve little else
+        kinds = [kind for kind in kinds if kind[0] not in _STRESSES]
+    shown = [
+        (quantity, column, [curves[i] for i in group])
+        for quantity, column, curves in kinds
+        for group in (sharing([own.values for own in curves]) if name in ("wells", "probes") and quantity.startswith(("temp", "press", "wellhead", "stress")) else [range(len(curves))])
+    ]
+    if not shown:
+        return None
+    figure, axes = panels(len(shown))
+    for panel, (quantity, column, curves) in zip(axes, shown, strict=True):
+        for curve in curves:
+            x, y, style = times(table), curve.values, dict[str, Any](color=curve.colour)
+            if quantity == "rate" or (name, quantity) == ("boreholes", "power"):  # a row ends its step
+                start = np.datetime64(results.summary["start"][:19]) if x is not table["time"] else 0
+                x, y, style["drawstyle"] = np.append(start, x), np.append(y[0], y), "steps-pre"
+            draw(panel, x, y, curve.label, linestyle="--" if curve.dashed else "-", **style)
+        words = quantity.split("_")
+        words = {"max": ["greatest", *words[:-1]], "mean": ["mean", *words[:-1]]}.get(words[-1], words)
+        title = _TITLES.get(f"{name}.{quantity}", " ".join(words).replace("coulomb", "Coulomb"))
+        finish(panel, title, units[column])
+        label_time(panel, table, units)
     return figure
 
 
+def against(results: Results, comparisons: Sequence[Comparison]) -> Figure:
+    """Each curve with its measurements."""
+    figure, axes = panels(len(comparisons))
+    for panel, own in zip(axes, comparisons, strict=True):
+        table, units = results.table(own.table), results.units(own.table)
+        if own.dates is None or not len(table["time"]) or (own.dates >= np.datetime64("9000")).any():
+            table.pop("date", None)
+        draw(panel, times(table), table[own.column], "simulated")
+        at = own.times if times(table) is table["time"] else own.dates
+        size = 3.5 if len(own.times) < 200 else 1.2
+        label = "measured" + f"; misfit {number(own.rms)}" * math.isfinite(own.rms)
+        panel.plot(at, own.measured, "o", ms=size, color=INK, mfc="none", mew=0.8, label=label, zorder=1.9)  # type: ignore[arg-type]
+        finish(panel, "", own.unit)
+        panel.set_title(plain(own.column), size=9.5)
+        label_time(panel, table, units)
+    return figure
+
+
+def through_time(
+    x: Sequence[Floats], label: str, curves: dict[tuple[str, str], list[Floats]], moments: Sequence[str]
+) -> Figure:
+    """Profiles at several times, by their names and units. Later ones are darker."""
+    figure, axes = panels(len(curves))
+    shades = colormaps["YlGnBu"](np.linspace(1, 0.3, len(moments))[::-1])
+    for panel, ((name, unit), profiles) in zip(axes, curves.items(), strict=True):
+        for own, values, moment, shade in zip(x, profiles, moments, shades, strict=True):
+            draw(panel, own, values, moment if panel is axes[0] else "", color=shade)
+        finish(panel, name, unit)
+        panel.set_xlabel(label)
+    return figure
+
+
+def few(count: int) -> list[int]:
+    """The times of a profile."""
+    return list(np.unique(np.linspace(0, count - 1, 6).round().astype(int)))
+
+
 def profiles(results: Results) -> Iterator[tuple[str, Figure]]:
-    table, units = results.table("lines"), results.units("lines")
+    table, units, words = results.table("lines"), results.units("lines"), Wording(results)
+    quantities = [name for name in ("temperature", "pressure") if name in table]
+    quantities = quantities or [name for name in table if name.startswith("displacement")]
     for line in dict.fromkeys(table["line"]):
-        quantities = [name for name in ("pressure", "temperature") if name in table]
-        quantities = quantities or [name for name in table if name.startswith("displacement")]
-        figure, panels = _panels(len(quantities))
-        times = np.unique(table["time"])
-        for t in times[np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))]:
-            rows = (table["line"] == line) & (table["time"] == t)
-            when = _label(f"t = {t:.4g}", units["time"])
-            if "date" in table:
-                when = str(np.datetime_as_string(table["date"][table["time"] == t][0], "auto"))
-                when = when.replace("T", " ")
-            for panel, quantity in zip(panels, quantities, strict=True):
-                _draw(panel, table["distance"][rows], table[quantity][rows], when)
-                panel.set(
-                    xlabel=_label("distance", units["distance"]),
-                    ylabel=_label(quantity, units[quantity]),
-                )
-        _legend(panels[0])
-        yield str(line), figure
+        every = np.unique(table["time"])
+        chosen = every[few(len(every))]
+        rows = [(table["line"] == line) & (table["time"] == t) for t in chosen]
+        curves = {(name.replace("_", " "), units[name]): [table[name][own] for own in rows] for name in quantities}
+        moments = [words.moment(t) * words.transient for t in chosen]
+        x, label = [table["distance"][own] for own in rows], with_unit("distance", units["distance"])
+        yield str(line), through_time(x, label, curves, moments)
 
 
 def budgets(results: Results) -> Figure:
     table, units = results.table("balance"), results.units("balance")
     names = [name for name in ("fluid", "heat") if f"{name}_stored" in table]
-    figure, panels = _panels(len(names) + 1)
-    for panel, name in zip(panels, names, strict=False):
+    figure, axes = panels(len(names) + 1)
+    for panel, name in zip(axes, names, strict=False):
         for term in ("stored", "boundaries", "wells", "sources", "digging"):
-            if f"{name}_{term}" in table:
-                _draw(panel, _times(table), table[f"{name}_{term}"], term)
-        panel.set_ylabel(_label(name, units[f"{name}_stored"]))
-        _draw(
-            panels[-1], _times(table), np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name
-        )
-    panels[-1].set(yscale="log", ylabel="imbalance / amount moved")
-    for panel in panels:
-        _label_time(panel, table, units)
-        _legend(panel)
+            if term == "stored" or np.any(table.get(f"{name}_{term}")):
+                draw(panel, times(table), table[f"{name}_{term}"], term, linestyle="-" if term == "stored" else "--")
+        finish(panel, name, units[f"{name}_stored"])
+        draw(axes[-1], times(table), np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name)
+    _logarithmic(axes[-1])
+    finish(axes[-1], "imbalance over the amount moved", "")
+    for panel in axes:
+        label_time(panel, table, units)
     return figure
+
+
+def _logarithmic(panel: Axes) -> None:
+    panel.set_yscale("log")
+    panel.yaxis.set_major_formatter("{x:.0e}")
+    panel.minorticks_off()
 
 
 def convergence(results: Results) -> Figure:
     table = results.table("iterations")
-    figure, (errors, counts) = _panels(2)
+    figure, (errors, counts) = panels(2)
     last = (table["step"] == table["step"][-1]) & (table["time"] == table["time"][-1])
     for column in (column for column in table if column.endswith("_error")):
-        rows = last & (table[column] > 0)
-        if rows.any():
-            _draw(
-                errors,
-                table["iteration"][rows],
-                table[column][rows],
-                _label(column.removesuffix("_error"), ""),
-            )
-    errors.set(
-        yscale="log", xlabel="iteration of the last step", ylabel="estimated error, before solving"
-    )
+        if (rows := last & (table[column] > 0)).any():
+            name = column.removesuffix("_error").replace("_", " ")
+            draw(errors, table["iteration"][rows], table[column][rows], name)
+    _logarithmic(errors)
     for name in dict.fromkeys(table["subproblem"]):
         rows = table["subproblem"] == name
         steps, step = np.unique(table["step"][rows], return_inverse=True)
-        _draw(counts, steps, np.bincount(step, table["linear_iterations"][rows]), name)
-    counts.set(xlabel="step", ylabel="linear iterations", ylim=(0, None))
-    for panel in (errors, counts):
+        draw(counts, steps, np.bincount(step, table["linear_iterations"][rows]), name)
+    errors.set_xlabel("iteration of the last step")
+    counts.set(xlabel="step", ylim=(0, None))
+    for panel, title in ((errors, "estimated error, before solving"), (counts, "linear iterations")):
         panel.locator_params(axis="x", integer=True)
-        _legend(panel)
+        finish(panel, title, "")
     return figure

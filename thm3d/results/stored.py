@@ -87,6 +87,21 @@ class Maps:
             raise InputError(f"{self.path / file}: it is missing or damaged") from None
 
 
+def grid_file(maps: Maps, index: int) -> Path:
+    """It is the same for all times that share a grid."""
+    return maps.path / (maps._grids[index].findtext("Geometry/DataItem") or "").rpartition(":")[0]
+
+
+def read_grid(file: Path) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Its points and simplices, and for each of those its material or fault, and its cell or facet."""
+    try:
+        with h5py.File(file, "r", locking=False) as stored:
+            label, cell = ("fault", "facet") if "fault" in stored else ("material", "cell")
+            return stored["points"][:], stored["cells"][:], stored[label][:, 0], stored[cell][:, 0]
+    except (OSError, KeyError):
+        raise InputError(f"{file}: it is missing or damaged") from None
+
+
 def _not_whole(path: Path) -> InputError:
     return InputError(f"{path}: it holds no whole results; give the folder that `thm3d run` wrote")
 
