@@ -3,12 +3,14 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from thm3d import resources
 from thm3d.arrays import Floats, chunks, point_text
 from thm3d.case.load import Case
+from thm3d.errors import InputError
 from thm3d.mesh.geometry import longest_edges, quality
 from thm3d.mesh.mesh import Mesh
 from thm3d.model.state import Past, Step
@@ -22,7 +24,10 @@ from thm3d.solvers.clock import Clock
 from thm3d.stages import Stages
 
 
-def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
+def check_case(case: Case, comm: Comm, say: Callable[[str], None], picture: Path | None = None) -> None:
+    """With a `picture`, the model is drawn into that file."""
+    if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{picture}: the picture's name must end in .png, .pdf or .svg")
     notes = Notes(say)
     mesh = make_mesh(case, comm, notes)
     # The groups come first: they are what a user needs when an entry names a wrong one.
@@ -30,6 +35,11 @@ def check_case(case: Case, comm: Comm, say: Callable[[str], None]) -> None:
         say(line)
     with make_stages(case, mesh, notes) as stages:
         problem, clock = stages.problem, Clock(stages.problem.domain.case, mesh, notes)
+        if picture:  # before what may yet be refused, as it helps to see why
+            from thm3d.report.model import draw_problem
+
+            draw_problem(problem, picture)
+            say(f"wrote {picture}")
         Probes(problem.domain)
         Surfaces(problem.domain)
         if not stages.is_due(0.0):

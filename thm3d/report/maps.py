@@ -108,7 +108,7 @@ class Fields:
         times = results.times
         self.indices: list[int] = np.unique(np.linspace(0, len(times) - 1, _MOST_FRAMES).round()).astype(int).tolist()
         self.times = times[self.indices]
-        self.has_start = len(times) > 1 and times[0] == 0
+        self.has_start = len(times) > 1 and bool(times[0] == 0)
         self.faults = results.faults if results.summary.get("fault_names") else None
         if self.faults and len(self.faults.times) < len(times):  # it was killed between the two
             self.faults = None

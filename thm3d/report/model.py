@@ -1,15 +1,22 @@
 """A picture of the model itself: its layers, wells and faults, and its mesh."""
 
+from pathlib import Path
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from thm3d.arrays import Floats
+from thm3d.arrays import Floats, Ints
+from thm3d.errors import InputError
+from thm3d.parallel import on_root
+from thm3d.physics.compose import Problem
+from thm3d.problem.domain import Domain
 from thm3d.report.panels import Panel, arranged, bounds, fitted
-from thm3d.report.slices import Cut, outlines
-from thm3d.report.style import ROCKS, plain
+from thm3d.report.slices import Cut, Grid, outlines
+from thm3d.report.style import ROCKS, plain, styled
 from thm3d.report.views import Scene, View
+from thm3d.results.layout import layout
 
 
 def _near(scene: Scene, view: View, cut: Cut) -> Floats:
@@ -51,3 +58,35 @@ def model_figure(scene: Scene, views: list[View], *, mesh: bool) -> Figure:
     if keys:
         figure.legend(handles=keys, loc="lower center", ncols=5, frameon=False)
     return figure
+
+
+def _gathered(domain: Domain, corners: Floats, labels: Ints, cells: Ints) -> Grid | None:
+    """On the first rank."""
+    if (parts := domain.comm.gather((corners, labels, cells))) is None:
+        return None
+    corners, labels, cells = map(np.concatenate, zip(*parts, strict=True))
+    points = domain.mesh.plane.in_file(corners).reshape(-1, 3)
+    return Grid(points, np.arange(len(points)).reshape(corners.shape[:2]), labels, cells)
+
+
+def draw_problem(problem: Problem, path: Path) -> None:
+    """Before it is solved. A case with stages is drawn as it starts."""
+    domain, mesh, materials = problem.domain, problem.domain.mesh, problem.pores.materials
+    own, faults = slice(mesh.simplex_count), None
+    grid = _gathered(domain, mesh.corners(own), materials.of_simplex[own], mesh.cell_ids[mesh.cell_of[own]])
+    facts = {"layout": layout(problem), "materials": materials.names}
+    if domain.faults:
+        surface = domain.faults.all.mesh
+        own, facts["fault_names"] = slice(surface.cell_count), list(domain.faults.entries)
+        faults = _gathered(domain, surface.corners[own], surface.labels[own], surface.cell_ids[own])
+
+    def draw() -> None:
+        assert grid
+        scene = Scene(grid, faults, facts, physical=domain.case.physical)
+        try:
+            with styled():
+                model_figure(scene, scene.views(), mesh=True).savefig(path)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+    on_root(domain.comm, draw)
