@@ -24,7 +24,9 @@ from thm3d.solvers.clock import Clock
 from thm3d.stages import Stages
 
 
-def check_case(case: Case, comm: Comm, say: Callable[[str], None], picture: Path | None = None) -> None:
+def check_case(
+    case: Case, comm: Comm, say: Callable[[str], None], picture: Path | None = None
+) -> None:
     """With a `picture`, the model is drawn into that file."""
     if picture and picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{picture}: the picture's name must end in .png, .pdf or .svg")

@@ -129,14 +129,30 @@ def run(
 
 
 @app.command()
-def check(case_file: CaseFile, overrides: Overrides = None) -> None:
+def check(
+    case_file: CaseFile,
+    picture: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]",
+            help="For --draw: a .png, .pdf or .svg file. By default, NAME_model.png.",
+        ),
+    ] = None,
+    overrides: Overrides = None,
+    draw: Annotated[
+        bool, typer.Option("--draw", help="Draw the layers, wells, faults and mesh.")
+    ] = False,
+) -> None:
     """Validate a case; show the mesh's groups and quality, the coefficients and the memory needed."""
     with _ranks() as comm:
+        if picture and not draw:
+            raise InputError(f"{picture}: check takes one case; to draw it into a file, add --draw")
         case = _load(case_file, overrides, comm)
         from thm3d.check import check_case
         from thm3d.progress import Progress
 
-        check_case(case, comm, Progress(silent=comm.rank > 0).say)
+        picture = (_at_home(picture) or Path(f"{case_file.stem}_model.png")) if draw else None
+        check_case(case, comm, Progress(silent=comm.rank > 0).say, picture)
 
 
 @app.command()
@@ -219,11 +235,15 @@ def study(
 @app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of a run.")],
+    measured: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Measurements to lay over the curves of their names."),
+    ] = None,
 ) -> None:
-    """Write one self-contained HTML page about a run."""
+    """Write one HTML page with a run's answers, maps and curves."""
     from thm3d.report.page import write_report
 
-    _print_once(lambda: write_report(folder))
+    _print_once(lambda: write_report(folder, measured or ()))
 
 
 def _case_names(start: str) -> list[str]:

@@ -251,9 +251,8 @@ class Wells(Physics):
         inner = None
         if self._faults:
             inside = self._faults.filling.inside(at)
-            resting = replace(inside, p=0 * inside.p, unlimited=0 * inside.unlimited)
-            inner = self._faults.filling.carried_at(resting)
-        first = self._pores.carried_at(None, None), inner
+            inner = self._faults.filling.carried_at(replace(inside, unlimited=0 * inside.unlimited))
+        first = self._pores.carried_at(at.fields["p"], None), inner
         return {f.well.name: f.well.temperature(f.state, f.well.read(first)) for f in new}
 
     def report(self, at: Point, whole: Vector) -> Report:

@@ -51,7 +51,10 @@ def fault_profiles(fields: Fields) -> Iterator[tuple[str, Figure]]:
         axis = int(np.ptp(ends[0], axis=(0, 1)).argmax())
         x, curves = [_joined(own[..., axis], own[..., axis])[0] for own in ends], {}
         for quantity in (own for own in OF_FAULTS if own.field in faults.fields):
-            means = (faults.field(quantity.field, i)[g.labels == label] for i, g in zip(indices, grids, strict=True))
+            means = (
+                faults.field(quantity.field, i)[g.labels == label]
+                for i, g in zip(indices, grids, strict=True)
+            )
             pairs = zip(ends, means, strict=True)
             found = [_joined(own[..., axis], np.column_stack([y, y]))[1] for own, y in pairs]
             if np.nan_to_num(np.concatenate(found)).any():

@@ -68,7 +68,10 @@ def tag(name: str, text: str, kind: str = "") -> str:
 
 def table(rows: Iterable[Sequence[str]], head: Sequence[str] = (), kind: str = "plain") -> str:
     top = "".join(tag("th", cell) for cell in head)
-    body = "".join(f"<tr>{tag('th', first)}{''.join(tag('td', cell) for cell in rest)}</tr>" for first, *rest in rows)
+    body = "".join(
+        f"<tr>{tag('th', first)}{''.join(tag('td', cell) for cell in rest)}</tr>"
+        for first, *rest in rows
+    )
     return f'<div class="table"><table class="{kind}">{f"<thead><tr>{top}</tr></thead>" * bool(head)}<tbody>{body}</tbody></table></div>'
 
 
@@ -83,9 +86,13 @@ def figure(caption: str, *frames: bytes) -> str:
     images = []
     for number, png in enumerate(frames):
         width, height = struct.unpack(">II", png[16:24])
-        state = f' data-frame="{number}"' * (len(frames) > 1) + " hidden" * (number < len(frames) - 1)
+        state = f' data-frame="{number}"' * (len(frames) > 1) + " hidden" * (
+            number < len(frames) - 1
+        )
         source = "data:image/png;base64," + base64.b64encode(png).decode()
-        images.append(f'<img alt="{escape(caption)}" width="{width}" height="{height}"{state} src="{source}">')
+        images.append(
+            f'<img alt="{escape(caption)}" width="{width}" height="{height}"{state} src="{source}">'
+        )
     return f"<figure>{''.join(images)}{tag('figcaption', caption)}</figure>"
 
 

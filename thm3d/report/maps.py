@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from thm3d.arrays import Floats
-from thm3d.report.panels import Panel, arranged, bounds, fitted
+from thm3d.report.panels import Panel, arranged, bounds, close_up, fitted
 from thm3d.report.slices import Cut, Grid, Raster
 from thm3d.report.style import Scale, change_scale, even_scale, png, with_unit
 from thm3d.report.views import Scene, View
@@ -33,8 +33,16 @@ class Quantity:
 
 TEMPERATURE = Quantity("temperature", "temperature", "temperature", "RdYlBu_r", "RdBu_r", edge=0.05)
 PRESSURE = Quantity("pressure", "pressure", "pressure", "viridis", "PuOr_r")
-DISPLACEMENT = Quantity("size of the displacement", "displacement", "displacement", "YlGnBu", edge=0.3)
-UPLIFT = Quantity("uplift (+) or subsidence (\N{MINUS SIGN})", "displacement", "displacement", "BrBG_r", signed=True)
+DISPLACEMENT = Quantity(
+    "size of the displacement", "displacement", "displacement", "YlGnBu", edge=0.3
+)
+UPLIFT = Quantity(
+    "uplift (+) or subsidence (\N{MINUS SIGN})",
+    "displacement",
+    "displacement",
+    "BrBG_r",
+    signed=True,
+)
 _OF_ROCK = (
     Quantity("margin to shear failure", "shear_margin", "pressure", "YlOrRd_r"),
     Quantity("margin to tensile failure", "tensile_margin", "pressure", "YlOrRd_r"),
@@ -106,7 +114,9 @@ class Fields:
         """The `stamp` goes on every picture."""
         self.results, self.words, self._stamp = results, Wording(results), stamp
         times = results.times
-        self.indices: list[int] = np.unique(np.linspace(0, len(times) - 1, _MOST_FRAMES).round()).astype(int).tolist()
+        self.indices: list[int] = (
+            np.unique(np.linspace(0, len(times) - 1, _MOST_FRAMES).round()).astype(int).tolist()
+        )
         self.times = times[self.indices]
         self.has_start = len(times) > 1 and bool(times[0] == 0)
         self.faults = results.faults if results.summary.get("fault_names") else None
@@ -114,9 +124,16 @@ class Fields:
             self.faults = None
         self._read = functools.cache(lambda file: Grid(*read_grid(file)))
         self._cut = functools.cache(lambda view, grid: view.slice(grid))
-        faults = self.grid(self.faults, 0) if self.faults else None
-        self.scene = Scene(self.grid(results, 0), faults, results.summary, physical=self.words.physical)
+        faults = self.grid(self.faults, -1) if self.faults else None
+        self.scene = Scene(
+            self.grid(results, -1), faults, results.summary, physical=self.words.physical
+        )
         self.views = self.scene.views(None if self.scene.active else self._focus())
+
+    @property
+    def is_staged(self) -> bool:
+        first, last = (np.bincount(self.grid(self.results, index).labels) for index in (0, -1))
+        return not np.array_equal(first, last)
 
     def grid(self, maps: Maps, index: int) -> Grid:
         return self._read(grid_file(maps, index))
@@ -127,10 +144,14 @@ class Fields:
 
     def _focus(self) -> Floats | None:
         results = self.results
-        for name in (own for own in ("temperature", "pressure", "displacement") if own in results.fields):
+        for name in (
+            own for own in ("temperature", "pressure", "displacement") if own in results.fields
+        ):
             values = results.field(name).reshape(len(results.points()), -1)
             same = self.has_start and grid_file(results, 0) == grid_file(results, -1)
-            first = results.field(name, 0).reshape(values.shape) if same else np.median(values, axis=0)
+            first = (
+                results.field(name, 0).reshape(values.shape) if same else np.median(values, axis=0)
+            )
             if (sizes := np.linalg.norm(values - first, axis=1)).any():
                 return np.asarray(results.points()[sizes >= 0.9 * sizes.max()].mean(axis=0))
         return None
@@ -140,11 +161,15 @@ class Fields:
         for index in self.indices:
             values, grid = maps.field(quantity.field, index).astype(float), self.grid(maps, index)
             if values.ndim == 2:
-                values = values @ self.scene.up if quantity is UPLIFT else np.linalg.norm(values, axis=1)  # type: ignore[operator]
+                values = (
+                    values @ self.scene.up if quantity is UPLIFT else np.linalg.norm(values, axis=1)
+                )  # type: ignore[operator]
             for sheet in sheets:
                 sheet.cuts.append(cut := self._cut(sheet.view, grid))
                 on_cells = maps is self.faults
-                sheet.values.append(values[cut.parents, None] + 0 * cut.shares if on_cells else cut.at(values))
+                sheet.values.append(
+                    values[cut.parents, None] + 0 * cut.shares if on_cells else cut.at(values)
+                )
         return [sheet for sheet in sheets if np.isfinite(np.concatenate(sheet.values)).any()]
 
     def _is_change(self, quantity: Quantity) -> bool:
@@ -160,10 +185,14 @@ class Fields:
                 return False
         return True
 
-    def _scale(self, quantity: Quantity, sheets: Sequence[_Sheet], windows: Sequence[Floats]) -> Scale:
+    def _scale(
+        self, quantity: Quantity, sheets: Sequence[_Sheet], windows: Sequence[Floats]
+    ) -> Scale:
         change = self._is_change(quantity)
         pairs = zip(sheets, windows, strict=True)
-        values = np.concatenate([own.coarse(window, change=change).ravel() for own, window in pairs])
+        values = np.concatenate(
+            [own.coarse(window, change=change).ravel() for own, window in pairs]
+        )
         values = values[np.isfinite(values)]
         unit = self.words.unit(quantity.kind + "_change" * change)
         label = with_unit(quantity.name + " change" * change, unit)
@@ -171,7 +200,12 @@ class Fields:
             return change_scale(label, values, quantity.changes or quantity.colours)
         if quantity.field == "slip_tendency":  # an open patch would take the whole scale
             scale = even_scale(label, np.minimum(values, 1.2), quantity.colours)
-            return Scale(label, scale.levels, scale.colours, (scale.beyond[0], bool(values.max() > scale.levels[-1])))
+            return Scale(
+                label,
+                scale.levels,
+                scale.colours,
+                (scale.beyond[0], bool(values.max() > scale.levels[-1])),
+            )
         return even_scale(label, values, quantity.colours)
 
     def _needed(self, quantity: Quantity, sheet: _Sheet) -> Floats:
@@ -180,13 +214,32 @@ class Fields:
         return np.clip(bounds(np.concatenate([box, *marks])), *sheet.limits)
 
     def _film(
-        self, rows: list[list[Panel]], shown: Sequence[tuple[Quantity, _Sheet, Scale]], *, moving: bool = True
+        self,
+        rows: list[list[Panel]],
+        shown: Sequence[tuple[Quantity, _Sheet, Scale]],
+        *,
+        moving: bool = True,
     ) -> list[bytes]:
         """The axes are drawn once, and only what is inside them for each time."""
         figure, panels = arranged(rows, head=0.22), [panel for row in rows for panel in row]
         canvas = FigureCanvasAgg(figure)
-        figure.text(0.01, 1 - 0.06 / figure.get_figheight(), self._stamp, color="#c0392b", weight="bold", va="top")
-        clock = figure.text(0.99, 1 - 0.06 / figure.get_figheight(), "", ha="right", va="top", weight="bold", size=10)
+        figure.text(
+            0.01,
+            1 - 0.06 / figure.get_figheight(),
+            self._stamp,
+            color="#c0392b",
+            weight="bold",
+            va="top",
+        )
+        clock = figure.text(
+            0.99,
+            1 - 0.06 / figure.get_figheight(),
+            "",
+            ha="right",
+            va="top",
+            weight="bold",
+            size=10,
+        )
         streams = []
         for panel, (quantity, sheet, _) in zip(panels, shown, strict=True):
             panel.name_layers(sheet.cuts[-1])
@@ -212,13 +265,30 @@ class Fields:
         if self._is_still(quantity, sheets):
             return None
         needed = [self._needed(quantity, sheet) for sheet in sheets]
-        width, height = np.ptp(needed[-1], axis=0)
-        stacked = len(sheets) == 2 and width > 3 * height
-        shapes = [(1.9, 2.4), (3.0, 3.6)] if stacked else [(1.0, 1.5)] * 2 if len(sheets) == 2 else [(1.3, 2.6)]
-        windows = [fitted(box, sheet.limits, own) for box, sheet, own in zip(needed, sheets, shapes, strict=True)]
-        scale = self._scale(quantity, sheets, windows)
-        panels = [Panel(self.scene, own.view, window, own.view.title) for own, window in zip(sheets, windows, strict=True)]
+        width, height = np.ptp(fitted(needed[-1], sheets[-1].limits, (1.0, 9.0)), axis=0)
+        stacked = len(sheets) == 2 and width > 2.3 * height
+        shapes = (
+            [(1.9, 2.4), (3.0, 3.6)]
+            if stacked
+            else [(1.0, 1.5)] * 2
+            if len(sheets) == 2
+            else [(1.3, 2.6)]
+        )
+        windows = [
+            fitted(box, sheet.limits, own)
+            for box, sheet, own in zip(needed, sheets, shapes, strict=True)
+        ]
+        panels = [
+            Panel(self.scene, own.view, window, own.view.title)
+            for own, window in zip(sheets, windows, strict=True)
+        ]
         panels[0].section = sheets[1].view if len(sheets) == 2 else None
+        if not self.scene.solid:
+            close = close_up(self.scene, sheets[0].view, sheets[0].cuts[-1])
+            if np.ptp(close, axis=0).max() < 0.15 * np.ptp(windows[0], axis=0).max():
+                panels.append(Panel(self.scene, sheets[0].view, close, "Closer"))
+                sheets, stacked = 2 * sheets, panels[0].shape > 2.7
+        scale = self._scale(quantity, sheets, [panel.window for panel in panels])
         panels[0 if stacked else -1].scale = scale
         rows = [[panel] for panel in panels] if stacked else [panels]
         caption = quantity.name[0].upper() + quantity.name[1:]
@@ -230,7 +300,11 @@ class Fields:
     @property
     def has_free_top(self) -> bool:
         peaks = self.results.summary.get("peaks", {"uplift": None})
-        return self.scene.up is not None and "uplift" in peaks and "displacement" in self.results.fields
+        return (
+            self.scene.up is not None
+            and "uplift" in peaks
+            and "displacement" in self.results.fields
+        )
 
     def films(self) -> Iterator[Film]:
         films = [self.film(TEMPERATURE), self.film(PRESSURE)]
@@ -243,7 +317,9 @@ class Fields:
             min((own[key]["min"]["value"] for own in rock if key in own), default=np.inf)
             for key in ("shear_margin", "tensile_margin")
         )
-        wanted = (own for own in _OF_ROCK if own.field != "tensile_margin" or tensile < max(shear, 0))
+        wanted = (
+            own for own in _OF_ROCK if own.field != "tensile_margin" or tensile < max(shear, 0)
+        )
         return filter(None, [*films, *map(self.film, wanted)])
 
     def fault_films(self) -> Iterator[Film]:
@@ -254,14 +330,23 @@ class Fields:
             if label not in scene.faults.labels:
                 continue
             view = scene.on_fault(label)
-            found = {own: self._sheets(faults, own, [view]) for own in OF_FAULTS if own.field in faults.fields}
+            found = {
+                own: self._sheets(faults, own, [view])
+                for own in OF_FAULTS
+                if own.field in faults.fields
+            }
             sheets = {own: each[0] for own, each in found.items() if not self._is_still(own, each)}
             if not (sheets := dict(list(sheets.items())[:4])):
                 continue
-            boxes = [sheet.stirred(0.2, change=self.has_start, signed=own.signed) for own, sheet in sheets.items()]
+            boxes = [
+                sheet.stirred(0.45, change=self.has_start, signed=own.signed)
+                for own, sheet in sheets.items()
+            ]
             limits = next(iter(sheets.values())).limits
             window = fitted(bounds(np.array(boxes)), limits, (1.2, 2.0), view.stretch)
-            shown = [(own, sheet, self._scale(own, [sheet], [window])) for own, sheet in sheets.items()]
+            shown = [
+                (own, sheet, self._scale(own, [sheet], [window])) for own, sheet in sheets.items()
+            ]
             panels = []
             for _, _, scale in shown:
                 title, _, unit = scale.label.partition(" [")
@@ -271,4 +356,6 @@ class Fields:
             rows = [panels[start : start + across] for start in range(0, len(panels), across)]
             caption = f"{name}: {view.title}. Each facet shows its mean."
             caption += " Wells and sources are projected onto it." * bool(scene.active)
-            yield Film(caption, self._film(rows, shown, moving=len(scene.fault_names) <= _MOST_FAULT_FILMS))
+            yield Film(
+                caption, self._film(rows, shown, moving=len(scene.fault_names) <= _MOST_FAULT_FILMS)
+            )

@@ -13,7 +13,7 @@ from thm3d.report.html import tag
 from thm3d.report.maps import Fields
 from thm3d.report.model import model_figure
 from thm3d.report.style import png, styled
-from thm3d.results.answers import Answer, answers
+from thm3d.results.answers import NEVER, Answer, answers
 from thm3d.results.folder import own, replace_text
 from thm3d.results.measured import Comparison, compare
 from thm3d.results.stored import Results
@@ -22,7 +22,7 @@ from thm3d.results.wording import Wording, number, symbol
 # The answers that get a card, by the ends of their keys; the rest are in a table.
 _LEADING = (
     "power_mean", "cooled_by_1K", "heat_produced", "fluid_temperature_min", "wall_temperature_max",
-    "wellhead_pressure_max", "slip_tendency_max", "subsidence", "shear_margin_min", "temperature_max",
+    "wellhead_pressure_max", "slip_tendency_max", "subsidence", "uplift", "shear_margin_min", "temperature_max",
     "pressure_rise", "slip_max", "pressure_max", "power_max", "displacement_max",
 )  # fmt: skip
 _MOST_CARDS = 9
@@ -48,11 +48,15 @@ def write_report(folder: Path, measured: Sequence[Path] = ()) -> str:
     lines = [f"{each.column}: {_misfit(each)}" for _, each in comparisons]
     lines += [f"note: {note}" for _, each in comparisons for note in each.notes]
     if (status := results.summary["status"]) != "completed":
-        lines.append(f"warning: the run is {status.replace('_', ' ')}, so the report has no answers")
+        lines.append(
+            f"warning: the run is {status.replace('_', ' ')}, so the report has no answers"
+        )
     return "\n".join([*lines, f"wrote {target}"])
 
 
 def _difference(value: float, unit: str) -> str:
+    if not math.isfinite(value):
+        return "none"
     return f"{number(value)} {symbol('K' if unit in ('degC', '°C') else unit)}".strip()
 
 
@@ -62,11 +66,11 @@ def _misfit(each: Comparison) -> str:
     return f"misfit {_difference(each.rms, each.unit)} over {len(each.residuals):,} measurements"
 
 
-def shown_value(answer: Answer) -> str:
+def _shown_value(answer: Answer, never: str) -> str:
     """In the case's unit. SI units that nobody speaks get a familiar one beside them."""
     value, unit = answer.value, answer.unit
     if value is None:
-        return "not in this run"
+        return never
     level = "temperature_" in answer.key and not answer.key.endswith(("rise", "drop"))
     text = f"{number(value, 4 if level and abs(value) >= 10 else 3)} {symbol(unit)}".strip()
     if unit == "K" and level:
@@ -78,14 +82,29 @@ def shown_value(answer: Answer) -> str:
 
 
 def _worth_showing(found: list[Answer]) -> list[Answer]:
-    """A rise that is next to nothing beside the drop is the mesh's noise, and so is the reverse."""
-    values, dropped = {answer.key: answer.value or 0 for answer in found}, set()
-    for name in ("temperature", "pressure"):
-        rise, drop = values.get(f"{name}_rise", 0), values.get(f"{name}_drop", 0)
-        if rise <= 0.03 * drop:
-            dropped |= {f"{name}_rise"} | ({f"{name}_max"} if drop else set())
-        dropped |= {f"{name}_drop"} if drop <= 0.03 * rise else set()
+    """A little warming beside much cooling is mostly the mesh's overshoot, and so is the reverse."""
+    values = {answer.key: answer.value or 0 for answer in found}
+    rise, drop = values.get("temperature_rise", 0), values.get("temperature_drop", 0)
+    dropped = ("temperature_rise", "temperature_max") if rise < 0.1 * drop else ()
+    dropped += ("temperature_drop",) if drop < 0.1 * rise else ()
     return [answer for answer in found if answer.key not in dropped]
+
+
+def _leading(found: list[Answer]) -> list[Answer]:
+    """Those that get a card."""
+    ends = {answer: answer.key.rpartition(".")[2] for answer in found}
+    lesser = set()
+    if {"power_mean", "fluid_temperature_min"} & set(ends.values()):
+        lesser |= {"power_max", "pressure_rise", "temperature_max"}
+    if ground := [answer for answer in found if answer.key in ("subsidence", "uplift")]:
+        lesser |= {"displacement_max", min(ground, key=lambda answer: answer.value or 0).key}
+    chosen = [
+        answer
+        for end in _LEADING
+        for answer in found
+        if ends[answer] == end not in lesser and not answer.key.endswith(".temperature_max")
+    ]
+    return chosen[:_MOST_CARDS] if len(found) > 6 else found
 
 
 class _Page:
@@ -104,7 +123,9 @@ class _Page:
         summary = self._summary
         yield from self._answers()
         yield '<h2 id="warnings">Warnings</h2>'
-        yield from [tag("p", text, "warning") for text in summary["warnings"]] or [tag("p", "None.")]
+        yield from [tag("p", text, "warning") for text in summary["warnings"]] or [
+            tag("p", "None.")
+        ]
         yield from (tag("p", f"Note: {text}", "quiet") for text in summary["notes"])
         if len(self._results.times):
             yield from self._maps(Fields(self._results, self._stamp))
@@ -112,11 +133,29 @@ class _Page:
         yield from self._curves()
         yield from self._solver()
 
+    def _told(self, answer: Answer) -> tuple[str, str, str]:
+        words = self._words
+        end = words.moment(words.from_si(self._summary["time"], "time"))
+        never = f"not by {end}" if words.start or not words.physical else f"not in {end}"
+        return (
+            answer.label,
+            _shown_value(answer, never),
+            answer.detail.removeprefix(NEVER).removeprefix(", "),
+        )
+
     def _answers(self) -> Iterator[str]:
         summary, words = self._summary, self._words
         if self._stamp:
-            cause = f" {summary['message'][:1].upper()}{summary['message'][1:]}." if summary["message"] else ""
-            yield tag("p", f"{self._stamp}{cause} It has no answers; only the steps before that are shown.", "alert")
+            cause = (
+                f" {summary['message'][:1].upper()}{summary['message'][1:]}."
+                if summary["message"]
+                else ""
+            )
+            yield tag(
+                "p",
+                f"{self._stamp}{cause} It has no answers; only the steps before that are shown.",
+                "alert",
+            )
             return
         if words.transient:
             end = words.moment(words.from_si(summary["time"], "time"))
@@ -124,27 +163,26 @@ class _Page:
             yield tag("p", period if words.physical else f"Until t = {end}", "quiet")
         if not (found := _worth_showing(answers(self._results))):
             return
-        # A material's own peak is in the table.
-        rank = {answer: _LEADING.index(end) for answer in found if (end := answer.key.rpartition(".")[2]) in _LEADING and not answer.key.endswith(".temperature_max")}
-        if any(answer.key.endswith(("power_mean", "fluid_temperature_min")) for answer in found):
-            rank = {answer: own for answer, own in rank.items() if _LEADING[own] not in ("power_max", "pressure_rise", "temperature_max")}
-        if any(answer.key == "subsidence" for answer in found):
-            rank = {answer: own for answer, own in rank.items() if answer.key != "displacement_max"}
-        leading = sorted(rank, key=lambda answer: rank[answer])[:_MOST_CARDS] if len(found) > 6 else found
+        leading = _leading(found)
         yield tag("h2", "Answers")
         if count := len(summary["warnings"]):
             yield f'<p>Read them with the <a href="#warnings">{f"{count} warnings" if count > 1 else "warning"}</a> below.</p>'
-        yield html.cards((own.label, shown_value(own), own.detail) for own in leading)
-        if rest := [(own.label, shown_value(own), own.detail) for own in found if own not in leading]:
+        yield html.cards(map(self._told, leading))
+        if rest := [self._told(own) for own in found if own not in leading]:
             yield html.table(rest, kind="answers")
         if words.transient:
-            yield tag("p", "Extremes are over all time steps, not only those that the maps show.", "quiet")
+            yield tag(
+                "p", "Extremes are over all time steps, not only those that the maps show.", "quiet"
+            )
 
     def _maps(self, fields: Fields) -> Iterator[str]:
         scene = fields.scene
         yield tag("h2", "The model")
-        caption = "The whole model, at the start." if self._words.transient else "The whole model."
-        caption += " Wells are projected, and thick where they are open." * any(m.kind == "well" and scene.solid for m in scene.marks)
+        caption = "The model as it is at the end." if fields.is_staged else "The model."
+        caption += " Wells are projected, and thick where they are open." * any(
+            m.kind == "well" and scene.solid for m in scene.marks
+        )
+        caption += " Triangles are probes." * any(mark.kind == "probe" for mark in scene.marks)
         yield html.figure(caption, png(model_figure(scene, fields.views, mesh=False)))
         films, on_faults = list(fields.films()), list(fields.fault_films())
         yield "<section>" + tag("h2", "Maps and sections") * bool(films)
@@ -152,10 +190,14 @@ class _Page:
             yield html.slider([fields.moment(t) for t in fields.times])
         yield from (html.figure(film.caption, *film.frames) for film in films)
         if fields.has_free_top and not scene.solid:
-            yield self._plot("Subsidence and uplift along the top of the model.", top_profile(fields))
+            yield self._plot(
+                "Subsidence and uplift along the top of the model.", top_profile(fields)
+            )
         drawn = [html.figure(film.caption, *film.frames) for film in on_faults]
         if not scene.solid:
-            drawn = [self._plot(f"Along {name}.", figure) for name, figure in fault_profiles(fields)]
+            drawn = [
+                self._plot(f"Along {name}.", figure) for name, figure in fault_profiles(fields)
+            ]
         yield tag("h2", "Faults") * bool(drawn) + "".join(drawn) + "</section>"
 
     def _measurements(self) -> Iterator[str]:
@@ -163,12 +205,19 @@ class _Page:
             return
         yield tag("h2", "Against measurements")
         rows = [
-            (each.column, file, f"{len(each.residuals):,} of {len(each.times):,}")
-            + tuple(_difference(x, each.unit) if math.isfinite(x) else "none" for x in (each.rms, each.bias))
+            (
+                each.column,
+                file,
+                f"{len(each.residuals):,} of {len(each.times):,}",
+                _difference(each.rms, each.unit),
+                _difference(each.bias, each.unit),
+            )
             for file, each in self._comparisons
         ]
         yield html.table(rows, ("Curve", "File", "Compared", "Misfit", "Bias"), "misfits")
-        yield from (tag("p", note, "warning") for _, each in self._comparisons for note in each.notes)
+        yield from (
+            tag("p", note, "warning") for _, each in self._comparisons for note in each.notes
+        )
         caption = "The misfit is the root mean square of simulated less measured values, and the bias their mean."
         every = [each for _, each in self._comparisons]
         for start in range(0, len(every), 6):
@@ -189,7 +238,9 @@ class _Page:
                 parts += [tag("h3", name.title()), html.table(rows)]
         if self._rows.get("lines"):
             parts.append(tag("h3", "Lines"))
-            parts += [self._plot(f"Along {name}.", figure) for name, figure in plots.profiles(results)]
+            parts += [
+                self._plot(f"Along {name}.", figure) for name, figure in plots.profiles(results)
+            ]
         if parts:
             yield tag("h2", "Curves" if self._words.transient else "Values") + "\n".join(parts)
 

@@ -114,30 +114,44 @@ def sharing(curves: Sequence[Floats]) -> list[list[int]]:
     return sorted(sorted(group) for group in groups)
 
 
-def _curves(results: Results, name: str, table: dict[str, Any]) -> Iterator[tuple[str, str, list[_Curve]]]:
+def _curves(
+    results: Results, name: str, table: dict[str, Any]
+) -> Iterator[tuple[str, str, list[_Curve]]]:
     """For each kind of quantity: its name, a column that has its unit, and its curves."""
     entries = list(dict.fromkeys(column.rpartition(".")[0] for column in table if "." in column))
     doublets = results.summary.get("doublets", {}) if name == "wells" else {}
     for kind in _DRAWN[name]:
         if kind == "doublet":
-            kind = "doublet" if doublets else "power"  # noqa: PLW2901
+            kind = "doublet" if doublets else "power"
         quantities, found, columns = (kind,) if isinstance(kind, str) else kind, [], []
         for i, entry in enumerate(entries):
             for j, quantity in enumerate(quantities):
-                column = f"{entry}.{'power' if kind == 'doublet' and entry in doublets else quantity}"
+                column = (
+                    f"{entry}.{'power' if kind == 'doublet' and entry in doublets else quantity}"
+                )
                 if column not in table or not np.isfinite(table[column]).any():
                     continue
                 values = np.where(np.isinf(table[column]), np.nan, table[column])
-                curve = _Curve(entry, -values if kind == "doublet" else values, CURVES[i % len(CURVES)])
+                curve = _Curve(
+                    entry, -values if kind == "doublet" else values, CURVES[i % len(CURVES)]
+                )
                 if len(quantities) > 1 and "_" in quantity:
-                    curve = replace(curve, label=f"{entry}, {quantity.partition('_')[0]}", dashed=j > 0)
+                    curve = replace(
+                        curve, label=f"{entry}, {quantity.partition('_')[0]}", dashed=j > 0
+                    )
                 if name == "boreholes" and len(entries) == 1:
                     curve = replace(curve, colour=CURVES[j], dashed=False)
-                if name == "wells" and "temperature" in quantity:  # that of standing water says little
+                if (
+                    name == "wells" and "temperature" in quantity
+                ):  # that of standing water says little
                     rate = np.abs(table[f"{entry}.rate"])
-                    curve = replace(curve, values=np.where(rate >= 1e-4 * rate.max(), values, np.nan))
+                    curve = replace(
+                        curve, values=np.where(rate >= 1e-4 * rate.max(), values, np.nan)
+                    )
                 found.append(curve)
                 columns.append(column)
+        if name == "faults" and kind == "aperture_mean":
+            found = [curve for curve in found if np.ptp(curve.values)]
         if any(np.nan_to_num(curve.values).any() for curve in found):
             yield quantities[0], columns[0], found
 
@@ -153,7 +167,12 @@ def histories(results: Results, name: str) -> Figure | None:
     shown = [
         (quantity, column, [curves[i] for i in group])
         for quantity, column, curves in kinds
-        for group in (sharing([own.values for own in curves]) if name in ("wells", "probes") and quantity.startswith(("temp", "press", "wellhead", "stress")) else [range(len(curves))])
+        for group in (
+            sharing([own.values for own in curves])
+            if name in ("wells", "probes")
+            and quantity.startswith(("temp", "press", "wellhead", "stress"))
+            else [range(len(curves))]
+        )
     ]
     if not shown:
         return None
@@ -161,12 +180,19 @@ def histories(results: Results, name: str) -> Figure | None:
     for panel, (quantity, column, curves) in zip(axes, shown, strict=True):
         for curve in curves:
             x, y, style = times(table), curve.values, dict[str, Any](color=curve.colour)
-            if quantity == "rate" or (name, quantity) == ("boreholes", "power"):  # a row ends its step
-                start = np.datetime64(results.summary["start"][:19]) if x is not table["time"] else 0
+            if quantity == "rate" or (name, quantity) == (
+                "boreholes",
+                "power",
+            ):  # a row ends its step
+                start = (
+                    np.datetime64(results.summary["start"][:19]) if x is not table["time"] else 0
+                )
                 x, y, style["drawstyle"] = np.append(start, x), np.append(y[0], y), "steps-pre"
             draw(panel, x, y, curve.label, linestyle="--" if curve.dashed else "-", **style)
         words = quantity.split("_")
-        words = {"max": ["greatest", *words[:-1]], "mean": ["mean", *words[:-1]]}.get(words[-1], words)
+        words = {"max": ["greatest", *words[:-1]], "mean": ["mean", *words[:-1]]}.get(
+            words[-1], words
+        )
         title = _TITLES.get(f"{name}.{quantity}", " ".join(words).replace("coulomb", "Coulomb"))
         finish(panel, title, units[column])
         label_time(panel, table, units)
@@ -178,13 +204,19 @@ def against(results: Results, comparisons: Sequence[Comparison]) -> Figure:
     figure, axes = panels(len(comparisons))
     for panel, own in zip(axes, comparisons, strict=True):
         table, units = results.table(own.table), results.units(own.table)
-        if own.dates is None or not len(table["time"]) or (own.dates >= np.datetime64("9000")).any():
+        if (
+            own.dates is None
+            or not len(table["time"])
+            or (own.dates >= np.datetime64("9000")).any()
+        ):
             table.pop("date", None)
         draw(panel, times(table), table[own.column], "simulated")
         at = own.times if times(table) is table["time"] else own.dates
         size = 3.5 if len(own.times) < 200 else 1.2
         label = "measured" + f"; misfit {number(own.rms)}" * math.isfinite(own.rms)
-        panel.plot(at, own.measured, "o", ms=size, color=INK, mfc="none", mew=0.8, label=label, zorder=1.9)  # type: ignore[arg-type]
+        panel.plot(
+            at, own.measured, "o", ms=size, color=INK, mfc="none", mew=0.8, label=label, zorder=1.9
+        )  # type: ignore[arg-type]
         finish(panel, "", own.unit)
         panel.set_title(plain(own.column), size=9.5)
         label_time(panel, table, units)
@@ -192,7 +224,10 @@ def against(results: Results, comparisons: Sequence[Comparison]) -> Figure:
 
 
 def through_time(
-    x: Sequence[Floats], label: str, curves: dict[tuple[str, str], list[Floats]], moments: Sequence[str]
+    x: Sequence[Floats],
+    label: str,
+    curves: dict[tuple[str, str], list[Floats]],
+    moments: Sequence[str],
 ) -> Figure:
     """Profiles at several times, by their names and units. Later ones are darker."""
     figure, axes = panels(len(curves))
@@ -218,9 +253,15 @@ def profiles(results: Results) -> Iterator[tuple[str, Figure]]:
         every = np.unique(table["time"])
         chosen = every[few(len(every))]
         rows = [(table["line"] == line) & (table["time"] == t) for t in chosen]
-        curves = {(name.replace("_", " "), units[name]): [table[name][own] for own in rows] for name in quantities}
+        curves = {
+            (name.replace("_", " "), units[name]): [table[name][own] for own in rows]
+            for name in quantities
+        }
         moments = [words.moment(t) * words.transient for t in chosen]
-        x, label = [table["distance"][own] for own in rows], with_unit("distance", units["distance"])
+        x, label = (
+            [table["distance"][own] for own in rows],
+            with_unit("distance", units["distance"]),
+        )
         yield str(line), through_time(x, label, curves, moments)
 
 
@@ -231,7 +272,13 @@ def budgets(results: Results) -> Figure:
     for panel, name in zip(axes, names, strict=False):
         for term in ("stored", "boundaries", "wells", "sources", "digging"):
             if term == "stored" or np.any(table.get(f"{name}_{term}")):
-                draw(panel, times(table), table[f"{name}_{term}"], term, linestyle="-" if term == "stored" else "--")
+                draw(
+                    panel,
+                    times(table),
+                    table[f"{name}_{term}"],
+                    term,
+                    linestyle="-" if term == "stored" else "--",
+                )
         finish(panel, name, units[f"{name}_stored"])
         draw(axes[-1], times(table), np.maximum(np.abs(table[f"{name}_imbalance"]), 1e-16), name)
     _logarithmic(axes[-1])
@@ -262,7 +309,10 @@ def convergence(results: Results) -> Figure:
         draw(counts, steps, np.bincount(step, table["linear_iterations"][rows]), name)
     errors.set_xlabel("iteration of the last step")
     counts.set(xlabel="step", ylim=(0, None))
-    for panel, title in ((errors, "estimated error, before solving"), (counts, "linear iterations")):
+    for panel, title in (
+        (errors, "estimated error, before solving"),
+        (counts, "linear iterations"),
+    ):
         panel.locator_params(axis="x", integer=True)
         finish(panel, title, "")
     return figure

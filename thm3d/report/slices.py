@@ -47,7 +47,9 @@ class Cut:
     def at(self, values: Floats) -> Floats:
         """(piece, corner, ...) from values at the grid's points."""
         first, second = values[self.ends[..., 0]], values[self.ends[..., 1]]
-        return first + (second - first) * self.shares.reshape(*first.shape[:2], *[1] * (first.ndim - 2))
+        return first + (second - first) * self.shares.reshape(
+            *first.shape[:2], *[1] * (first.ndim - 2)
+        )
 
     @property
     def points(self) -> Floats:
@@ -117,7 +119,10 @@ def skin(grid: Grid, up: Floats) -> tuple[Cut, Cut]:
     rows, opposite = _unpaired(_keys(grid.points)[grid.simplices])
     faces = grid.simplices[rows[:, None], _others(grid.simplices.shape[1])[opposite]]
     corners = grid.points[faces]
-    edges, outward = corners[:, 1:] - corners[:, :1], corners[:, 0] - grid.points[grid.simplices[rows, opposite]]
+    edges, outward = (
+        corners[:, 1:] - corners[:, :1],
+        corners[:, 0] - grid.points[grid.simplices[rows, opposite]],
+    )
     along = np.linalg.qr(edges.transpose(0, 2, 1))[0]
     outward -= np.einsum("fab,fcb,fc->fa", along, along, outward)
     rising = outward @ up / np.maximum(np.linalg.norm(outward, axis=1), 1e-300)
@@ -159,7 +164,9 @@ class Raster:
     def image(self, values: Floats) -> Floats:
         """From values (triangle, corner). Rows go up; it is NaN where there is no triangle."""
         own = values[self._triangle]
-        start, slope = (np.append((own * w).sum(axis=1), np.nan) for w in (self._start, self._slope))
+        start, slope = (
+            np.append((own * w).sum(axis=1), np.nan) for w in (self._start, self._slope)
+        )
         return np.asarray(start[self._run] + slope[self._run] * np.arange(self.shape[1]))
 
     def labels(self, labels: Ints) -> Ints:

@@ -116,7 +116,7 @@ def change_scale(label: str, values: Floats, colours: str) -> Scale:
     small = np.outer(10.0 ** (math.floor(math.log10(most)) + np.arange(-2, 1)), [1, 2, 5]).ravel()
     side = np.append(small[(small > 0.015 * most) & (small < 0.99 * side[0])], side)
     down, up = (side[: np.searchsorted(side, own * (1 - 1e-3)) + 1] for own in (-low, high))
-    shades = np.linspace(0.09, 0.47, len(side) - 1)
+    shades = 0.07 + 0.2 * (np.linspace(0, 1, len(side) - 1) + side[:-1] / side[-2:][0])
     places = np.r_[0.5 - shades[: len(down) - 1][::-1], 0.5, 0.5 + shades[: len(up) - 1]]
     found = matplotlib.colormaps[colours](places)
     found[len(down) - 1] = 1, 1, 1, 0

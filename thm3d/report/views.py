@@ -1,7 +1,7 @@
 """Where a model is cut: a map through its reservoir, and a section through its wells."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,8 @@ class View:
     away: Callable[[Floats], Floats] | None = None  # how far points lie from it
     stretch: float = 1.0  # of its second axis, to true lengths
     line: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # a section's, on a map
+    wall: Cut | None = None  # the rock under a plane fault
+    relief: tuple[Floats, Floats] | None = None  # the top of a map's layer, and that image's window
 
 
 def marks_of(layout: dict[str, Any], landmarks: dict[str, Any]) -> list[Mark]:
@@ -50,7 +52,9 @@ def marks_of(layout: dict[str, Any], landmarks: dict[str, Any]) -> list[Mark]:
     marks += [Mark(name, "borehole", list(map(np.array, own))) for name, own in holes.items()]
     sources = ((name, own) for name, own in layout["sources"].items() if name not in holes)
     marks += [Mark(name, "source", [np.array(own)]) for name, own in sources]
-    return marks + [Mark(name, "probe", [np.array([own])]) for name, own in layout["probes"].items()]
+    return marks + [
+        Mark(name, "probe", [np.array([own])]) for name, own in layout["probes"].items()
+    ]
 
 
 def _middle(path: Floats) -> Floats:
@@ -138,16 +142,21 @@ class Scene:
 
         def read(image: Floats, points: Floats) -> Floats:
             pixels = (points[:, self.axes] - window[0]) / np.ptp(window, axis=0) * 600 - 0.5
-            return np.asarray(map_coordinates(image[nearest], pixels.T[::-1], order=1, mode="nearest"))
+            return np.asarray(
+                map_coordinates(image[nearest], pixels.T[::-1], order=1, mode="nearest")
+            )
 
         inside = middles[np.array(found) == label]
-        share = np.mean((inside[:, axis] - read(base, inside)) / (read(top - base, inside) + 1e-300))
+        share = np.mean(
+            (inside[:, axis] - read(base, inside)) / (read(top - base, inside) + 1e-300)
+        )
         surface = base + (np.clip(share, 0.15, 0.85) + 100 * _OFF) * (top - base)
 
         def across(grid: Grid) -> Cut:
             return cut(grid, grid.points[:, axis] - read(surface, grid.points))
 
-        return self._flat("map", f"Map within {self.materials[label]}", across, across)
+        view = self._flat("map", f"Map within {self.materials[label]}", across, across)
+        return replace(view, relief=(top, window))
 
     def _material_at(self, point: Floats) -> int:
         level = cut(self.grid, self.grid.points[:, self.vertical] - point[self.vertical])
@@ -168,7 +177,10 @@ class Scene:
 
     def _section(self, middles: Floats, path: Floats) -> View:
         """Upright. It bends to pass through a few wells that are not in line."""
-        spots, size = middles[:, self.axes], float(np.linalg.norm((self.high - self.low)[self.axes]))
+        spots, size = (
+            middles[:, self.axes],
+            float(np.linalg.norm((self.high - self.low)[self.axes])),
+        )
         along, origin = self._direction(spots, path)
         frame = np.array([along, [-along[1], along[0]]]).T
         u, v = ((spots - origin) @ frame)[np.argsort(spots @ along)].T
@@ -193,7 +205,9 @@ class Scene:
             return np.stack([first, points[..., self.vertical]], axis=-1)
 
         def across(grid: Grid) -> Cut:
-            return cut(grid, away(grid.points) - inward * _OFF * (self.high - self.low)[self.axes].min())
+            return cut(
+                grid, away(grid.points) - inward * _OFF * (self.high - self.low)[self.axes].min()
+            )
 
         line = np.zeros((len(u), 3))
         line[:, self.axes] = origin + np.column_stack([u, v]) @ frame.T
@@ -212,7 +226,10 @@ class Scene:
         areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         weights = np.linalg.norm(areas, axis=1)
         normal = np.linalg.eigh((areas.T / weights) @ areas)[1][:, -1]
-        centre, sine = weights @ corners.mean(axis=1) / weights.sum(), np.linalg.norm(normal[self.axes])
+        centre, sine = (
+            weights @ corners.mean(axis=1) / weights.sum(),
+            np.linalg.norm(normal[self.axes]),
+        )
         if sine < 0.35:
             return self._flat("fault", "seen from above", own)
         strike = np.array([-normal[self.axes[1]], normal[self.axes[0]]]) / sine
@@ -223,11 +240,14 @@ class Scene:
             name, start = self.label(self.axes[main]), centre[self.axes[main]]
 
         def project(points: Floats) -> Floats:
-            """Along the normal, so that a well is drawn where it comes nearest."""
-            points = points - ((points - centre) @ normal)[..., None] * normal
             first = (points - centre)[..., self.axes] @ strike + start
             return np.stack([first, points[..., self.vertical]], axis=-1)
 
         title = f"it dips at {number(np.degrees(np.arcsin(min(sine, 1))), 2)}°"
         labels = name, self.label(self.vertical)
-        return View("fault", title, labels, project, own, stretch=1 / float(sine))
+        size, wall = np.ptp(corners, axis=(0, 1)).max(), None
+        if np.abs((corners - centre) @ normal).max() < 1e-3 * size and np.ptp(self.grid.labels):
+            normal *= -1 if normal[self.vertical] < 0 else 1
+            wall = cut(self.grid, (self.grid.points - centre) @ normal + 1.1e-3 * size)
+            title += "; the layers are those under it"
+        return View("fault", title, labels, project, own, stretch=1 / float(sine), wall=wall)

@@ -14,6 +14,7 @@ from thm3d.results.wording import Wording, number
 _AT_REST = 1e-4  # of a well's greatest rate
 _ONE_WAY = 0.1  # the share of its volume that may pass a producer or an injector the other way
 _GREATEST_TENDENCY = 10.0
+NEVER = "not within the run"
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,12 @@ def cooled_at(time: Floats, T: Floats, rate: Floats, first: float, drop: float) 
     return None
 
 
+def _first_peak(values: Floats) -> int:
+    """On a plateau, rounding must not choose the time."""
+    high, low = np.nanmax(values), np.nanmin(values)
+    return int(np.argmax(values >= high - 1e-4 * (high - low)))
+
+
 def _sentence(*parts: str) -> str:
     return ", ".join(part for part in parts if part)
 
@@ -76,8 +83,13 @@ class _Answers:
         self, key: str, label: str, time: Floats, values: Floats, quantity: str, *detail: str
     ) -> Answer:
         """The least for a key that ends in _min, and otherwise the greatest."""
-        row = np.nanargmin(values) if key.endswith("_min") else np.nanargmax(values)
-        return self._answer(key, label, values[row], quantity, self._words.when(time[row]), *detail)
+        sign = -1 if key.endswith("_min") else 1
+        when = self._words.when(time[_first_peak(sign * values)])
+        if self._transient and np.nanmax(values) - np.nanmin(values) <= 1e-6 * np.nanmax(
+            np.abs(values)
+        ):
+            when = "throughout"
+        return self._answer(key, label, sign * np.nanmax(sign * values), quantity, when, *detail)
 
     def _output(
         self, prefix: str, time: Floats, power: Floats, heats: dict[str, Any], note: str
@@ -182,11 +194,11 @@ class _Answers:
             found = cooled_at(time, T, rate, first, words.from_si(1.0, "temperature_change"))
             since = f"from the {words.amount(first, 'temperature')} {origin}"
             if found is None:
-                detail = f"not within the run, which ends {words.when(time[-1])}", since
+                detail = NEVER, since
             else:
                 early = "within its first step, so this is rough" * bool(found < time[rows[0]])
                 detail = _sentence(words.when(found) * bool(words.start), since), early
-            label = "cooled by 1 K after" if words.physical else "cooled by 1 after"
+            label = "time to cool by 1" + " K" * words.physical
             yield self._answer(f"{name}.cooled_by_1K", label, found, "time", *detail)
         label = ("last " if self._transient else "") + "production temperature"
         when = words.when(time[rows[-1]])
@@ -241,10 +253,12 @@ class _Answers:
             yield answer if slip.any() else Answer(answer.key, answer.label, 0.0, answer.unit, note)
             if self._transient:
                 began = time[slipped][0] if slipped.any() else None
-                detail = "it does not slip within the run"
+                detail = NEVER
                 if began is not None:
                     detail = f"in the step that ends {words.when(began)}"
-                yield self._answer(f"{name}.first_slip", "first slips after", began, "time", detail)
+                yield self._answer(
+                    f"{name}.first_slip", "time to the first slip", began, "time", detail
+                )
         table = self._table("surfaces")
         for name in self._summary.get("surfaces", {}):
             if name not in faults and not np.isnan(table[f"{name}.slip_tendency_max"]).all():
@@ -252,13 +266,15 @@ class _Answers:
 
     def _place(self, table: dict[str, Any], column: str, values: Floats) -> str:
         columns = (f"{column}_{axis}" for axis in "xyz")
-        return self._words.where([table[own][values.argmax()] for own in columns if own in table])
+        return self._words.where(
+            [table[own][_first_peak(values)] for own in columns if own in table]
+        )
 
     def _tendency(self, name: str, table: dict[str, Any], note: str) -> Answer:
         key = f"{name}.slip_tendency_max"
         values = np.minimum(table[key], _GREATEST_TENDENCY)
         notes = [note, "open or nearly so" * bool(np.nanmax(values) == _GREATEST_TENDENCY)]
-        if self._transient and table["time"][0] == 0 and np.nanargmax(values):
+        if self._transient and table["time"][0] == 0 and _first_peak(values):
             notes.append(f"from {number(values[0])} at the start")
         return self._extreme(key, "greatest slip tendency", table["time"], values, "", *notes)
 
@@ -316,7 +332,7 @@ class _Answers:
             return summary["peaks"][quantity][end] if quantity in summary.get("peaks", {}) else bare
 
         # The mesh does not resolve the last metres round a well or a thin source.
-        near = "in the cells, not at a wall" * bool(
+        near = "in the rock, as the mesh resolves it" * bool(
             summary.get("wells") or summary.get("boreholes")
         )
         if "heat" in solved and (hottest := peak("temperature", "max")):
