@@ -101,7 +101,7 @@ class _Sheet:
             if not sizes.any():
                 break
             pixel = np.ptp(window, axis=0) / _SEARCH
-            spots = bounds(np.argwhere(sizes >= edge * sizes.max())[:, ::-1])
+            spots = bounds(np.argwhere(sizes >= edge * sizes.max())[:, ::-1].astype(float))
             found = window[0] + (spots + np.array([[0], [1]])) * pixel
             window = fitted(found, self.limits, (0.1, 10))
         return found
@@ -163,7 +163,7 @@ class Fields:
             if values.ndim == 2:
                 values = (
                     values @ self.scene.up if quantity is UPLIFT else np.linalg.norm(values, axis=1)
-                )  # type: ignore[operator]
+                )
             for sheet in sheets:
                 sheet.cuts.append(cut := self._cut(sheet.view, grid))
                 on_cells = maps is self.faults

@@ -22,7 +22,7 @@ from thm3d.results.layout import layout
 def _contours(panel: Panel, heights: Floats, window: Floats) -> None:
     if np.nanmax(heights) - np.nanmin(heights) < 1e-3 * np.ptp(window, axis=0).max():
         return
-    x, y = (np.linspace(*ends, 2 * len(heights) + 1)[1::6] for ends in window.T)
+    x, y = (np.linspace(low, high, 2 * len(heights) + 1)[1::6] for low, high in window.T)
     lines = panel.axes.contour(
         x, y, heights[::3, ::3], 7, colors="#59626e", linewidths=0.6, linestyles="-"
     )
@@ -48,7 +48,7 @@ def model_figure(scene: Scene, views: list[View], *, mesh: bool) -> Figure:
         len(cuts) == 2 and rows[0][1].shape > 3 * rows[0][0].shape
     ):  # side by side, the map would be tiny
         rows[:1] = [[panel] for panel in rows[0]]
-    present = np.unique(scene.grid.labels)[: len(ROCKS)] if scene.materials else []
+    present = np.unique(scene.grid.labels)[: min(len(ROCKS), len(scene.materials))]
     figure = arranged(rows, foot=0.22 * -(-len(present) // 5) + 0.1)
     for panel in (panel for row in rows for panel in row):
         cut = cuts[panel.view]

@@ -85,8 +85,8 @@ def _worth_showing(found: list[Answer]) -> list[Answer]:
     """A little warming beside much cooling is mostly the mesh's overshoot, and so is the reverse."""
     values = {answer.key: answer.value or 0 for answer in found}
     rise, drop = values.get("temperature_rise", 0), values.get("temperature_drop", 0)
-    dropped = ("temperature_rise", "temperature_max") if rise < 0.1 * drop else ()
-    dropped += ("temperature_drop",) if drop < 0.1 * rise else ()
+    dropped = ["temperature_rise", "temperature_max"] * (rise < 0.1 * drop)
+    dropped += ["temperature_drop"] * (drop < 0.1 * rise)
     return [answer for answer in found if answer.key not in dropped]
 
 

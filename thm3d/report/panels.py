@@ -250,9 +250,8 @@ class Panel:
         )
         self.axes.add_collection(lines, autolim=False)
         for label, name in enumerate(names) if len(names) <= _MOST_NAMES else ():
-            spots = np.linspace(*segments[traces.labels == label].transpose(1, 0, 2), 9).reshape(
-                -1, 2
-            )
+            own = segments[traces.labels == label]
+            spots = np.linspace(own[:, 0], own[:, 1], 9).reshape(-1, 2)
             shares = (spots - self.window[0]) / np.ptp(self.window, axis=0)
             if (inside := np.flatnonzero((np.abs(shares - 0.5) < 0.42).all(axis=1))).size:
                 self._name(

@@ -211,12 +211,12 @@ def against(results: Results, comparisons: Sequence[Comparison]) -> Figure:
         ):
             table.pop("date", None)
         draw(panel, times(table), table[own.column], "simulated")
-        at = own.times if times(table) is table["time"] else own.dates
+        at: Any = own.times if times(table) is table["time"] else own.dates
         size = 3.5 if len(own.times) < 200 else 1.2
         label = "measured" + f"; misfit {number(own.rms)}" * math.isfinite(own.rms)
         panel.plot(
             at, own.measured, "o", ms=size, color=INK, mfc="none", mew=0.8, label=label, zorder=1.9
-        )  # type: ignore[arg-type]
+        )
         finish(panel, "", own.unit)
         panel.set_title(plain(own.column), size=9.5)
         label_time(panel, table, units)
