@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
 from support import plain_mesh
 
 from thm3d.fem.matrix import BlockMatrix, Ordering, add_rows, add_scaled
+from thm3d.linalg.ordering import least_discarded
 
 RANDOM = np.random.default_rng(7)
 
@@ -55,6 +58,27 @@ def test_a_sweep_inverts_the_incomplete_factors(size, symmetric, eliminate):
     expected = np.linalg.solve(factors, x.ravel())
     matrix.sweep(ordering, pivots, x)
     assert x.ravel() == pytest.approx(expected, abs=1e-13)
+
+
+@pytest.mark.parametrize("kind", ["advection", "stacks"])
+def test_the_order_of_least_fill_makes_a_sweep_exact_where_one_can_be(kind):
+    matrix = random_matrix(3, 3, symmetric=False)
+    mesh = matrix.mesh
+    if kind == "advection":
+        first, second = RANDOM.permutation(mesh.cell_count)[mesh.links].T
+        matrix.upper[first < second] = matrix.lower[first > second] = 0
+    else:  # the links of a tree
+        graph = sparse.coo_array((RANDOM.uniform(1, 2, len(mesh.links)), mesh.links.T), (48, 48))
+        loose = minimum_spanning_tree(graph).toarray()[tuple(mesh.links.T)] == 0
+        matrix.upper[loose] = matrix.lower[loose] = 0
+    shifts, x = RANDOM.uniform(8, 9, mesh.cell_count), RANDOM.normal(size=(mesh.cell_count, 3))
+    errors = []
+    for ordering in (least_discarded(matrix, shifts), Ordering.of(mesh)):
+        right = shifts[:, None] * x
+        matrix.multiply(x, right)
+        matrix.sweep(ordering, matrix.factorise(ordering, shifts, eliminate=True), right)
+        errors.append(np.abs(right - x).max())
+    assert errors[0] < 1e-12 < 1e-3 < errors[1]
 
 
 @pytest.mark.parametrize(("wide", "narrow"), [(4, 4), (6, 3)])

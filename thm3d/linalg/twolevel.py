@@ -19,6 +19,7 @@ from thm3d.fem.space import Space
 from thm3d.linalg import presets
 from thm3d.linalg.coarse import CoarseSpace, Constants, Continuous, Projected, upwinded
 from thm3d.linalg.inversion import invert, invert_elasticity
+from thm3d.linalg.ordering import least_discarded
 from thm3d.linalg.petsc import Inverse, Workspace
 from thm3d.parallel import anywhere, total
 from thm3d.timing import phase
@@ -116,6 +117,7 @@ class Cycle:
         self._levels, self._coarse, self._components = levels, coarse, components
         self._inverses: list[Inverse] = []
         self._operator: Operator | None = None
+        self._ordering: Ordering | None = None
         self._shifts, self._stale = np.zeros(0), Staleness()
 
     def update(self, operator: Operator, shifts: Floats) -> None:
@@ -130,13 +132,20 @@ class Cycle:
             return
         with phase("preconditioner"):
             self._operator, self._shifts = operator, shifts
-            self._ordering = operator.ordering or self._levels.ordering
+            if stale := self._stale(operator, shifts, forced=not self._ordering):
+                self._ordering = operator.ordering or self._order(operator, shifts)
+            assert self._ordering
             # A penalty on jumps that needs a coarse space would leave the pivots almost singular.
             eliminate = not (self._coarse and operator.only_jumps)
             self._pivots = operator.matrix.factorise(self._ordering, shifts, eliminate=eliminate)
-            if self._coarse and self._stale(operator, shifts, forced=not self._inverses):
+            if stale or not self._inverses:
                 self.close()
                 self._inverses = [self._invert(coarse, operator, shifts) for coarse in self._coarse]
+
+    def _order(self, operator: Operator, shifts: Floats) -> Ordering:
+        if operator.only_jumps:
+            return self._levels.ordering
+        return least_discarded(operator.matrix, shifts)
 
     def _invert(self, coarse: CoarseSpace, operator: Operator, shifts: Floats) -> Inverse:
         assemble = functools.partial(coarse.matrix, operator, shifts, self._components)
@@ -161,7 +170,7 @@ class Cycle:
         return solution
 
     def _smooth(self, vector: Floats) -> Floats:
-        assert self._operator
+        assert self._operator and self._ordering
         self._operator.matrix.sweep(self._ordering, self._pivots, vector)
         return vector
 

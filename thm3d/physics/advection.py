@@ -9,10 +9,9 @@ import numpy as np
 from thm3d.arrays import Bools, Floats, Ints
 from thm3d.fem.assembler import Assembler, Data, OnFacets
 from thm3d.fem.kernels import INTERIOR
-from thm3d.fem.matrix import BlockMatrix, Ordering
+from thm3d.fem.matrix import BlockMatrix
 from thm3d.fem.operator import Operator, PointTerms
 from thm3d.laws.fluids import Water
-from thm3d.linalg.ordering import downstream, smoothings
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, Step
 from thm3d.physics.darcy import Darcy
@@ -21,10 +20,6 @@ from thm3d.physics.inlets import Feeder, Inlet, Spots
 from thm3d.physics.pores import Pores, WaterState
 from thm3d.problem.boundaries import Conditions
 from thm3d.problem.domain import Domain
-
-# The cells are ordered anew when the pressure has changed by this share of its range. The order
-# only steers the smoother, and sorting costs about as much as five sweeps.
-_REORDER = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +30,6 @@ class Stream:
     sheet_data: Data | None
     cf: Floats
     slope: Floats | None  # of the carried energy with the temperature, if that is not 1
-    pressures: Floats
     inlets: tuple[tuple[Spots, Floats], ...]
 
 
@@ -55,8 +49,6 @@ class Advection:
     ) -> None:
         self._domain, self._pores, self.darcy, self.feeders = domain, pores, darcy, feeders
         self._matrix: BlockMatrix | None = None
-        self._ordered_by = np.zeros(domain.mesh.cell_count)
-        self._ordering: Ordering | None = None
         self._disperses = any(entry.dispersivity for entry in domain.case.materials.values())
 
     def anchors(self, step: Step) -> Ints:
@@ -128,7 +120,7 @@ class Advection:
                 "drain": OnFacets(none, 1.0 * facets.on_sheet(flow.held & ~thermostat)),
                 "thermostat": OnFacets(none, 1.0 * facets.on_sheet(thermostat & ~flow.held)),
             }
-        return Stream(data, sheet_data, cf, slope, domain.space.means(excess), inlets)
+        return Stream(data, sheet_data, cf, slope, inlets)
 
     @latest
     def _entering(self, heat: Conditions, flow: Conditions, p: Floats | None) -> Floats:
@@ -165,16 +157,8 @@ class Advection:
             weights = stream.cf[spots.cells] * slopes * np.maximum(rates, 0)
             points.append(PointTerms(spots.sites, weights[:, None, None]))
             points[-1].add_to(matrix, domain.space)
-        if np.abs(stream.pressures - self._ordered_by).max() > _REORDER * np.ptp(stream.pressures):
-            self._ordered_by = stream.pressures
-            self._ordering = downstream(conduction.matrix, matrix, stream.pressures)
         terms = [*conduction.terms, (forms.advection, stream.data)]
-        sweeps = self._smoothings(conduction)
-        return Operator(matrix, terms, self._ordering, sweeps, points, conduction.supports)
-
-    @latest
-    def _smoothings(self, conduction: Operator) -> int:
-        return smoothings(conduction.matrix)
+        return Operator(matrix, terms, points=points, supports=conduction.supports)
 
     def add_load(self, transport: Transport, into: Floats) -> None:
         """The residual where the rock's own fluid carries no energy."""
