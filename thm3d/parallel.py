@@ -40,7 +40,8 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
 def reduce(comm: Comm, values: Any, operation: MPI.Op = MPI.SUM) -> Floats:
     """Combine an array, entry by entry, over the ranks."""
     result = np.array(values, dtype=float, order="C")
-    comm.Allreduce(MPI.IN_PLACE, result, operation)
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, result, operation)
     return result
 
 
@@ -101,6 +102,8 @@ class Halo:
     def _exchange(
         self, source: NDArray[Any], send: _Routes, receive: _Routes
     ) -> list[tuple[Ints, NDArray[Any]]]:
+        if not send and not receive:
+            return []
         outgoing = [(np.take(source, rows, axis=0), rank) for rank, rows in send]
         incoming = [
             (np.empty((len(rows), *source.shape[1:]), source.dtype), rank) for rank, rows in receive

@@ -70,15 +70,26 @@ CHEQUERED = {
 }
 
 
-def test_a_contrast_of_1e10_notes_its_rounding_and_its_factorisation():
-    notes = "\n".join(iterated_as_factorised("flood", CHEQUERED, 1e-5)["notes"])
-    assert "rounding limits the accuracy of the pressure" in notes
-    assert "a factorisation takes over" in notes
+def test_a_contrast_of_1e10_notes_its_rounding():
+    (note,) = iterated_as_factorised("flood", CHEQUERED, 1e-5)["notes"]
+    assert "rounding limits the accuracy of the pressure" in note
+
+
+NEEDLES = {
+    "mesh.box": {"size": [20000, 40, 40], "cells": [4, 5, 5]},
+    "time.end": "1 year",
+    "output": {},
+}
+
+
+def test_a_factorisation_takes_over_from_weak_cycles():
+    (note,) = iterated_as_factorised("flood", NEEDLES, 1e-5)["notes"]
+    assert "a factorisation takes over" in note
 
 
 def test_weak_cycles_get_a_warning_where_no_factorisation_fits(monkeypatch):
     monkeypatch.setattr(subproblem, "can_factorise", lambda *_: False)
-    summary = solve("flood", CHEQUERED | {"solver.linear": "fieldsplit"}).summary
+    summary = solve("flood", NEEDLES | {"solver.linear": "fieldsplit"}).summary
     assert "a factorisation would be too large" in summary["warnings"][0]
 
 

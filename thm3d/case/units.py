@@ -1,11 +1,15 @@
 """Numbers with units, as people write them, converted to SI through Pint."""
 
 import functools
+import json
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from importlib import metadata
+from pathlib import Path
 from typing import Any
 
+from thm3d.cache import kept
 from thm3d.case import kinds
 from thm3d.case.kinds import Kind
 from thm3d.errors import shown
@@ -90,6 +94,20 @@ def parse_unit(text: str, kind: Kind, context: str | None = None) -> Unit:
     """The conversion from this unit to the kind's SI unit. Raises ValueError with a remedy."""
     if text.strip() in ("", "-", kind.unit):
         return Unit()
+
+    def ask_pint() -> bytes:
+        return json.dumps(astuple(_look_up(text, kind, context))).encode()
+
+    # Pint takes as long to start as a small case takes to run.
+    return Unit(*json.loads(kept("unit", (text, kind.unit, kind.other_unit, _rules()), ask_pint)))
+
+
+@functools.cache
+def _rules() -> tuple[bytes, str]:
+    return Path(__file__).read_bytes(), metadata.version("pint")
+
+
+def _look_up(text: str, kind: Kind, context: str | None) -> Unit:
     spelt = _spelling(text)
     if not _UNIT.fullmatch(spelt):
         raise ValueError(f"{shown(text)} is not a unit; give {wanted(kind)}")

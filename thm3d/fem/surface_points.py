@@ -1,7 +1,7 @@
 """Points on a surface: to read its fields at, or to put sources on."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from thm3d.arrays import Bools, Floats, Ints, sum_by
 from thm3d.fem.matrix import add_rows
@@ -17,7 +17,7 @@ def near_facets(corners: Floats, points: Floats, reach: Floats | float = 0.0) ->
         return np.zeros(0, int), np.zeros(0, int)
     centres = corners.mean(axis=1)
     radii = 1.01 * np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-    found = KDTree(points).query_ball_point(centres, radii + np.max(reach))
+    found = scipy.spatial.KDTree(points).query_ball_point(centres, radii + np.max(reach))
     facets = np.repeat(np.arange(len(corners)), [len(own) for own in found])
     which = np.concatenate(found).astype(int)
     distances = np.linalg.norm(points[which] - centres[facets], axis=1)

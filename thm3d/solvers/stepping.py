@@ -51,6 +51,7 @@ class Stepper:
         self.cuts, self._notes = 0, workspace.notes
         self._failed = 0.0, 0.0  # the start and end of the step with which failures began
         self._failures = self._runaways = 0
+        self._rate = 0.0  # of the last solve
         self._collapses: list[Collapse] = []
         self._judged = [key for key in model.unknowns if not model.fields[key].scale.auxiliary]
         self._judged += model.watches
@@ -154,6 +155,8 @@ class Stepper:
         self, end: float, rate: float, past: Past, guess: Vector, *, second_order: bool
     ) -> Point:
         position = self.clock.position
+        # Equal steps differ by rounding, which would cost each a new factorisation.
+        self._rate = rate = self._rate if math.isclose(rate, self._rate, rel_tol=1e-11) else rate
         step = Step(end, end - past.states[0].time, rate, second_order, end - position.changed)
         return self.coupling.solve(step, past, guess)
 

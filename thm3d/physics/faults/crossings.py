@@ -8,7 +8,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -185,15 +185,15 @@ class Sheets:
             return None
         count = np.append(conducts > 0, False).argmin()  # a small fracture ends sooner
         radii, conducts, perimeters = radii[:count], conducts[:count], np.bincount(rings, widths)
-        given = cumulative_trapezoid(conducts, radii, initial=0)
+        given = scipy.integrate.cumulative_trapezoid(conducts, radii, initial=0)
         conductance, lacking = conducts[0] / radii[0], 1 - (given / given[-1]) ** 2
-        behind = conductance * cumulative_trapezoid(
+        behind = conductance * scipy.integrate.cumulative_trapezoid(
             lacking * radii / conducts, np.log(radii), initial=0
         )
         log = behind[-1]
         if radial:
             log += skin + MISSED / self._degree**2 * conductance * radii[-1] / conducts[-1]
-        areas = cumulative_trapezoid(perimeters[:count], radii, initial=0)
+        areas = scipy.integrate.cumulative_trapezoid(perimeters[:count], radii, initial=0)
         fronts = np.interp(FRONTS, np.log1p(areas / (np.pi * touch.radius**2)) / 2, behind)
 
         # Each ring stands for the same area of a flat fault.
