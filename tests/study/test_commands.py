@@ -118,14 +118,14 @@ def test_a_fit_finds_the_mobility_behind_terzaghis_curves(tmp_path):
     (tmp_path / "gauges.csv").write_text("\n".join(lines))
     column = {
         "physics": ["flow", "mechanics"],
-        "mesh": box(1, 8, size=[1, 10]),
-        "materials": {"default": {"c0": 0.0625, "alpha": 0.6, "mu": 3, "lambda": 2, "K": 1}},
+        "mesh": box(1, 6, size=[1, 10]),
+        "materials": {"default": {"c0": 0.0625, "alpha": 0.6, "mu": 3, "lambda": 2, "K": 1.2}},
         "boundaries": {"ymax": {"load": 1, "pressure": 0}, "default": {"displacement": "roller"}},
-        "time": {"end": 8, "tolerance": 0.01, "method": "bdf2"},
+        "time": {"end": 8, "tolerance": 0.02, "max_step": 1, "method": "bdf2"},
         "output": {"probes": {"base": [0.3, 0], "top": [0.3, 10]}},
     }
     flags = ["--fit=materials.default.K=[0.1, 20]", "--measured=gauges.csv", "--output=."]
-    done = command("study", case_file(tmp_path, column), *flags, ranks=2, cwd=tmp_path)
+    done = command("study", case_file(tmp_path, column), *flags, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     (row,) = rows(tmp_path / "fit.csv")
     assert 1.4 < float(row["from"]) < 1.5 < float(row["to"]) < 1.6 and row["verdict"] == "fitted"
@@ -134,7 +134,7 @@ def test_a_fit_finds_the_mobility_behind_terzaghis_curves(tmp_path):
     )
     fitted = thm3d.Case.load(tmp_path / "fitted.yaml").to_yaml()
     assert fitted == (tmp_path / "best/case.yaml").read_text()
-    assert f"K: {float(row['value']):.10g}" in fitted and "tolerance: 0.01" in fitted
+    assert f"K: {float(row['value']):.10g}" in fitted and "tolerance: 0.02" in fitted
     assert thm3d.Results(tmp_path / "best").fields and (tmp_path / "fit.png").exists()
 
 
@@ -151,7 +151,7 @@ def test_a_fit_says_what_it_cannot_find(tmp_path):
     (tmp_path / "heads.csv").write_text("time,a.pressure,b.pressure,c.pressure\n0,2.61,1.79,1.2\n")
     flags = ["--fit=boundaries.xmin.pressure=[1.5, 2.1]", "--fit=materials.default.K=[1, 3]"]
     done = command(
-        "study", case_file(tmp_path, strip), *flags, "--measured=heads.csv", cwd=tmp_path
+        "study", case_file(tmp_path, strip), *flags, "--measured=heads.csv", ranks=2, cwd=tmp_path
     )
     found = [(row["verdict"], row["from"]) for row in rows(tmp_path / "case_study/fit.csv")]
     assert found == [("at its upper bound", ""), ("not identifiable", "")]

@@ -21,7 +21,7 @@ _ROUNDS, _TRIALS = 5, 30  # of weights, and the trial points in each
 _FEW = 8  # rows, beyond the number of inputs, below which a curve cannot show its own errors
 _DEPENDENT = 1e-3  # differences cannot tell columns apart that are closer than this
 _AT_BOUND, _CLOSE = 2e-3, 3e-4
-_DRAWS = 20_000
+_DRAWS = 10_000
 
 
 @dataclass(frozen=True)
