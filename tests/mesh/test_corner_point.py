@@ -14,6 +14,7 @@ from support import BRINE, SANDSTONE, assert_exact, manufactured, refusal, solve
 import thm3d
 from thm3d.mesh.mending.mend import mend
 from thm3d.mesh.raw import MeshError
+from thm3d.mesh.readers import corner_point
 from thm3d.mesh.readers.files import read_mesh
 from thm3d.mesh.simplicial import simplicial
 from thm3d.notes import Notes
@@ -192,6 +193,12 @@ def test_refusals(tmp_path, text, says):
     with pytest.raises(thm3d.InputError) as caught:
         built(tmp_path, "a.grdecl")
     assert says in str(caught.value)
+
+
+def test_a_grid_that_would_not_fit_is_refused_before_it_is_built(tmp_path, monkeypatch):
+    monkeypatch.setattr(corner_point, "memory_available", lambda comm: 5e4)
+    with pytest.raises(MeshError, match="its 24 active cells needs about"):
+        read_mesh(write(tmp_path, PLAIN))
 
 
 @given(

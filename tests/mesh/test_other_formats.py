@@ -102,6 +102,15 @@ def test_a_file_that_is_cut_short_is_refused(exported, tmp_path, suffix):
         built(tmp_path, f"a.{suffix}")
 
 
+def test_a_unv_file_in_millimetres_needs_its_unit(exported, tmp_path):
+    units = (
+        "    -1\n   164\n         5mm (milli-newton)            2\n1D+3 1D+3 1D+0\n273.15\n    -1\n"
+    )
+    (tmp_path / "a.unv").write_text(units + (exported / "a.unv").read_text())
+    assert "give mesh.unit" in read_mesh(tmp_path / "a.unv").doubts[0]
+    assert not read_mesh(tmp_path / "a.unv", unit=1e-3).doubts
+
+
 def test_an_abaqus_assembly(tmp_path):
     start, end = ASSEMBLY.index(" 1, 0."), ASSEMBLY.index("*Element")
     (tmp_path / "nodes.inc").write_text(ASSEMBLY[start:end])

@@ -9,11 +9,14 @@ import re
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 
 from thm3d.arrays import Bools, Floats, Ints, dot
 from thm3d.mesh.raw import MeshError, RawGroup, RawMesh
 from thm3d.mesh.readers.deck import FACTORS, Deck, read_deck
+from thm3d.resources import memory_available
 
+_BYTES = 4000  # for each active cell, at the peak of joining
 _THINNEST = 1e-3  # of the usual thickness: corners that are closer on a pillar are one
 # A cell's corners are numbered i + 2 j in plan. Either diagonal cuts it into these triangles:
 _HALVES = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
@@ -83,6 +86,12 @@ class _Grid:
         self.active: Bools = deck.properties.get("ACTNUM", np.ones(deck.shape)) > 0
         if not self.active.any():
             raise MeshError("ACTNUM leaves no cell active")
+        count, memory = self.active.sum(), memory_available(MPI.COMM_SELF)
+        if _BYTES * count > memory:
+            raise MeshError(
+                f"joining its {count:,} active cells needs about {_BYTES * count / 1e9:.3g} GB of memory "
+                f"on one machine, and there are {memory / 1e9:.3g} GB; export a part, or a coarser grid"
+            )
         lines, same = np.unique(lines.reshape(-1, 6), axis=0, return_inverse=True)
         first = (np.arange(j)[:, None] * (i + 1) + np.arange(i)).reshape(-1, 1)
         self.pillars: Ints = same.ravel()[first + np.array([0, 1, i + 1, i + 2])]

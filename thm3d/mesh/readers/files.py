@@ -49,6 +49,8 @@ def read_mesh(path: Path, scale: float = 1.0, unit: float = 1.0) -> RawMesh:
     suffix = path.suffix.lower()
     if suffix == ".geo":
         return mesh_geo(path, scale, unit)
+    if suffix == ".unv":
+        return read_unv(path, unit)
     if suffix in _DECKS:
         from thm3d.mesh.readers.corner_point import read_grdecl
 

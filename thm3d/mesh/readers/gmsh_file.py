@@ -34,7 +34,7 @@ def read_med(path: Path) -> RawMesh:
     return _through_gmsh(path)
 
 
-def read_unv(path: Path) -> RawMesh:
+def read_unv(path: Path, unit: float = 1.0) -> RawMesh:
     with path.open("rb") as file:
         head = file.read(1000)
         file.seek(max(0, path.stat().st_size - 1000))
@@ -42,8 +42,10 @@ def read_unv(path: Path) -> RawMesh:
     if head.split()[:1] != [b"-1"] or tail.split()[-1:] != [b"-1"]:
         raise MeshError("it is not a whole UNV file, which starts and ends with a line of -1")
     mesh = _through_gmsh(path)
-    if (units := _UNV_UNITS.search(head)) and int(units[1]) not in (1, 3):
-        mesh.remarks.append("its units are not metres, and are not applied; mesh.unit sets them")
+    if unit == 1 and (units := _UNV_UNITS.search(head)) and int(units[1]) not in (1, 3):
+        mesh.doubts.append(
+            "its header names other units than metres, which are not applied; give mesh.unit"
+        )
     return mesh
 
 
