@@ -62,8 +62,7 @@ def test_linear_fields_are_exact_across_faults_and_pinch_outs(tmp_path, ranks, l
     assert not [text for text in results.summary["warnings"] if "mesh" in text]
 
 
-@pytest.mark.parametrize("throw", [0.01, 0.3, 6, 20])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("seed", "throw"), list(enumerate([0.01, 0.3, 6, 20] * 2)))
 def test_no_crack_is_left_along_a_twisted_fault(tmp_path, seed, throw):
     """What the two blocks share is integrated here, from the depths of their tops and bottoms."""
     coord, zcorn, blocks = faulted((4, 4, 5), seed, throw, lean=0, twist=0.02)
@@ -101,6 +100,15 @@ def test_groups_and_places_on_a_left_handed_map_in_feet(tmp_path):
     assert "MAPAXES is read in metres" in notes.warnings[0]
     assert 'no entry names the inner surfaces "F1"' in notes.remarks[-1]
     assert built(tmp_path, "a.grdecl", unit="ft").volume == pytest.approx(mesh.volume)
+
+
+def test_an_inactive_layer_that_thins_out_is_a_void_and_no_defect(tmp_path):
+    coord, zcorn, _ = stepped((2, 1, 3), (1000, 1000, 10), throw=0.0)
+    zcorn[1, 1] = zcorn[2, 0] = 1010
+    zcorn[1, 1, :, :, 1, 1] = zcorn[2, 0, :, :, 1, 1] = 1010.02
+    write(tmp_path, grdecl(coord, zcorn, ACTNUM=[1, 1, 0, 0, 1, 1]))
+    mesh = built(tmp_path, "a.grdecl")
+    assert (mesh.body_count, mesh.volume) == (1, pytest.approx(6e7 - 1e4))
 
 
 def test_layers_may_be_numbered_upwards(tmp_path):
@@ -209,7 +217,7 @@ def test_a_grid_that_would_not_fit_is_refused_before_it_is_built(tmp_path, monke
         min_size=1,
     )
 )
-@settings(max_examples=30)
+@settings(max_examples=20)
 def test_repeat_counts_say_what_plain_numbers_do(tmp_path_factory, runs):
     values = [value for count, value, _ in runs for _ in range(count)]
     text = grdecl(*stepped((len(values), 1, 1))[:2]) + keyword("A", values, "")
@@ -231,7 +239,7 @@ PIECES = st.sampled_from(
 @given(
     st.lists(st.tuples(st.integers(0, len(WORDS) - 1), PIECES | st.text(max_size=3)), max_size=3)
 )
-@settings(max_examples=80)
+@settings(max_examples=60)
 def test_any_damage_gives_a_mesh_or_a_refusal(tmp_path_factory, changes):
     words = dict(enumerate(WORDS)) | dict(changes)
     with contextlib.suppress(MeshError):

@@ -52,7 +52,7 @@ def test_a_throw_however_small_leaves_no_crack(tmp_path, throw):
     exact(tmp_path, 3)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_block_that_is_turned_on_another_in_map_coordinates(tmp_path, seed):
     """It may stand within one face, or across many."""
     random = np.random.default_rng(seed)

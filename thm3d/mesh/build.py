@@ -15,7 +15,7 @@ from thm3d.mesh.defects import needs_mending, refuse_defects
 from thm3d.mesh.distribute import distribute, refuse_idle_ranks
 from thm3d.mesh.groups import add_node_set, add_sides, add_surface, unused_groups
 from thm3d.mesh.mesh import Mesh
-from thm3d.mesh.readers.files import blaming, is_streamable
+from thm3d.mesh.readers.files import blaming, is_deck, is_streamable
 from thm3d.mesh.readers.xdmf_parallel import stream_xdmf
 from thm3d.mesh.simplicial import Group, Plane
 from thm3d.mesh.whole import Whole, prepare_whole
@@ -46,7 +46,8 @@ def build_mesh(case: Settings, source: Source, comm: Comm, notes: Notes) -> Mesh
                 mesh = None
         mesh = mesh or _from_root(case, source, unit, wanted, comm, notes)
         if path:
-            refuse_defects(mesh, cracks=not spec.join)
+            # Pillars tell which cells touch, and an inactive cell may leave a void of any thinness.
+            refuse_defects(mesh, cracks=not spec.join or is_deck(path))
     if unused := unused_groups(case, mesh):
         notes.remark(f"{source.place(('mesh',))}: {unused}")
     add_sides(mesh)

@@ -19,7 +19,7 @@ from thm3d.mesh.distribute import SIMPLEX, refuse_idle_ranks
 from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.options import prepare
 from thm3d.mesh.raw import RawMesh
-from thm3d.mesh.readers.files import attach, blaming, read_mesh
+from thm3d.mesh.readers.files import attach, blaming, is_deck, read_mesh
 from thm3d.mesh.readers.xdmf_file import padded
 from thm3d.mesh.simplicial import Group, Simplicial
 from thm3d.mesh.voronoi import voronoi
@@ -57,9 +57,12 @@ def prepare_whole(
     if bodies.max():
         whole.bodies = bodies[mesh.cell_of]
         place = point_text(centres[bodies == np.bincount(bodies).argmin()][0])
+        remedy = "If they should touch, join them (in Gmsh: BooleanFragments)"
+        if case.mesh.file and is_deck(case.mesh.file):
+            remedy = "ACTNUM can leave them out, or make the cells between them active"
         whole.doubts.append(
             f"{source.place(('mesh',))}: it falls into {bodies.max() + 1} bodies that share no face, the smallest at {place}; "
-            "nothing passes between them. If they should touch, join them (in Gmsh: BooleanFragments)"
+            f"nothing passes between them. {remedy}"
         )
     if size := case.mesh.agglomerate:
         whole.input_centres = centres[mesh.cell_of]

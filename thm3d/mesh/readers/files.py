@@ -41,6 +41,10 @@ def blaming(source: Source, path: Path | None, *keys: str) -> Iterator[None]:
         raise InputError(f"{place}: {path.name + ': ' if path else ''}{error}") from None
 
 
+def is_deck(path: Path) -> bool:
+    return path.suffix.lower() in _DECKS
+
+
 def is_streamable(path: Path) -> bool:
     return _READERS.get(path.suffix.lower()) is read_xdmf and can_stream(path)
 
@@ -51,7 +55,7 @@ def read_mesh(path: Path, scale: float = 1.0, unit: float = 1.0) -> RawMesh:
         return mesh_geo(path, scale, unit)
     if suffix == ".unv":
         return read_unv(path, unit)
-    if suffix in _DECKS:
+    if is_deck(path):
         from thm3d.mesh.readers.corner_point import read_grdecl
 
         return read_grdecl(path, unit)
