@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from thm3d.arrays import Bools, Floats, Ints, sum_by
@@ -140,5 +140,7 @@ class _Membrane:
         shift, basis = self._constraints(z, trial)
         if basis.shape[1]:
             matrix = (basis.T @ laplacian @ basis).tocsc()
-            shift = shift - basis @ spsolve(matrix, basis.T @ (laplacian @ shift), "MMD_AT_PLUS_A")
+            # The matrix is positive definite, and pivoting would undo the ordering.
+            factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+            shift = shift - basis @ factors.solve(basis.T @ (laplacian @ shift))
         return shift.reshape(-1, 2)
