@@ -81,3 +81,14 @@ def test_a_curve_is_never_extended():
     values, held = sampled(at, np.array([1.0, 2, 3]), np.array([4.0, 6, 20]), [2.0])
     assert values == pytest.approx([np.nan, np.nan, 4, 5, 6, 20, 20, np.nan], nan_ok=True)
     assert at[held].tolist() == [0.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    "times", [["time [d]", *"1234"], ["date", *(f"2024-03-0{i}" for i in "2345")]]
+)
+def test_values_keep_their_columns_among_many_gaps(tank, tmp_path, times):
+    cells = ["w.rate [l/s]\tfar.pressure [MPa]", "\t7.5", "\t", "2.5\t", "\t"]
+    rate, far = compared(tank, tmp_path, "\n".join(map("\t".join, zip(times, cells, strict=True))))
+    assert [*rate.times, *rate.measured, *far.times, *far.measured] == pytest.approx(
+        [3, 2.5, 1, 7.5]
+    )

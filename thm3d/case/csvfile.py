@@ -129,10 +129,17 @@ def parse_sheet(text: str, name: str, *, headed: bool = False) -> Sheet:
     sample = [line for _, line in lines[-50:] if LEADING_NUMBER.match(line.lstrip(' "'))]
     options = (_delimiter(*sample), _delimiter(*sample[-1:]), _delimiter(lines[-1][1]))
     delimiter = next((mark for mark in options if mark != " "), " ")
+    # With many gaps, most rows are a time alone. Spaces would close the gaps in the others.
+    filled = [line for line in sample if not _lacks_values([line.strip()])]
+    delimiter = _delimiter(*filled) if delimiter == " " else delimiter
     rows = [(number, _split(line, delimiter, f"{name}:{number}")) for number, line in lines]
     first = _first_dated(rows)
     if first is None:
         first = next((i for i in range(len(rows)) if _starts_data(rows[i : i + 2])), None)
+    if first is None:  # dated rows, of which no two in turn have values
+        first = next(
+            (i for i, (_, own) in enumerate(rows) if is_date(own[0]) and _is_row(own)), None
+        )
     if first is None:
         raise ValueError(f"{name}: it needs rows of two or more numbers, and has none")
     width = len(rows[first][1])
