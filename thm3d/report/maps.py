@@ -282,7 +282,7 @@ class Fields:
             Panel(self.scene, own.view, window, own.view.title)
             for own, window in zip(sheets, windows, strict=True)
         ]
-        panels[0].section = sheets[1].view if len(sheets) == 2 else None
+        panels[0].sections = [sheet.view for sheet in sheets[1:]]
         if not self.scene.solid:
             close = close_up(self.scene, sheets[0].view, sheets[0].cuts[-1])
             if np.ptp(close, axis=0).max() < 0.15 * np.ptp(windows[0], axis=0).max():
@@ -322,6 +322,24 @@ class Fields:
         )
         return filter(None, [*films, *map(self.film, wanted)])
 
+    def _fault_window(self, view: View, sheets: dict[Quantity, _Sheet]) -> Floats:
+        """Pressure spreads far, so it has a say only if there is nothing else."""
+        boxes = [
+            sheet.stirred(0.3, change=self.has_start, signed=own.signed)
+            for own, sheet in sheets.items()
+            if own is not PRESSURE or len(sheets) == 1
+        ]
+        limits = next(iter(sheets.values())).limits
+        box = np.clip(
+            bounds(np.concatenate([*boxes, *map(view.project, self.scene.active)])), *limits
+        )
+        window = fitted(box, limits, (1.2, 2.2), view.stretch)
+        return (
+            window
+            if np.ptp(window, axis=0).prod() < 0.5 * np.ptp(limits, axis=0).prod()
+            else limits
+        )
+
     def fault_films(self) -> Iterator[Film]:
         """In 3D. Of many faults, only the last time is drawn."""
         scene, faults = self.scene, self.faults
@@ -338,12 +356,7 @@ class Fields:
             sheets = {own: each[0] for own, each in found.items() if not self._is_still(own, each)}
             if not (sheets := dict(list(sheets.items())[:4])):
                 continue
-            boxes = [
-                sheet.stirred(0.45, change=self.has_start, signed=own.signed)
-                for own, sheet in sheets.items()
-            ]
-            limits = next(iter(sheets.values())).limits
-            window = fitted(bounds(np.array(boxes)), limits, (1.2, 2.0), view.stretch)
+            window = self._fault_window(view, sheets)
             shown = [
                 (own, sheet, self._scale(own, [sheet], [window])) for own, sheet in sheets.items()
             ]
@@ -355,7 +368,9 @@ class Fields:
             across = 1 if panels[0].shape > 2.6 else 2
             rows = [panels[start : start + across] for start in range(0, len(panels), across)]
             caption = f"{name}: {view.title}. Each facet shows its mean."
-            caption += " Wells and sources are projected onto it." * bool(scene.active)
+            caption += " Wells are shown where they cross its plane, or else projected." * any(
+                mark.kind == "well" for mark in scene.marks
+            )
             yield Film(
                 caption, self._film(rows, shown, moving=len(scene.fault_names) <= _MOST_FAULT_FILMS)
             )

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -12,8 +11,8 @@ from thm3d.errors import InputError
 from thm3d.parallel import on_root
 from thm3d.physics.compose import Problem
 from thm3d.problem.domain import Domain
-from thm3d.report.panels import Panel, arranged, bounds, close_up
-from thm3d.report.slices import Grid, outlines
+from thm3d.report.panels import Panel, arranged, bounds, close_up, fitted
+from thm3d.report.slices import Cut, Grid, outlines
 from thm3d.report.style import ROCKS, plain, styled
 from thm3d.report.views import Scene, View
 from thm3d.results.layout import layout
@@ -27,39 +26,66 @@ def _contours(panel: Panel, heights: Floats, window: Floats) -> None:
         x, y, heights[::3, ::3], 7, colors="#59626e", linewidths=0.6, linestyles="-"
     )
     panel.axes.clabel(lines, fontsize=7, fmt=lambda height: f"{height:,.10g}")
-    panel.axes.set_title(panel.axes.get_title("left") + ", and its top", y=1, pad=5)
+    panel.axes.set_title(plain(panel.title.replace("Map within", "Top of", 1)), y=1, pad=5)
+
+
+def _across_faults(scene: Scene, section: View) -> Panel | None:
+    """A second section, from the wells to the nearest fault, if the first runs along the faults."""
+    if not (scene.faults and scene.active):
+        return None
+    view, wells = scene.across(section), np.concatenate(scene.active)
+    nearest, reaches = [], []
+    for own in (section, view):
+        spots = own.project(own.slice(scene.faults).points).reshape(-1, 2)
+        distances = np.linalg.norm(spots - own.project(wells).mean(axis=0), axis=1)
+        nearest.append(spots[np.argsort(distances)[:1]])
+        reaches.append(distances.min(initial=np.inf))
+    if reaches[1] >= 0.5 * reaches[0]:
+        return None
+    box = bounds(np.concatenate([view.project(wells), nearest[1]]))
+    box[:, 0] += np.array([-0.6, 0.6]) * np.ptp(box[:, 0])
+    window = fitted(box, bounds(view.project(view.slice(scene.grid).points)), (3.2, 3.6))
+    return Panel(scene, view, window, view.title, probes=True)
+
+
+def _rows(scene: Scene, cuts: dict[View, Cut], least: float) -> list[list[Panel]]:
+    """The whole, and a closer look if that has less than this share of its area."""
+    whole, closer = (
+        [Panel(scene, view, window(view), title or view.title, probes=True) for view in cuts]
+        for title, window in (
+            ("", lambda view: bounds(view.project(cuts[view].points))),
+            ("Closer", lambda view: close_up(scene, view, cuts[view])),
+        )
+    )
+    areas = np.array(
+        [[np.ptp(own.window, axis=0).prod() for own in row] for row in (whole, closer)]
+    )
+    closer = closer if (areas[1] < least * areas[0]).any() else []
+    if len(cuts) < 2:
+        rows = [whole, closer] if whole[0].shape > 2 else [whole + closer]
+        return [row for row in rows if row]
+    extra = [own] if (own := _across_faults(scene, whole[1].view)) else []
+    for panel in whole[:1] + closer[:1]:
+        panel.sections = [own.view for own in whole[1:] + extra]
+    # Beside a long section, the map would be tiny.
+    rows = [whole[:1], whole[1:]] if whole[1].shape > 3 * whole[0].shape else [whole]
+    return [row for row in (*rows, closer, extra) if row]
 
 
 def model_figure(scene: Scene, views: list[View], *, mesh: bool) -> Figure:
-    """The whole of it, and a closer look where that shows more."""
     cuts = {view: cut for view in views if len((cut := view.slice(scene.grid)).parents)}
-    limits = {view: bounds(view.project(cut.points)) for view, cut in cuts.items()}
-    rows = [[Panel(scene, view, limits[view], view.title, probes=True) for view in cuts]]
-    windows = {view: close_up(scene, view, cut) for view, cut in cuts.items()}
-    share = min(
-        np.ptp(windows[own], axis=0).prod() / np.ptp(limits[own], axis=0).prod() for own in cuts
-    )
-    if share < (0.4 if mesh else 0.03):
-        closer = [Panel(scene, view, windows[view], "Closer", probes=True) for view in cuts]
-        rows = [*rows, closer] if scene.solid or rows[0][0].shape > 2 else [rows[0] + closer]
-    for row in (row for row in rows if len(row) == 2 and scene.solid):
-        row[0].section = row[1].view
-    if (
-        len(cuts) == 2 and rows[0][1].shape > 3 * rows[0][0].shape
-    ):  # side by side, the map would be tiny
-        rows[:1] = [[panel] for panel in rows[0]]
+    rows = _rows(scene, cuts, 0.4 if mesh else 0.03)
     present = np.unique(scene.grid.labels)[: min(len(ROCKS), len(scene.materials))]
     figure = arranged(rows, foot=0.22 * -(-len(present) // 5) + 0.1)
     for panel in (panel for row in rows for panel in row):
-        cut = cuts[panel.view]
+        cut = cuts.get(panel.view) or panel.view.slice(scene.grid)
         panel.show(cut)
         panel.name_layers(cut)
         if panel.view.relief and panel.title != "Closer":
             _contours(panel, *panel.view.relief)
         if mesh:
             edges = outlines(panel.view.project(cut.points), scene.grid.cells[cut.parents])
-            lines = LineCollection(list(edges), colors="#7c828c", linewidths=0.2, zorder=1)
-            panel.axes.add_collection(lines, autolim=False)
+            panel.overlay.lines(edges, colors="#7c828c", linewidths=0.2, zorder=1)
     keys = [
         Patch(fc=ROCKS[i % len(ROCKS)], ec="#4b5563", lw=0.5, label=plain(scene.materials[i]))
         for i in present

@@ -21,7 +21,7 @@ from thm3d.results.wording import Wording, number, symbol
 
 # The answers that get a card, by the ends of their keys; the rest are in a table.
 _LEADING = (
-    "power_mean", "cooled_by_1K", "heat_produced", "fluid_temperature_min", "wall_temperature_max",
+    "power_mean", "heat_produced", "heat_injected", "cooled_by_1K", "temperature_end", "fluid_temperature_min", "wall_temperature_max",
     "wellhead_pressure_max", "slip_tendency_max", "subsidence", "uplift", "shear_margin_min", "temperature_max",
     "pressure_rise", "slip_max", "pressure_max", "power_max", "displacement_max",
 )  # fmt: skip
@@ -85,8 +85,8 @@ def _worth_showing(found: list[Answer]) -> list[Answer]:
     """A little warming beside much cooling is mostly the mesh's overshoot, and so is the reverse."""
     values = {answer.key: answer.value or 0 for answer in found}
     rise, drop = values.get("temperature_rise", 0), values.get("temperature_drop", 0)
-    dropped = ["temperature_rise", "temperature_max"] * (rise < 0.1 * drop)
-    dropped += ["temperature_drop"] * (drop < 0.1 * rise)
+    dropped = ["temperature_rise", "temperature_max"] * (rise < 0.2 * drop)
+    dropped += ["temperature_drop"] * (drop < 0.2 * rise)
     return [answer for answer in found if answer.key not in dropped]
 
 
@@ -104,6 +104,9 @@ def _leading(found: list[Answer]) -> list[Answer]:
         for answer in found
         if ends[answer] == end not in lesser and not answer.key.endswith(".temperature_max")
     ]
+    for end in ("slip_tendency_max", "slip_max"):  # only the worst fault's
+        faults = sorted((own for own in chosen if ends[own] == end), key=lambda own: own.value or 0)
+        chosen = [own for own in chosen if own not in faults or (own is faults[-1] and own.value)]
     return chosen[:_MOST_CARDS] if len(found) > 6 else found
 
 

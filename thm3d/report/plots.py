@@ -1,5 +1,6 @@
 """Curves from a run's tables."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,22 +20,24 @@ from thm3d.results.wording import Wording, number, symbol
 
 _MOST_NAMES, _MOST_AXES = 12, 3  # in one legend, and for one quantity
 _VISIBLE = 0.15  # the share of an axis over which a curve must range, to be read on it
-_STRESSES = ("stress_xx", "stress_yy", "stress_zz")
+_LEVELS = ("temperature", "pressure", "wellhead", "stress")  # whose zero says nothing
 _OF_FAULTS = ("slip_tendency_max", "coulomb_stress_change_max", "slip_max", "slipping_area")
-# The quantities that are drawn. Those in one tuple are of a kind, and may share an axis.
-_DRAWN: dict[str, Sequence[str | tuple[str, ...]]] = {
+# The quantities that are drawn. Those in one text are of a kind, and may share an axis.
+_DRAWN = {
     "wells": (
-        ("temperature", "wellhead_temperature"), "doublet", "rate", "pressure", "wellhead_pressure",
+        "temperature wellhead_temperature", "power", "rate", "pressure", "wellhead_pressure",
         "pump_power", "power_unmet",
     ),
-    "boreholes": (("inlet_temperature", "outlet_temperature", "wall_temperature"), "power"),
-    "probes": ("temperature", "pressure", *(f"displacement_{axis}" for axis in "xyz"), *_STRESSES),
+    "boreholes": ("inlet_temperature outlet_temperature wall_temperature", "power"),
+    "probes": (
+        "temperature", "pressure", *(f"displacement_{axis}" for axis in "xyz"),
+        *(f"stress_{axis}{axis}" for axis in "xyz"),
+    ),
     "faults": (*_OF_FAULTS, "aperture_mean"),
     "surfaces": _OF_FAULTS,
     "boundaries": ("fluid_inflow", "heat_inflow", *(f"force_{axis}" for axis in "xyz")),
 }  # fmt: skip
 _TITLES = {
-    "wells.doublet": "thermal power produced",
     "wells.power": "thermal power into the rock",
     "wells.rate": "rate into the rock",
     "wells.pressure": "pressure at the screen",
@@ -45,10 +48,11 @@ _TITLES = {
 
 @dataclass(frozen=True, eq=False)
 class _Curve:
+    column: str
     label: str
     values: Floats
     colour: str
-    dashed: bool = False
+    line: str
 
 
 def panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -64,7 +68,7 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
 
 
 def draw(panel: Axes, x: Any, y: Any, label: str, **style: Any) -> None:
-    marker = "o" if len(x) < 8 and "drawstyle" not in style else None
+    marker = "o" if len(x) < 8 else None
     width = 1.5 if len(x) < 2000 else 0.5
     panel.plot(x, y, marker=marker, markersize=3, linewidth=width, label=plain(label), **style)
 
@@ -114,87 +118,94 @@ def sharing(curves: Sequence[Floats]) -> list[list[int]]:
     return sorted(sorted(group) for group in groups)
 
 
-def _curves(
-    results: Results, name: str, table: dict[str, Any]
-) -> Iterator[tuple[str, str, list[_Curve]]]:
-    """For each kind of quantity: its name, a column that has its unit, and its curves."""
-    entries = list(dict.fromkeys(column.rpartition(".")[0] for column in table if "." in column))
-    doublets = results.summary.get("doublets", {}) if name == "wells" else {}
-    for kind in _DRAWN[name]:
-        if kind == "doublet":
-            kind = "doublet" if doublets else "power"
-        quantities, found, columns = (kind,) if isinstance(kind, str) else kind, [], []
-        for i, entry in enumerate(entries):
-            for j, quantity in enumerate(quantities):
-                column = (
-                    f"{entry}.{'power' if kind == 'doublet' and entry in doublets else quantity}"
-                )
-                if column not in table or not np.isfinite(table[column]).any():
-                    continue
-                values = np.where(np.isinf(table[column]), np.nan, table[column])
-                curve = _Curve(
-                    entry, -values if kind == "doublet" else values, CURVES[i % len(CURVES)]
-                )
-                if len(quantities) > 1 and "_" in quantity:
-                    curve = replace(
-                        curve, label=f"{entry}, {quantity.partition('_')[0]}", dashed=j > 0
-                    )
-                if name == "boreholes" and len(entries) == 1:
-                    curve = replace(curve, colour=CURVES[j], dashed=False)
-                if (
-                    name == "wells" and "temperature" in quantity
-                ):  # that of standing water says little
-                    rate = np.abs(table[f"{entry}.rate"])
-                    curve = replace(
-                        curve, values=np.where(rate >= 1e-4 * rate.max(), values, np.nan)
-                    )
-                found.append(curve)
-                columns.append(column)
-        if name == "faults" and kind == "aperture_mean":
-            found = [curve for curve in found if np.ptp(curve.values)]
-        if any(np.nan_to_num(curve.values).any() for curve in found):
-            yield quantities[0], columns[0], found
+def _entries(table: dict[str, Any]) -> list[str]:
+    return list(dict.fromkeys(column.rpartition(".")[0] for column in table if "." in column))
+
+
+def _colours(name: str, table: dict[str, Any]) -> dict[str, str]:
+    """The coldest well is blue, and the warmest red."""
+    entries = _entries(table)
+    wells = [own for own in entries if name == "wells" and f"{own}.temperature" in table]
+    wells.sort(key=lambda own: table[f"{own}.temperature"].mean())
+    order = dict.fromkeys(wells[:1] + wells[-1:] + entries)
+    return {entry: CURVES[i % len(CURVES)] for i, entry in enumerate(order)}
+
+
+def _curves(name: str, table: dict[str, Any], quantities: list[str]) -> Iterator[_Curve]:
+    colours = _colours(name, table)
+    for entry, (place, quantity) in itertools.product(_entries(table), enumerate(quantities)):
+        column, label = f"{entry}.{quantity}", entry
+        values = (
+            np.where(np.isfinite(table[column]), table[column], np.nan) if column in table else None
+        )
+        if values is None or np.isnan(values).all():
+            continue
+        if name == "wells" and "temperature" in quantity:  # that of standing water says little
+            rate = np.abs(table[f"{entry}.rate"])
+            values = np.where(rate >= 1e-4 * rate.max(), values, np.nan)
+        if len(quantities) > 1 and "_" in quantity:
+            label += f", {quantity.partition('_')[0]}"
+        if name == "boreholes" and len(colours) == 1:
+            yield _Curve(column, label, values, CURVES[place], "-")
+        else:
+            yield _Curve(column, label, values, colours[entry], ("-", "--", ":")[place])
+
+
+def _kinds(results: Results, name: str, table: dict[str, Any]) -> dict[str, list[_Curve]]:
+    """The curves that are worth drawing, by their quantity."""
+    kinds = {
+        own[0]: list(_curves(name, table, own)) for own in (each.split() for each in _DRAWN[name])
+    }
+    if doublets := name == "wells" and results.summary.get("doublets"):
+        plants = (own for own in kinds["power"] if own.label in doublets)
+        kinds["power"] = [replace(own, values=-own.values) for own in plants]
+    sizes = {
+        key: max((np.nanmax(np.abs(c.values)) for c in own), default=0)
+        for key, own in kinds.items()
+    }
+    moved = max((size for key, size in sizes.items() if key.startswith("displacement")), default=0)
+    dropped = {
+        key for key, size in sizes.items() if size <= 0.01 * moved * key.startswith("displacement")
+    }
+    if results.summary.get("balance"):  # forces and stresses are for those who solve nothing else
+        dropped |= {key for key in kinds if key.startswith(("force", "stress"))}
+    if not any(np.ptp(own.values) for own in kinds.get("aperture_mean", ())):
+        dropped.add("aperture_mean")
+    return {key: own for key, own in kinds.items() if key not in dropped}
+
+
+def _held(results: Results, table: dict[str, Any], driver: Floats, y: Floats) -> tuple[Any, Floats]:
+    """A row ends its step. Where the driver jumps, the value is drawn over all of that step."""
+    x = times(table)
+    start = 0 if x is table["time"] else np.datetime64(results.summary["start"][:19])
+    rows = np.flatnonzero(np.abs(np.diff(driver, prepend=0)) > 0.04 * np.abs(driver).max())
+    return np.insert(x, rows, np.append(start, x)[rows]), np.insert(y, rows, y[rows])
 
 
 def histories(results: Results, name: str) -> Figure | None:
     """Of a table whose columns are NAME.QUANTITY."""
-    table, units = results.table(name), results.units(name)
-    kinds = list(_curves(results, name, table))
-    if name == "boundaries" and results.summary.get("balance"):
-        kinds = [kind for kind in kinds if not kind[0].startswith("force")]
-    if name == "probes" and len(kinds) > 6:  # the stresses are for those who solve little else
-        kinds = [kind for kind in kinds if kind[0] not in _STRESSES]
-    shown = [
-        (quantity, column, [curves[i] for i in group])
-        for quantity, column, curves in kinds
-        for group in (
-            sharing([own.values for own in curves])
-            if name in ("wells", "probes")
-            and quantity.startswith(("temp", "press", "wellhead", "stress"))
-            else [range(len(curves))]
-        )
-    ]
+    table, units, shown = results.table(name), results.units(name), []
+    for quantity, curves in _kinds(results, name, table).items():
+        level = name in ("wells", "probes") and quantity.startswith(_LEVELS)
+        groups = sharing([own.values for own in curves]) if level else [list(range(len(curves)))]
+        shown += [(quantity, [curves[i] for i in group]) for group in groups]
     if not shown:
         return None
     figure, axes = panels(len(shown))
-    for panel, (quantity, column, curves) in zip(axes, shown, strict=True):
+    for panel, (quantity, curves) in zip(axes, shown, strict=True):
         for curve in curves:
-            x, y, style = times(table), curve.values, dict[str, Any](color=curve.colour)
-            if quantity == "rate" or (name, quantity) == (
-                "boreholes",
-                "power",
-            ):  # a row ends its step
-                start = (
-                    np.datetime64(results.summary["start"][:19]) if x is not table["time"] else 0
-                )
-                x, y, style["drawstyle"] = np.append(start, x), np.append(y[0], y), "steps-pre"
-            draw(panel, x, y, curve.label, linestyle="--" if curve.dashed else "-", **style)
-        words = quantity.split("_")
-        words = {"max": ["greatest", *words[:-1]], "mean": ["mean", *words[:-1]]}.get(
-            words[-1], words
-        )
-        title = _TITLES.get(f"{name}.{quantity}", " ".join(words).replace("coulomb", "Coulomb"))
-        finish(panel, title, units[column])
+            x, y, entry = times(table), curve.values, curve.column.rpartition(".")[0]
+            if name in ("wells", "boreholes") and "temperature" not in quantity:
+                driver = table.get(f"{entry}.rate", table.get(f"{entry}.power"))
+                x, y = _held(results, table, driver, y)
+            draw(panel, x, y, curve.label, color=curve.colour, linestyle=curve.line)
+        words = quantity.replace("coulomb", "Coulomb").split("_")
+        if words[-1] in ("max", "mean"):
+            words = [words[-1].replace("max", "greatest"), *words[:-1]]
+        title = _TITLES.get(f"{name}.{quantity}", " ".join(words))
+        if name == "wells" and quantity == "power" and results.summary.get("doublets"):
+            title = "thermal power produced"
+        finish(panel, title, units[curves[0].column])
         label_time(panel, table, units)
     return figure
 

@@ -64,8 +64,8 @@ def png(figure: Figure, *, drawn: bool = False) -> bytes:
     assert isinstance(canvas, FigureCanvasAgg)
     if not drawn:
         canvas.draw()  # type: ignore[no-untyped-call]
-    pixels = np.asarray(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
-    image = Image.fromarray(pixels).quantize(256, Image.Quantize.FASTOCTREE)
+    pixels = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+    image = Image.fromarray(pixels).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
     palette = np.reshape(image.getpalette() or [], (-1, 3))
     palette[palette.min(axis=1) >= 252] = 255
     image.putpalette(palette.ravel().tolist())

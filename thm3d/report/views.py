@@ -36,6 +36,7 @@ class View:
     away: Callable[[Floats], Floats] | None = None  # how far points lie from it
     stretch: float = 1.0  # of its second axis, to true lengths
     line: Floats = field(default_factory=lambda: np.zeros((0, 3)))  # a section's, on a map
+    ends: str = ""  # the letters at the ends of that line
     wall: Cut | None = None  # the rock under a plane fault
     relief: tuple[Floats, Floats] | None = None  # the top of a map's layer, and that image's window
 
@@ -175,7 +176,7 @@ class Scene:
         along = along / np.linalg.norm(along)
         return along * np.sign(along[np.abs(along).argmax()]), one
 
-    def _section(self, middles: Floats, path: Floats) -> View:
+    def _section(self, middles: Floats, path: Floats, ends: str = "AB") -> View:
         """Upright. It bends to pass through a few wells that are not in line."""
         spots, size = (
             middles[:, self.axes],
@@ -188,7 +189,10 @@ class Scene:
             u, v = u[[0, -1]], np.zeros(2)
         u, v = np.r_[u[0] - size, u, u[-1] + size], np.r_[v[0], v, v[-1]]
         distance = np.append(0, np.cumsum(np.hypot(np.diff(u), np.diff(v)))) - size
-        name, where = "distance along the section" + self.unit, "Section A\N{EN DASH}B"
+        name, where = (
+            "distance along the section" + self.unit,
+            "Section " + "\N{EN DASH}".join(ends),
+        )
         if np.abs(along).max() > 1 - 1e-9 and np.ptp(v) < 1e-9 * size:  # it is along an axis
             distance, name = u + origin @ along, self.label(self.axes[np.abs(along).argmax()])
             other = int(np.abs(along).argmin())
@@ -212,7 +216,14 @@ class Scene:
         line = np.zeros((len(u), 3))
         line[:, self.axes] = origin + np.column_stack([u, v]) @ frame.T
         labels = name, self.label(self.vertical)
-        return View("section", where, labels, project, across, across, away, line=line)
+        return View("section", where, labels, project, across, across, away, line=line, ends=ends)
+
+    def across(self, section: View) -> View:
+        """The section at right angles to this one, through its middle."""
+        middle, along = section.line[1:-1].mean(axis=0), section.line[-1] - section.line[-2]
+        return self._section(
+            middle[None], np.array([0 * along, np.cross(along, np.eye(3)[self.vertical])]), "CD"
+        )
 
     def on_fault(self, label: int) -> View:
         """Seen square on; a fault that lies nearly flat is seen from above."""
@@ -230,8 +241,12 @@ class Scene:
             weights @ corners.mean(axis=1) / weights.sum(),
             np.linalg.norm(normal[self.axes]),
         )
+
+        def away(points: Floats) -> Floats:
+            return np.asarray((points - centre) @ normal)
+
         if sine < 0.35:
-            return self._flat("fault", "seen from above", own)
+            return self._flat("fault", "seen from above", own, None, away)
         strike = np.array([-normal[self.axes[1]], normal[self.axes[0]]]) / sine
         main = int(np.abs(strike).argmax())
         strike *= np.sign(strike[main])
@@ -246,8 +261,8 @@ class Scene:
         title = f"it dips at {number(np.degrees(np.arcsin(min(sine, 1))), 2)}°"
         labels = name, self.label(self.vertical)
         size, wall = np.ptp(corners, axis=(0, 1)).max(), None
-        if np.abs((corners - centre) @ normal).max() < 1e-3 * size and np.ptp(self.grid.labels):
+        if np.abs(away(corners)).max() < 1e-3 * size and np.ptp(self.grid.labels):
             normal *= -1 if normal[self.vertical] < 0 else 1
-            wall = cut(self.grid, (self.grid.points - centre) @ normal + 1.1e-3 * size)
+            wall = cut(self.grid, away(self.grid.points) + 1.1e-3 * size)
             title += "; the layers are those under it"
-        return View("fault", title, labels, project, own, stretch=1 / float(sine), wall=wall)
+        return View("fault", title, labels, project, own, None, away, 1 / float(sine), wall=wall)

@@ -237,9 +237,8 @@ class _Answers:
         table = self._table("faults")
         for name in (name for name in faults if f"{name}.slip_max" in table):
             time, tendency = table["time"], table[f"{name}.slip_tendency_max"]
-            yield self._tendency(
-                name, table, self._place(table, f"{name}.slip_tendency_max", tendency)
-            )
+            place = self._place(table, f"{name}.slip_tendency_max", tendency)
+            yield self._tendency(name, table, place)
             if name not in words.layout.get(
                 "frictional", [name] * bool(faults[name].get("seismic_moment"))
             ):

@@ -46,6 +46,7 @@ class Wording:
         self._names.setdefault("pressure", self._names.get("stress", "Pa"))
         self.physical = _OWN not in self._names.values()
         self.start = datetime.fromisoformat(summary["start"]) if "start" in summary else None
+        self._long = summary.get("time", 0) > 60 * DAY  # so that hours do not matter
         self.layout: dict[str, Any] = summary.get("layout", {})
         self.transient: bool = self.layout.get("transient", summary["steps"] > 1)
 
@@ -82,7 +83,7 @@ class Wording:
         seconds = self.to_si(time, "time")
         if self.start:
             text = short_date(self.start, seconds)
-            return text.partition(" ")[0] if seconds > 60 * DAY else text
+            return text.partition(" ")[0] if self._long else text
         if self.physical and seconds:
             for scale, name in ((365.25 * DAY, "years"), (DAY, "days"), (3600, "hours"), (1, "s")):
                 if seconds >= scale * (1 - 1e-9) and (
