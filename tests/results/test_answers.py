@@ -135,3 +135,68 @@ def test_a_run_that_did_not_end_has_no_answers():
     stopped = solve(channel(end="0.2 year", step="0.1 year"), callback=lambda _: True)
     with pytest.raises(thm3d.InputError, match="interrupted, so it has no answers"):
         answers(stopped)
+
+
+def test_a_borehole_gives_what_is_asked_of_it():
+    hole = {"path": [[5, 5]], "radius": 0.07, "resistance": 0.1, "flow": "0.5 l/s"}
+    case = {
+        "physics": ["heat"],
+        "mesh": box(4, 4, size=[10, 10]) | {"thickness": 80},
+        "fluid": BRINE,
+        "materials": {"default": SANDSTONE},
+        "initial": {"temperature": "20 degC"},
+        "boreholes": {"loop": hole | {"power": {"table": [[0, "-3 kW"], ["10 day", "1 kW"]]}}},
+        "time": {"end": "20 day", "step": "10 day", "method": "backward_euler"},
+        "output": {"units": UNITS, "fields": []},
+    }
+    results = solve(case)
+    found, ranges = values(results), results.summary["boreholes"]["loop"]["range"]
+    assert found["loop.power_max"] == pytest.approx(3)
+    assert found["loop.heat_produced"] == pytest.approx((3 - 1) * 240 / 1e3, rel=0.01)
+    assert found["loop.fluid_temperature_min"] == pytest.approx(
+        ranges["inlet_temperature"][0] - 273.15
+    )
+    # The inlet is colder than the wall by R × the power a metre, and half the fluid's warming.
+    colder = 0.1 * 3000 / 80 + 3000 / (2 * 0.5 * 4190)
+    assert found["loop.wall_temperature_min"] - found[
+        "loop.fluid_temperature_min"
+    ] == pytest.approx(colder, rel=0.03)
+
+
+def test_a_fault_slips_once_its_tendency_reaches_its_friction():
+    """Simple shear across a level fault: the shear stress is G × (the top's shift - slip) / height."""
+    shift = {"table": [[0, 0], [2, 0.016], [3, 0.012]], "interpolation": "linear"}
+    case = {
+        "physics": ["mechanics"],
+        "mesh": box(2, 2, size=[4, 2]),
+        "materials": {"default": {"young_modulus": "2.5 GPa", "poisson_ratio": 0.25}},
+        "faults": {"joint": {"where": "abs(y - 1) < 0.01", "friction": 0.6}},
+        "initial": {"stress": "-10 MPa"},
+        "boundaries": {
+            "ymin": {"displacement": "fixed"},
+            "ymax": {"displacement": [shift, 0]},
+            "sides": {"region": ["xmin", "xmax"], "displacement": [None, 0]},
+        },
+        "time": {"end": 1, "step": 1},
+        "output": {"units": {"displacement": "mm"}, "fields": []},
+    }
+    found = values(solve(case))
+    assert (found["joint.slip_tendency_max"], found["joint.first_slip"]) == (
+        pytest.approx(0.4),
+        None,
+    )
+    found = values(solve(case, {"time.end": 3}))
+    assert found["joint.slip_tendency_max"] == pytest.approx(0.6, rel=1e-4)
+    assert (found["joint.slip_max"], found["joint.first_slip"]) == (
+        pytest.approx(16 - 12, rel=1e-4),
+        2,
+    )
+
+
+def test_real_water_starts_at_the_undisturbed_temperature():
+    """Its enthalpy falls with its pressure, and that is no cooling."""
+    changes = {"fluid": "water", "wells.back": None, "wells.out.produce": "1 l/s"}
+    results = solve(channel(end="1 hour", step="1 hour"), changes)
+    first = results.table("wells")["out.temperature"][0] + 273.15
+    assert results.summary["peaks"]["pressure_change"]["max"]["value"] < -5e5
+    assert results.summary["undisturbed"]["out"] == pytest.approx(first, abs=0.05)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -363,7 +363,7 @@ class Fields:
             panels = []
             for _, _, scale in shown:
                 title, _, unit = scale.label.partition(" [")
-                bar = Scale(unit.removesuffix("]"), scale.levels, scale.colours, scale.beyond)
+                bar = replace(scale, label=unit and f"[{unit}")
                 panels.append(Panel(scene, view, window, title[0].upper() + title[1:], bar))
             across = 1 if panels[0].shape > 2.6 else 2
             rows = [panels[start : start + across] for start in range(0, len(panels), across)]

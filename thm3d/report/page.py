@@ -85,8 +85,9 @@ def _worth_showing(found: list[Answer]) -> list[Answer]:
     """A little warming beside much cooling is mostly the mesh's overshoot, and so is the reverse."""
     values = {answer.key: answer.value or 0 for answer in found}
     rise, drop = values.get("temperature_rise", 0), values.get("temperature_drop", 0)
-    dropped = ["temperature_rise", "temperature_max"] * (rise < 0.2 * drop)
-    dropped += ["temperature_drop"] * (drop < 0.2 * rise)
+    dropped = ["temperature_rise", "temperature_max"] * (rise <= 0.2 * drop)
+    dropped += ["temperature_drop"] * (drop <= 0.2 * rise)
+    dropped += [key for key in ("pressure_rise", "pressure_drop") if not values.get(key)]
     return [answer for answer in found if answer.key not in dropped]
 
 
@@ -180,13 +181,14 @@ class _Page:
 
     def _maps(self, fields: Fields) -> Iterator[str]:
         scene = fields.scene
-        yield tag("h2", "The model")
         caption = "The model as it is at the end." if fields.is_staged else "The model."
         caption += " Wells are projected, and thick where they are open." * any(
             m.kind == "well" and scene.solid for m in scene.marks
         )
         caption += " Triangles are probes." * any(mark.kind == "probe" for mark in scene.marks)
-        yield html.figure(caption, png(model_figure(scene, fields.views, mesh=False)))
+        if scene.marks or scene.faults or len(scene.materials) > 1:
+            picture = png(model_figure(scene, fields.views, mesh=False))
+            yield tag("h2", "The model") + html.figure(caption, picture)
         films, on_faults = list(fields.films()), list(fields.fault_films())
         yield "<section>" + tag("h2", "Maps and sections") * bool(films)
         if any(len(film.frames) > 1 for film in films + on_faults):

@@ -48,7 +48,9 @@ def close_up(scene: Scene, view: View, cut: Cut) -> Floats:
         box = bounds(np.concatenate([view.project(path) for path in scene.active]))
         order = np.argsort(np.linalg.norm(flat.mean(axis=1) - box.mean(axis=0), axis=1))
         cells = np.sort(np.unique(cut.grid.cells[cut.parents][order], return_index=True)[1])
-        box = bounds(np.concatenate([box, flat[order[cells[:150]]].mean(axis=1)]))
+        box = bounds(
+            np.concatenate([box, flat[order[cells[: 150 if scene.solid else 700]]].mean(axis=1)])
+        )
     else:
         sizes = np.ptp(cut.grid.points[cut.grid.simplices[cut.parents]], axis=1).max(axis=1)
         box = bounds(flat[sizes <= 1.5 * np.quantile(sizes, 0.1)])
@@ -87,10 +89,9 @@ class Panel:
         whole = np.tile(figure.get_size_inches(), 2)
         self.axes: Axes = figure.add_axes(tuple(box / whole))
         (left, bottom), (right, top) = self.window
-        axes, title, factor = self.axes, self.title, self._exaggeration
+        axes, labels, factor = self.axes, list(self.view.labels), self._exaggeration
         if factor != 1:
-            stretched = f"{'heights' if factor > 1 else 'widths'} × {max(factor, 1 / factor):.0f}"
-            title = f"{title} ({stretched})" if title else stretched.capitalize()
+            labels[factor > 1] += f", stretched × {max(factor, 1 / factor):.0f}"
         self._image = axes.imshow(
             np.zeros((1, 1, 4)), extent=(left, right, bottom, top), origin="lower", aspect="auto", interpolation="none"
         )  # fmt: skip
@@ -102,8 +103,10 @@ class Panel:
             and self.view.labels[1] == self.scene.label(self.scene.vertical)
         ):
             axes.invert_yaxis()
-        axes.set(xlabel=self.view.labels[0], ylabel=self.view.labels[1])
-        axes.set_title(plain(title), y=1, pad=5)
+        axes.set(xlabel=labels[0], ylabel=labels[1])
+        axes.set_title(
+            plain(self.title if box[2] > 2 else self.title.partition(",")[0]), y=1, pad=5
+        )
         for axis, length, room in ((axes.xaxis, box[2], 0.85), (axes.yaxis, box[3], 0.5)):
             axis.set_major_locator(MaxNLocator(max(int(length / room), 1), steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(_tick))
@@ -179,11 +182,13 @@ def _colour_bar(axes: Axes, scale: Scale, height: float) -> None:
     norm = BoundaryNorm(scale.levels, len(scale.colours))
     bar = Colorbar(axes, cmap=colours, norm=norm, extend=extend, spacing="uniform")
     ticks = scale.levels[:: int(np.ceil(len(scale.levels) * 0.125 / height))]
-    bar.set_ticks(
-        list(ticks),
-        labels=[_tick(round(own, 12 - int(np.log10(np.abs(ticks).max())))) for own in ticks],
-    )
-    bar.set_label(scale.label, fontsize=8.5)
+    order, label = int(np.floor(np.log10(np.abs(scale.levels).max()))), scale.label
+    power = 0 if -3 < order < 4 else 3 * round(order / 3)
+    if power:
+        factor = "10" + str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        label = label.replace("[", f"[{factor} ") if "[" in label else f"{label} [{factor}]"
+    bar.set_ticks(list(ticks), labels=[_tick(round(own / 10.0**power, 10)) for own in ticks])
+    bar.set_label(label.strip(), fontsize=8.5)
     axes.minorticks_off()
 
 

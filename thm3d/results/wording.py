@@ -24,6 +24,7 @@ def number(value: float, digits: int = 3) -> str:
         return f"{value + 0.0:g}"
     order = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     if -4 <= order < 7:
+        value = round(value, max(digits, 4) - 1 - order) if order > 3 else value
         return f"{value:,.{max(digits - 1 - order, 0)}f}"
     return f"{value:.{digits - 1}e}"
 
