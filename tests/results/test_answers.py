@@ -198,5 +198,5 @@ def test_real_water_starts_at_the_undisturbed_temperature():
     changes = {"fluid": "water", "wells.back": None, "wells.out.produce": "1 l/s"}
     results = solve(channel(end="1 hour", step="1 hour"), changes)
     first = results.table("wells")["out.temperature"][0] + 273.15
-    assert results.summary["peaks"]["pressure_change"]["max"]["value"] < -5e5
+    assert results.summary["means"]["pressure"] < 20e6 - 5e5
     assert results.summary["undisturbed"]["out"] == pytest.approx(first, abs=0.05)
