@@ -1,8 +1,8 @@
 """Faults of a mesh that no solver can work round."""
 
 import numpy as np
+import scipy
 from scipy.sparse import csr_matrix
-from scipy.spatial import KDTree
 
 from thm3d.arrays import Bools, Floats, Ints, chunks, point_text, row_labels
 from thm3d.mesh.geometry import area_vectors, longest_edges
@@ -93,7 +93,9 @@ def _seam(mesh: Mesh, nodes: Ints, corners: Floats) -> str | None:
     """Find boundary facets whose nodes all have a twin in the same place."""
     _, first, number = np.unique(nodes, return_index=True, return_inverse=True)
     points = corners.reshape(-1, mesh.dimension)[first]
-    twins = KDTree(points).query_pairs(1e-6 * np.min(longest_edges(corners)), output_type="ndarray")
+    twins = scipy.spatial.KDTree(points).query_pairs(
+        1e-6 * np.min(longest_edges(corners)), output_type="ndarray"
+    )
     split = np.isin(number, twins).reshape(nodes.shape).all(axis=1)
     if not split.any():
         return None

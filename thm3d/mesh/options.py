@@ -1,7 +1,7 @@
 """What a case asks of a mesh file, between reading it and spreading it: regions, units and mending."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from thm3d.case.checks import parts
 from thm3d.case.schema import Settings
@@ -131,6 +131,8 @@ def _merge_nodes(raw: RawMesh, gap: float) -> None:
         shortest = min(shortest, edges[edges > 0].min(initial=np.inf))
     reach = max(_TWINS * shortest, min(gap, shortest / 4)) if shortest < np.inf else 0
     places, same = np.unique(raw.points, axis=0, return_inverse=True)
-    labels = connected(KDTree(places).query_pairs(reach, output_type="ndarray"), len(places))
+    labels = connected(
+        scipy.spatial.KDTree(places).query_pairs(reach, output_type="ndarray"), len(places)
+    )
     raw.merge_nodes(labels[same.ravel()])
     raw.remarks.append(f"{len(raw.points) - labels.max() - 1} duplicate nodes were merged")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree, Voronoi
+import scipy
 
 from thm3d.arrays import Floats, Ints, offsets_of, sum_by
 from thm3d.mesh.clusters import connected
@@ -63,7 +63,7 @@ class _Triangles:
     def __init__(self, seeds: Floats, box: Floats) -> None:
         self._width = max(1.0, np.max(box) / len(seeds))  # of a cell; longer in a narrow strip
         self._images = _Images.of(seeds, box, _REACH * self._width)
-        nodes = Delaunay(self._images.placed(seeds)).simplices  # anticlockwise
+        nodes = scipy.spatial.Delaunay(self._images.placed(seeds)).simplices  # anticlockwise
         self._nodes = nodes[nodes.min(axis=1) < len(seeds)].T
 
     def centroids(self, seeds: Floats) -> Floats:
@@ -140,7 +140,7 @@ def _spread(count: int, box: Floats, seed: int) -> Floats:
 def _walls(seeds: Floats, box: Floats) -> _Walls:
     reach = _REACH
     while True:
-        diagram = Voronoi(_Images.of(seeds, box, reach).placed(seeds))
+        diagram = scipy.spatial.Voronoi(_Images.of(seeds, box, reach).placed(seeds))
         real = np.flatnonzero(diagram.ridge_points.min(axis=1) < len(seeds))
         runs = [diagram.ridge_vertices[wall] for wall in real]
         nodes = np.fromiter((node for run in runs for node in run), np.int64)
@@ -181,6 +181,6 @@ def _centroids(seeds: Floats, walls: _Walls) -> Floats:
 
 def _merged(vertices: Floats) -> Ints:
     """For each vertex, the first of those that rounding alone keeps apart from it."""
-    pairs = KDTree(vertices).query_pairs(1e-7, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(vertices).query_pairs(1e-7, output_type="ndarray")
     labels = connected(pairs, len(vertices))
     return np.asarray(np.unique(labels, return_index=True)[1][labels])

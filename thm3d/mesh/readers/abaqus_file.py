@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from thm3d.arrays import Floats, Ints
 from thm3d.errors import shown
@@ -289,7 +289,7 @@ def _placed(points: Floats, rows: list[Floats]) -> Floats:
     for turn in rows[1:]:
         if not 0 < (length := np.linalg.norm(axis := turn[3:6] - turn[:3])) < np.inf:
             raise MeshError("its axis of rotation has no length")
-        points = turn[:3] + Rotation.from_rotvec(axis / length * turn[6], degrees=True).apply(
-            points - turn[:3]
-        )
+        points = turn[:3] + scipy.spatial.transform.Rotation.from_rotvec(
+            axis / length * turn[6], degrees=True
+        ).apply(points - turn[:3])
     return points

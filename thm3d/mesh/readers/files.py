@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from thm3d.arrays import point_text
 from thm3d.case.yamlfile import Source
@@ -76,7 +76,7 @@ def attach(raw: RawMesh, surface: RawMesh, name: str) -> None:
     used = np.unique(
         np.concatenate([b.nodes.ravel() for b in raw.blocks if b.dimension == raw.dimension])
     )
-    distances, nearest = KDTree(raw.points[used]).query(surface.points)
+    distances, nearest = scipy.spatial.KDTree(raw.points[used]).query(surface.points)
     # Files often hold single precision.
     slack = 1e-6 * max(np.abs(raw.points[used]).max(), np.ptp(raw.points[used], axis=0).max())
     for block in blocks:
