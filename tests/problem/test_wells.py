@@ -220,6 +220,16 @@ def test_named_sources_deliver_their_totals(place):
     assert balance["heat_stored"][-1] == pytest.approx((40e3 - 0.21 * 4000 * 20) * 864000, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("place", "x"),
+    [({"point": [300, 300, 20]}, 300), ({"line": [[100, 90, 5], [300, 90, 5]]}, 200)],
+)
+def test_a_named_source_reads_its_rate_where_it_is(place, x):
+    results = solve(TANK, {"wells": {}, "sources.s": place | {"heat": "3000 + 10*x"}})
+    assert results.table("balance")["heat_sources"][-1] == pytest.approx((3000 + 10 * x) * 864000)
+    assert any("source's middle" in own for own in results.summary["warnings"]) == ("line" in place)
+
+
 def test_wells_and_sources_outside_the_mesh_are_refused():
     assert "wells.w.path: the well lies outside" in refusal(
         TANK, {"wells.w.path": [[900, 0, 0], [900, 0, 40]]}

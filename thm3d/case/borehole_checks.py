@@ -4,20 +4,15 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from thm3d.case import expressions, limits
+from thm3d.case import limits
 from thm3d.case.boreholes import MOST, Borehole, Pipes
 from thm3d.case.schema import Settings
 from thm3d.case.settings import Time
-from thm3d.case.values import Formula, Grid, MeshField, Value
 from thm3d.case.yamlfile import Keys
 
 Findings = Iterator[tuple[Keys, str]]
 _TOUCHING = 1 + 1e-9
 _ONE_NUMBER = "this is one number at each time, so it cannot vary in space"
-
-
-def _varies_in_space(value: Value | None) -> bool:
-    return isinstance(value, Formula) and bool(expressions.variables(value.tree) - {"t"})
 
 
 def borehole_mistakes(case: Settings) -> Findings:
@@ -34,7 +29,7 @@ def borehole_mistakes(case: Settings) -> Findings:
         keys = "sources", name, "radius"
         if source.radius and not (source.heat and (source.line or source.point)):
             yield keys, "this is for a heater: give heat, and a line (in a plane model, a point)"
-        if source.radius and _varies_in_space(source.heat):
+        if source.radius and source.heat and source.heat.varies_in_space:
             yield ("sources", name, "heat"), _ONE_NUMBER
         if source.radius and name in case.boreholes:
             yield keys, "a borehole has this name too, and their results share a table"
@@ -49,10 +44,8 @@ def _entry(entry: Borehole) -> Findings:
     if (entry.power is None) == (entry.inlet_temperature is None):
         yield (), "give exactly one of power and inlet_temperature"
     for key in ("flow", "power", "inlet_temperature"):
-        if _varies_in_space(getattr(entry, key)):
+        if (value := getattr(entry, key)) and value.varies_in_space:
             yield (key,), _ONE_NUMBER
-        elif isinstance(getattr(entry, key), MeshField | Grid):
-            yield (key,), "this is one number at each time; give a number, an expression or a table"
     if entry.grid and entry.positions:
         yield ("positions",), "give either grid or positions"
     elif len(entry.offsets) <= MOST:

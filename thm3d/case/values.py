@@ -76,6 +76,10 @@ class Value:
         return False
 
     @property
+    def varies_in_space(self) -> bool:
+        return self.span is None
+
+    @property
     def changes(self) -> list[float]:
         """The times at which a table jumps or bends. Those of a formula have to be searched for."""
         return []
@@ -93,6 +97,10 @@ class Formula(Value):
     @property
     def varies_in_time(self) -> bool:
         return "t" in expressions.variables(self.tree)
+
+    @property
+    def varies_in_space(self) -> bool:
+        return bool(expressions.variables(self.tree) - {"t"})
 
     @functools.cached_property
     def state(self) -> set[str]:

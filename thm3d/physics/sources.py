@@ -29,6 +29,7 @@ _ANY_STEP = Step()
 @dataclass(frozen=True)
 class _Placed:
     given: LocalSource
+    middle: Floats  # where its values are read
     spots: Spots
     shares: Floats  # they sum to 1 over all ranks
     # Fluid goes into a fault where a point or a line lies on one. Then these are the shares.
@@ -68,6 +69,11 @@ class Sources(Physics):
 
     def _place(self, name: str, given: LocalSource, region: Bools | None) -> _Placed:
         domain, mesh = self._domain, self._domain.mesh
+        for value in () if given.point else (given.heat, given.fluid, given.temperature):
+            if value and value.varies_in_space:
+                domain.notes.warn(
+                    f"{value.place}: this is one number for the whole source, so it is read at the source's middle"
+                )
         if region is None:
             self.landmarks[name] = np.array(
                 [domain.point(p) for p in given.line or [given.point or ()]]
@@ -81,7 +87,7 @@ class Sources(Physics):
         if not (whole := total(domain.comm, shares)):
             domain.source.refuse([(("sources", name), "this applies to no cell")])
         self.landmarks[name] = reduce(domain.comm, shares @ sites.points[:, 0])[None] / whole
-        return _Placed(given, Spots(domain.space, sites), shares / whole)
+        return _Placed(given, self.landmarks[name][0], Spots(domain.space, sites), shares / whole)
 
     def _along(self, name: str, given: LocalSource, points: Floats) -> _Placed:
         """In a body of revolution a line sweeps out a surface, and the rate is even over that."""
@@ -102,9 +108,8 @@ class Sources(Physics):
                 [(("sources", name), outside if len(points) else "its line has no length")]
             )
         sizes = sizes / sizes.sum()
-        placed = _Placed(
-            given, Spots(domain.space, located.sites), located.shares * sizes[located.point]
-        )
+        spots = Spots(domain.space, located.sites)
+        placed = _Placed(given, sizes @ points, spots, located.shares * sizes[located.point])
         if self._filling and (inner := SurfaceSpots.at(self._filling.space, points)).found.any():
             outer = placed.shares * ~inner.found[located.point]
             return replace(placed, inner=(inner, inner.shares * sizes[inner.point]), outer=outer)
@@ -136,7 +141,7 @@ class Sources(Physics):
         if self._heaters:
             loads["T"] = loads["T"].copy() if "T" in loads else self._domain.space.zeros()
         for each in self._heaters:
-            each.spots.add(loads["T"], each.shares * self._rate(each.given, each.given.heat, step))
+            each.spots.add(loads["T"], each.shares * self._rate(each, each.given.heat, step))
         return loads
 
     @latest
@@ -155,12 +160,12 @@ class Sources(Physics):
             for row, value in self._densities.items()
         }
 
-    def _rate(self, given: LocalSource, value: Value | None, step: Step) -> float:
+    def _rate(self, source: _Placed, value: Value | None, step: Step) -> float:
         domain = self._domain
-        if value is None or not given.acts(step.time):
+        if value is None or not source.given.acts(step.time):
             return 0.0
         return (
-            domain.sampler.number(value, domain.mesh.low, step.time_for_rate(value))
+            domain.sampler.number(value, source.middle, step.time_for_rate(value))
             / domain.mesh.thickness
         )
 
@@ -171,9 +176,7 @@ class Sources(Physics):
     def _inlets(self, step: Step, water: WaterState | None) -> list[Inlet[Spots]]:
         means = water.means if water else None
         return [
-            self._inlet(
-                own.given, own.spots, own.shares if own.outer is None else own.outer, step, means
-            )
+            self._inlet(own, own.spots, own.shares if own.outer is None else own.outer, step, means)
             for own in self._springs
         ]
 
@@ -184,29 +187,25 @@ class Sources(Physics):
     @latest
     def _fault_inlets(self, step: Step, water: Inside | None) -> list[Inlet[SurfaceSpots]]:
         means = self._filling.means(water) if water and self._filling else None
-        return [
-            self._inlet(own.given, *own.inner, step, means) for own in self._springs if own.inner
-        ]
+        return [self._inlet(own, *own.inner, step, means) for own in self._springs if own.inner]
 
     def _inlet[Places: (Spots, SurfaceSpots)](
         self,
-        given: LocalSource,
+        source: _Placed,
         spots: Places,
         shares: Floats,
         step: Step,
         water: tuple[Floats, Floats] | None,
     ) -> Inlet[Places]:
         """`water` is the pressure and the temperature in each cell, or each facet."""
-        domain, fluid, carried = self._domain, self._pores.fluid, None
+        domain, given, fluid, carried = self._domain, source.given, self._pores.fluid, None
         p, T = (own[spots.cells] for own in water) if water else np.zeros((2, len(spots.cells)))
         if given.temperature:
-            T = np.full_like(
-                T, domain.sampler.number(given.temperature, domain.mesh.low, step.time)
-            )
+            T = np.full_like(T, domain.sampler.number(given.temperature, source.middle, step.time))
             carried = fluid.carried(p, T, self._pores.initial.column.potential(spots.points))
         by_mass = given.fluid and given.fluid.by_mass
         amounts = 1 / fluid.reference.density if by_mass else fluid.density_ratio(p, T)
-        return Inlet(spots, shares * self._rate(given, given.fluid, step) * amounts, carried)
+        return Inlet(spots, shares * self._rate(source, given.fluid, step) * amounts, carried)
 
     def inlets(self, at: Point) -> Sequence[Inlet[Spots]]:
         return [inlet for inlet in self._all(at) if inlet.carried is not None]
