@@ -144,9 +144,10 @@ class _Search:
 def fit_study(
     case: Case, texts: list[str], file: Path, folder: Path, comm: Comm, **flags: bool
 ) -> None:
-    def read(results: Results, variant: Case) -> Outcome:
+    def read(results: Results, variant: Case, ends: list[float]) -> Outcome:
         values = np.concatenate([own.simulated for own in compare(file, results, variant)])
-        return {"simulated": [None if math.isnan(own) else own for own in values.tolist()]}
+        simulated = [None if math.isnan(own) else own for own in values.tolist()]
+        return {"simulated": simulated, "steps": ends}
 
     runs = Runs(case, folder, comm, read)
 

@@ -24,14 +24,13 @@ Changes = dict[str, Any]
 # Fields would fill the disk, and only tables are read.
 LEAN = {"output.fields": [], "output.lines": {}, "output.checkpoint": False}
 _ATTEMPTS = 3  # of a run during which the process ends; the last has the machine to itself
+# Takes what is to be kept, as JSON can hold it, from a run's results, case and ends of steps.
+Reader = Callable[[Results, Case, list[float]], Outcome]
 _Task = tuple[str, Changes, int]  # a name, the changes and the attempt
 
 
 class Runs:
-    def __init__(
-        self, case: Case, folder: Path, comm: Comm, read: Callable[[Results, Case], Outcome]
-    ) -> None:
-        """`read` takes from a run's results what is to be kept, as JSON can hold it."""
+    def __init__(self, case: Case, folder: Path, comm: Comm, read: Reader) -> None:
         self._case, self._comm, self._read, self._store = case, comm, read, Store(folder)
         self._neighbours = resources.ranks_on_machine(comm)
 
@@ -57,10 +56,13 @@ class Runs:
 
     def outcomes(self, wanted: list[Changes], names: list[str] | None = None) -> list[Outcome]:
         """From the store, or else by running. Runs that have `names` say when they end."""
-        tasks: list[_Task] = []
-        for name, changes in zip(names or [""] * len(wanted), wanted, strict=True):
-            if not self.is_done(changes) and all(changes != task[1] for task in tasks):
-                tasks.append((name, changes, self._store.attempts(changes)))
+        named = zip(names or [""] * len(wanted), wanted, strict=True)
+        distinct = {repr(changes): (name, changes) for name, changes in named}.values()
+        tasks = [
+            (name, own, self._store.attempts(own))
+            for name, own in distinct
+            if not self.is_done(own)
+        ]
         for _, changes, _ in (task for task in tasks if task[2] >= _ATTEMPTS):
             cause = f"the study was stopped or killed {_ATTEMPTS} times during this run"
             self._store.keep(changes, {"status": "killed", "message": cause})
@@ -117,7 +119,7 @@ class Runs:
                 )
                 results = Results(folder)
                 summary = {key: results.summary[key] for key in ("status", "cells", "warnings")}
-                return summary | {"steps": ends} | self._read(results, case)
+                return summary | self._read(results, case, ends)
         except Interrupted:
             raise
         except Exception as error:

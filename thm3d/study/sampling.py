@@ -78,12 +78,12 @@ def sample_study(
     runs.lead(work)
 
 
-def _read(results: Results, case: Case) -> Outcome:
+def _read(results: Results, case: Case, _: list[float]) -> Outcome:
     found = [[own.key, own.label, own.unit, own.value] for own in answers(results)]
     if "probes" in results.tables:
         units = results.units("probes")
         for column, values in results.table("probes").items():
-            probe, _, quantity = column.rpartition(".")
+            probe, quantity = column.rpartition(".")[::2]
             if probe and math.isfinite(values[-1]):
                 label = f"{probe}: last {quantity.replace('_', ' ')}"
                 found.append([f"probes.{column}", label, units[column], float(values[-1])])
