@@ -22,7 +22,7 @@ def _joined(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 def _chosen(fields: Fields) -> tuple[list[int], list[str]]:
     indices, words = few(len(fields.results.times)), fields.words
-    return indices, [words.moment(t) * words.transient for t in fields.results.times[indices]]
+    return indices, [words.heading(t) for t in fields.results.times[indices]]
 
 
 def top_profile(fields: Fields) -> Figure:

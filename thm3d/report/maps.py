@@ -138,10 +138,6 @@ class Fields:
     def grid(self, maps: Maps, index: int) -> Grid:
         return self._read(grid_file(maps, index))
 
-    def moment(self, time: float) -> str:
-        when = self.words.when(time).removeprefix("on ").replace("at t =", "t =")
-        return when[:1].upper() + when[1:] if self.words.physical else when
-
     def _focus(self) -> Floats | None:
         results = self.results
         for name in (
@@ -253,7 +249,7 @@ class Fields:
             for panel, image, (_, sheet, scale) in zip(panels, images, shown, strict=True):
                 panel.show(sheet.cuts[frame], image, scale)
                 panel.redraw()
-            clock.set_text(self.moment(self.times[frame]))
+            clock.set_text(self.words.heading(self.times[frame]))
             figure.draw_artist(clock)
             frames.append(png(figure, drawn=True))
         return frames

@@ -19,11 +19,13 @@ from thm3d.results.layout import layout
 
 
 def _contours(panel: Panel, heights: Floats, window: Floats) -> None:
-    if np.nanmax(heights) - np.nanmin(heights) < 1e-3 * np.ptp(window, axis=0).max():
+    """Not of a layer that is mostly level, as they would follow rounding errors."""
+    slopes = np.hypot(*np.gradient(heights, *np.ptp(window, axis=0)[::-1] / heights.shape))
+    if not np.nanmedian(slopes) > 1e-3:
         return
     x, y = (np.linspace(low, high, 2 * len(heights) + 1)[1::6] for low, high in window.T)
     lines = panel.axes.contour(
-        x, y, heights[::3, ::3], 7, colors="#59626e", linewidths=0.6, linestyles="-"
+        x, y, heights[::3, ::3] + 1e-6, 7, colors="#59626e", linewidths=0.6, linestyles="-"
     )
     panel.axes.clabel(lines, fontsize=7, fmt=lambda height: f"{height:,.10g}")
     panel.axes.set_title(plain(panel.title.replace("Map within", "Top of", 1)), y=1, pad=5)

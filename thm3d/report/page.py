@@ -22,7 +22,7 @@ from thm3d.results.wording import Wording, number, symbol
 # The answers that get a card, by the ends of their keys; the rest are in a table.
 _LEADING = (
     "power_mean", "heat_produced", "heat_injected", "cooled_by_1K", "temperature_end", "fluid_temperature_min", "wall_temperature_max",
-    "wellhead_pressure_max", "slip_tendency_max", "subsidence", "uplift", "shear_margin_min", "temperature_max",
+    "wellhead_pressure_max", "slip_tendency_max", "subsidence", "uplift", "shear_margin_min", "tensile_margin_min", "temperature_max",
     "pressure_rise", "slip_max", "pressure_max", "power_max", "displacement_max",
 )  # fmt: skip
 _MOST_CARDS = 9
@@ -99,6 +99,9 @@ def _leading(found: list[Answer]) -> list[Answer]:
         lesser |= {"power_max", "pressure_rise", "temperature_max"}
     if ground := [answer for answer in found if answer.key in ("subsidence", "uplift")]:
         lesser |= {"displacement_max", min(ground, key=lambda answer: answer.value or 0).key}
+    values = {answer.key: answer.value or 0 for answer in found}
+    if values.get("tensile_margin_min", 0) > max(values.get("shear_margin_min", math.inf), 0):
+        lesser.add("tensile_margin_min")
     chosen = [
         answer
         for end in _LEADING
@@ -192,7 +195,7 @@ class _Page:
         films, on_faults = list(fields.films()), list(fields.fault_films())
         yield "<section>" + tag("h2", "Maps and sections") * bool(films)
         if any(len(film.frames) > 1 for film in films + on_faults):
-            yield html.slider([fields.moment(t) for t in fields.times])
+            yield html.slider([self._words.heading(t) for t in fields.times])
         yield from (html.figure(film.caption, *film.frames) for film in films)
         if fields.has_free_top and not scene.solid:
             yield self._plot(

@@ -268,7 +268,7 @@ def profiles(results: Results) -> Iterator[tuple[str, Figure]]:
             (name.replace("_", " "), units[name]): [table[name][own] for own in rows]
             for name in quantities
         }
-        moments = [words.moment(t) * words.transient for t in chosen]
+        moments = [words.heading(t) for t in chosen]
         x, label = (
             [table["distance"][own] for own in rows],
             with_unit("distance", units["distance"]),

@@ -100,9 +100,10 @@ class _Answers:
         known = self._transient and heats["produced"] is not None
         if known:
             mean = words.from_si(heats["produced"] / self._summary["time"], "power")
-            last = power[running][-1] if running.any() else 0.0
-            course = f"{amount(last, 'power')} when it last ran" if power.min() >= 0 else ""
-            course = course.replace("when it last ran", "at the end") if running[-1] else course
+            course = ""
+            if running.any() and power.min() >= 0:
+                when = "at the end" if running[-1] else "when it last ran"
+                course = f"{amount(power[running][-1], 'power')} {when}"
             label = "mean thermal power produced"
             yield self._answer(
                 f"{prefix}power_mean", label, mean, "power", "over the whole run", course, note

@@ -93,6 +93,11 @@ class Wording:
                     return _counted(seconds / scale, name)
         return _counted(time, symbol(self.unit("time")))
 
+    def heading(self, time: float) -> str:
+        """For a picture or a curve of that time."""
+        when = self.when(time).removeprefix("on ").replace("at t =", "t =")
+        return when if when.startswith("t =") else when[:1].upper() + when[1:]
+
     def when(self, time: float) -> str:
         if not self.transient:
             return ""
