@@ -164,7 +164,7 @@ def test_any_geology_gives_a_mesh_or_a_refusal(seed):
         assert total == pytest.approx(3500 * np.abs(built.areas("top")[:, 2]).sum(), rel=1e-9)
 
 
-def test_linear_fields_are_exact_on_one_rank_and_two(tmp_path):
+def test_linear_fields_are_exact_on_one_rank_and_three(tmp_path):
     wedge = {"elevation": -0.5, "at": [0.4, 0], "dip": "15 deg", "dip_direction": "80 deg"}
     given = {
         "outline": [[0, 0], [1.5, -0.1], [1.7, 1], [0.8, 0.9], [0.1, 1.3]],
@@ -182,7 +182,7 @@ def test_linear_fields_are_exact_on_one_rank_and_two(tmp_path):
     data["materials"] = dict.fromkeys(given["layers"], ROCK)
     data["boundaries"] = dict.fromkeys(("top", "base", "sides"), LINEAR[3])
     assert_exact(solve(data))
-    assert_exact(solve_on(2, tmp_path, data))
+    assert_exact(solve_on(3, tmp_path, data))
 
 
 @pytest.mark.parametrize(
