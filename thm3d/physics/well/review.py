@@ -81,7 +81,7 @@ def review_store(
     cf = reading.capacity / (state.net * thickness)
     if shares.sum() < 0.5 or cf <= 0:
         return
-    initial = shares @ well.read((pores.initial.T, None)) / shares.sum()
+    initial = float(shares @ well.read((pores.initial.T, None)) / shares.sum())
     if abs(heat / (cf * volume) - well.thermal(initial)) < _WARMER:
         return
     rock = shares @ well.gather(pores.slopes(at).a0[cells])
