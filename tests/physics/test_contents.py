@@ -5,7 +5,7 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 from scipy.integrate import solve_bvp
 from scipy.optimize import fsolve
-from support import SANDSTONE, box, solve, solve_on
+from support import BRINE, SANDSTONE, box, solve, solve_on
 
 from thm3d.laws.water import water_table
 from thm3d.physics.energy import Energy
@@ -147,3 +147,34 @@ def test_full_orders_with_gravity_and_water(degree, cells):
             np.linalg.norm([line["pressure"], line["temperature"]] - exact(line["y"]), axis=1)
         )
     assert np.log2(errors[0] / errors[1]) == pytest.approx(degree + 1, abs=0.3)
+
+
+def test_an_overshoot_at_a_front_does_not_grow_with_what_the_gradient_adds():
+    """Where the conductivity jumps, the initial gradient warms the rock by 0.4 K in these 40 years."""
+    case = {
+        "physics": ["flow", "heat"],
+        "mesh": {
+            "box": {"size": [2000, 460], "cells": [16, 1], "y": [0, 140, 200, 230, 260, 320, 460]}
+        },
+        "fluid": BRINE | {"volumetric_thermal_expansion": 0},
+        "materials": {
+            "aquifer": SANDSTONE | {"where": "abs(y - 230) < 30", "thermal_conductivity": 3.5},
+            "default": SANDSTONE | {"permeability": 1e-19, "thermal_conductivity": 1.8},
+        },
+        "model": {"mechanical_heating": False},
+        "initial": {"pressure": 2e7, "temperature": "360 - 0.031*y"},
+        "boundaries": {
+            "inlet": {
+                "where": "x < 1 and abs(y - 230) < 30",
+                "pressure": 2.6e7,
+                "inflow_temperature": 310,
+            },
+            "xmax": {"pressure": "initial"},
+            "outer": {"region": ["ymin", "ymax"], "temperature": "initial"},
+        },
+        "time": {"end": "40 year", "step": "2 year"},
+        "output": {"fields": []},
+    }
+    low, high = solve(case).summary["regions"]["default"]["temperature_change"]
+    assert low < -20
+    assert high < 0.4 + 0.5 + 0.002 * 50

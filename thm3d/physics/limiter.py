@@ -126,11 +126,18 @@ class Limiter:
         markers, change = self._earlier(at.past.states[0]).copy(), entering - initial
         for column, values in zip(markers.T, (entering, -entering, change, -change), strict=False):
             np.maximum.at(column, cells, values)
-        markers += body.heated(at, around)
+        heated = body.heated(at, around)
+        # What the initial gradient adds builds on the cells' means, or an overshoot would grow by it in each step.
+        means = np.outer(self._space.means(self._change(at.past.states[0].fields)), [1, -1])
+        built = np.minimum(markers[:, 2:], means) + heated[:, 2:] if self.graded else markers[:, 2:]
+        markers += np.tile(heated[:, :2], 1 + self.graded)
+        markers[:, 2:] = np.maximum(markers[:, 2:], built)
         bounds = reached(mesh, markers, masks)
         if flowing := body.flowing(at, (masks > bounds).any(axis=1), graded=self.graded):
             adiabatic, lifted = flowing
-            markers += np.column_stack([adiabatic, adiabatic + lifted][: 1 + self.graded])
+            if self.graded:
+                markers[:, 2:] = np.maximum(markers[:, 2:], built + lifted)
+            markers += np.tile(adiabatic, 1 + self.graded)
             bounds = reached(mesh, np.maximum(markers, bounds), masks)
         return bounds, masks, entering
 
