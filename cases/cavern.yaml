@@ -18,7 +18,7 @@ boundaries:
   sides: {region: [xmax, ymin], displacement: roller}
   ymax: {total_load: 0}
   wall: {total_load: {table: [[0 year, 16 MPa], [10 year, 7 MPa]], interpolation: linear}}
-time: {end: 100 year, tolerance: 1e-3, method: bdf2}
+time: {end: 50 year, tolerance: 1e-3, method: bdf2}
 output:
   times: [0, 1 year, 10 year, 30 year]
   probes: {wall: [40, -1050], roof: [0, -950], ground: [0, 0]}

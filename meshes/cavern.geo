@@ -6,12 +6,15 @@ middle = -1050;  radius = 40;  halfHeight = 100;
 
 Rectangle(1) = {0, top, 0, reach, -top};
 Rectangle(2) = {0, base, 0, reach, top - base};
-Rectangle(3) = {-radius, middle - halfHeight, 0, 2 * radius, 2 * halfHeight, 0.999 * radius};
-BooleanDifference(4) = { Surface{2}; Delete; } { Surface{3}; Delete; };
-BooleanFragments { Surface{1, 4}; Delete; } {}
+straight = halfHeight - radius;
+Rectangle(3) = {-radius, middle - straight, 0, 2 * radius, 2 * straight};
+Disk(4) = {0, middle - straight, 0, radius};
+Disk(5) = {0, middle + straight, 0, radius};
+BooleanDifference(6) = { Surface{2}; Delete; } { Surface{3:5}; Delete; };
+BooleanFragments { Surface{1, 6}; Delete; } {}
 
 Physical Surface("cover") = {1};
-Physical Surface("salt") = {4};
+Physical Surface("salt") = {6};
 Physical Curve("wall") = {Curve In BoundingBox {-1, -1151, -1, 41, -949, 1}};
 
 // Cells grow with the distance from the cavern.

@@ -198,3 +198,29 @@ def test_stresses_on_a_fault(tmp_path):
     assert "is an interior surface, for example at (1" in refusal(
         case, {"boundaries.fault.pressure": 0}, folder=tmp_path
     )
+
+
+@pytest.mark.parametrize(("ranks", "dimension"), [(1, 2), (2, 3)])
+def test_lithostatic_stress_goes_on_below_voids(tmp_path, ranks, dimension):
+    """Two caverns, one partly above the other."""
+    shapes = {
+        2: "Rectangle(1) = {0, -900, 0, 500, 900}; Disk(2) = {200, -300, 0, 90}; Disk(3) = {260, -600, 0, 110};",
+        3: "Box(1) = {0, 0, -900, 500, 400, 900}; Cylinder(2) = {200, 0, -300, 0, 400, 0, 90}; Box(3) = {170, 90, -700, 200, 200, 150};",
+    }
+    kind = "Surface" if dimension == 2 else "Volume"
+    (tmp_path / "voids.geo").write_text(
+        f'SetFactory("OpenCASCADE"); {shapes[dimension]} Mesh.MeshSizeMax = 130;\n'
+        f"BooleanDifference {{ {kind}{{1}}; Delete; }} {{ {kind}{{2, 3}}; Delete; }}\n"
+    )
+    case = {
+        "physics": ["mechanics"],
+        "mesh": {"file": str(tmp_path / "voids.geo")},
+        "gravity": [0, 0, -9.81][-dimension:],
+        "materials": {"default": SANDSTONE | {"porosity": 0}},
+        "initial": {"stress": {"lithostatic": {"overburden": "2 MPa"}}},
+        "boundaries": {"default": {"displacement": "fixed"}},
+        "time": "steady",
+    }
+    results = solve_on(ranks, tmp_path, case)
+    vertical = 2e6 - 2650 * 9.81 * results.points()[:, dimension - 1]
+    assert results.field("stress")[:, 0, 0] == pytest.approx(-vertical, abs=50)

@@ -4,14 +4,19 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.case.schema import Lithostatic, Overburden
+from thm3d.errors import ConvergenceError
 from thm3d.fem.matrix import BlockMatrix, Ordering
 from thm3d.fem.operator import Operator
 from thm3d.fem.space import Sites
 from thm3d.linalg.krylov import solve_field
 from thm3d.linalg.twolevel import Cycle, Levels
+from thm3d.parallel import largest
 from thm3d.physics.carried import Carried
 from thm3d.physics.pores import Pores
+from thm3d.physics.voids import Voids
 from thm3d.problem.domain import Domain
+
+_VOIDS = 500  # each solve gets through one more void of a column
 
 
 class Prestress:
@@ -64,15 +69,14 @@ class Prestress:
         operator = Operator(matrix, [], Ordering.of(mesh, np.argsort(-mesh.centres @ self._up)))
         cycle, shifts = Cycle(levels), np.zeros(mesh.cell_count)
         cycle.update(operator, shifts)
-        return solve_field(
-            levels.workspace,
-            operator,
-            shifts,
-            cycle,
-            space.uniform(weight * space.mass),
-            1e-10,
-            "the lithostatic stress",
-        )
+        voids, own = Voids(domain, self._up), space.uniform(weight * space.mass)
+        name, load = "the lithostatic stress", own
+        for _ in range(_VOIDS):
+            vertical = solve_field(levels.workspace, operator, shifts, cycle, load, 1e-10, name)
+            before, load = load, own + voids.load(vertical, weight) if voids.count else own
+            if largest(mesh.comm, np.abs(load - before)) <= 1e-8 * largest(mesh.comm, np.abs(load)):
+                return vertical
+        raise ConvergenceError(f"{name} does not settle: over {_VOIDS} voids lie above one another")
 
     def _ratios(self, given: Overburden) -> Floats:
         if self._domain.mesh.axisymmetric and given.ratios[0] != given.ratios[-1]:
