@@ -99,7 +99,7 @@ def test_in_a_browser(page):
         ]  # fmt: skip
         assert "implausible" in window.inner_text(".warning")
         power = next(own for own in answers(thm3d.Results(page.parent)) if "power_mean" in own.key)
-        assert window.inner_text(".cards dt") == f"out+{HOSTILE}: mean thermal power produced"
+        assert window.inner_text(".cards dt") == f"out+{HOSTILE}: mean thermal power"
         assert window.inner_text(".cards b") == f"{power.value:.2f} MW"
         assert window.locator(".misfits td").all_inner_texts() == [
             "<b>.csv",

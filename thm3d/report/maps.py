@@ -363,7 +363,7 @@ class Fields:
                 panels.append(Panel(scene, view, window, title[0].upper() + title[1:], bar))
             across = 1 if panels[0].shape > 2.6 else 2
             rows = [panels[start : start + across] for start in range(0, len(panels), across)]
-            caption = f"{name}: {view.title}. Each facet shows its mean."
+            caption = f"{name}, {view.title}. Each facet shows its mean."
             caption += " Wells are shown where they cross its plane, or else projected." * any(
                 mark.kind == "well" for mark in scene.marks
             )

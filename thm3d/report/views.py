@@ -258,11 +258,11 @@ class Scene:
             first = (points - centre)[..., self.axes] @ strike + start
             return np.stack([first, points[..., self.vertical]], axis=-1)
 
-        title = f"it dips at {number(np.degrees(np.arcsin(min(sine, 1))), 2)}°"
+        title = f"dipping at {number(np.degrees(np.arcsin(min(sine, 1))), 2)}°"
         labels = name, self.label(self.vertical)
         size, wall = np.ptp(corners, axis=(0, 1)).max(), None
         if np.abs(away(corners)).max() < 1e-3 * size and np.ptp(self.grid.labels):
             normal *= -1 if normal[self.vertical] < 0 else 1
             wall = cut(self.grid, away(self.grid.points) + 1.1e-3 * size)
-            title += "; the layers are those under it"
+            title += ", with the layers of its footwall"
         return View("fault", title, labels, project, own, None, away, 1 / float(sine), wall=wall)

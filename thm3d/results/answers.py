@@ -104,11 +104,17 @@ class _Answers:
             if running.any() and power.min() >= 0:
                 when = "at the end" if running[-1] else "when it last ran"
                 course = f"{amount(power[running][-1], 'power')} {when}"
-            label = "mean thermal power produced"
+            label = "mean thermal power"
             yield self._answer(
-                f"{prefix}power_mean", label, mean, "power", "over the whole run", course, note
+                f"{prefix}power_mean",
+                label,
+                mean,
+                "power",
+                "produced over the whole run",
+                course,
+                note,
             )
-        label = "greatest thermal power produced" if self._transient else "thermal power produced"
+        label = "greatest thermal power" if self._transient else "thermal power produced"
         yield self._extreme(f"{prefix}power_max", label, time, power, "power", note)
         for way, heat in heats.items() if known else ():
             label = {"produced": "heat produced", "injected": "heat stored"}[way]
@@ -238,13 +244,14 @@ class _Answers:
         table = self._table("faults")
         for name in (name for name in faults if f"{name}.slip_max" in table):
             time, tendency = table["time"], table[f"{name}.slip_tendency_max"]
-            place = self._place(table, f"{name}.slip_tendency_max", tendency)
-            yield self._tendency(name, table, place)
-            if name not in words.layout.get(
-                "frictional", [name] * bool(faults[name].get("seismic_moment"))
-            ):
-                continue
             slip, slipped = table[f"{name}.slip_max"], table[f"{name}.slipping_area"] > 0
+            frictional = slipped.any() or name in words.layout.get("frictional", ())
+            verdict = ("it slips" if slipped.any() else "it holds") if frictional else ""
+            yield self._tendency(
+                name, table, self._place(table, f"{name}.slip_tendency_max", tendency), verdict
+            )
+            if not frictional:
+                continue
             place = self._place(table, f"{name}.slip_max", slip) if slip.any() else ""
             note = "" if slipped.any() else "all of it elastic" if slip.any() else "it holds"
             answer = self._extreme(
@@ -270,13 +277,15 @@ class _Answers:
             [table[own][_first_peak(values)] for own in columns if own in table]
         )
 
-    def _tendency(self, name: str, table: dict[str, Any], note: str) -> Answer:
+    def _tendency(self, name: str, table: dict[str, Any], note: str, verdict: str = "") -> Answer:
         key = f"{name}.slip_tendency_max"
         values = np.minimum(table[key], _GREATEST_TENDENCY)
         notes = [note, "open or nearly so" * bool(np.nanmax(values) == _GREATEST_TENDENCY)]
         if self._transient and table["time"][0] == 0 and _first_peak(values):
             notes.append(f"from {number(values[0])} at the start")
-        return self._extreme(key, "greatest slip tendency", table["time"], values, "", *notes)
+        return self._extreme(
+            key, "greatest slip tendency", table["time"], values, "", *notes, verdict
+        )
 
     def _peak(
         self, key: str, label: str, peak: dict[str, Any], quantity: str, *notes: str
