@@ -52,13 +52,10 @@ def _across_faults(scene: Scene, section: View) -> Panel | None:
 
 def _rows(scene: Scene, cuts: dict[View, Cut], least: float) -> list[list[Panel]]:
     """The whole, and a closer look if that has less than this share of its area."""
-    whole, closer = (
-        [Panel(scene, view, window(view), title or view.title, probes=True) for view in cuts]
-        for title, window in (
-            ("", lambda view: bounds(view.project(cuts[view].points))),
-            ("Closer", lambda view: close_up(scene, view, cuts[view])),
-        )
-    )
+    whole, closer = [], []
+    for view, cut in cuts.items():
+        whole.append(Panel(scene, view, bounds(view.project(cut.points)), view.title, probes=True))
+        closer.append(Panel(scene, view, close_up(scene, view, cut), "Closer", probes=True))
     areas = np.array(
         [[np.ptp(own.window, axis=0).prod() for own in row] for row in (whole, closer)]
     )

@@ -196,7 +196,7 @@ def histories(results: Results, name: str) -> Figure | None:
         for curve in curves:
             x, y, entry = times(table), curve.values, curve.column.rpartition(".")[0]
             if name in ("wells", "boreholes") and "temperature" not in quantity:
-                driver = table.get(f"{entry}.rate", table.get(f"{entry}.power"))
+                driver = table.get(f"{entry}.rate", y)
                 x, y = _held(results, table, driver, y)
             draw(panel, x, y, curve.label, color=curve.colour, linestyle=curve.line)
         words = quantity.replace("coulomb", "Coulomb").split("_")
