@@ -5,8 +5,8 @@ import pytest
 from support import BRINE, ROCK, SANDSTONE, box, solve, solve_on
 
 import thm3d
+from thm3d.fem.surface_points import headroom
 from thm3d.results.answers import answers, cooled_at
-from thm3d.results.peaks import covered
 
 UNITS = {"time": "year", "pressure": "MPa", "temperature": "degC", "power": "kW"}
 
@@ -109,7 +109,8 @@ def test_the_floor_of_a_cavern_is_not_the_top():
     ground = [[[0, 0, 5], [9, 0, 6], [0, 9, 5]], [[9, 9, 6], [9, 0, 6], [0, 9, 5]]]
     floors = [[[1, 1, 0], [2, 1, 0], [1, 2, 0]], [[11, 1, 0], [12, 1, 0], [11, 2, 0]]]
     facets = np.array(ground + floors, float)
-    assert covered(facets.mean(axis=1), facets, np.eye(3)[2]).tolist() == [0, 0, 1, 0]
+    found = headroom(facets.mean(axis=1), facets, np.eye(3)[2], 1e-6)
+    assert found == pytest.approx([np.inf, np.inf, 5 + 4 / 27, np.inf])
 
 
 def test_peaks_outlast_a_restart(tmp_path):

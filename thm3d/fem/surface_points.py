@@ -34,6 +34,21 @@ def projected(corners: Floats, points: Floats) -> tuple[Floats, Floats]:
     )
 
 
+def headroom(points: Floats, roofs: Floats, up: Floats, least: float) -> Floats:
+    """From each point to the nearest of these facets that is at least so far straight above it, or infinity."""
+    heights, levels = points @ up, roofs @ up
+    points, roofs = points - np.outer(heights, up), roofs - levels[..., None] * up
+    roof, point = near_facets(roofs, points)
+    high = levels[roof].max(axis=1) > heights[point] + least
+    roof, point = roof[high], point[high]
+    shares = projected(roofs[roof], points[point])[0]
+    rises = np.einsum("pc,pc->p", shares, levels[roof]) - heights[point]
+    hit = (shares.min(axis=1) > -1e-9) & (rises > least)
+    gaps = np.full(len(points), np.inf)
+    np.minimum.at(gaps, point[hit], rises[hit])
+    return gaps
+
+
 class SurfaceSpots:
     """Points in owned facets. `point` tells which of all ranks' points each one stands for."""
 

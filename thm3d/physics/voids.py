@@ -5,12 +5,11 @@ from mpi4py import MPI
 
 from thm3d.arrays import Floats
 from thm3d.fem.matrix import add_rows
-from thm3d.fem.surface_points import near_facets, projected
+from thm3d.fem.surface_points import headroom
 from thm3d.parallel import largest, reduce
 from thm3d.problem.domain import Domain
 
 _UPRIGHT = 1e-6  # of a normal's vertical part
-_INSIDE = -1e-9  # in barycentric coordinates
 
 
 class Voids:
@@ -25,7 +24,7 @@ class Voids:
         self._floors = low & (self._facing > _UPRIGHT)[:, None]
         parts = comm.allgather(points[self._floors])
         first, points = sum(map(len, parts[: comm.rank])), np.concatenate(parts)
-        gaps = reduce(comm, _gaps(points, roofs, up, domain.mesh.rounding), MPI.MIN)
+        gaps = reduce(comm, headroom(points, roofs, up, -domain.mesh.rounding), MPI.MIN)
         covered, own = np.isfinite(gaps), slice(first, first + len(parts[comm.rank]))
         self.count = int(covered.sum())
         self._floors[self._floors.copy()] = covered[own]
@@ -44,18 +43,3 @@ class Voids:
         load = space.zeros()
         add_rows(load, facets.cells, moments * (self._facing * facets.areas)[:, None])
         return load
-
-
-def _gaps(points: Floats, roofs: Floats, up: Floats, rounding: float) -> Floats:
-    """From each point to the nearest of these facets straight above it, or infinity."""
-    heights, levels = points @ up, roofs @ up
-    points, roofs = points - np.outer(heights, up), roofs - levels[..., None] * up
-    roof, point = near_facets(roofs, points)
-    high = levels[roof].max(axis=1) > heights[point] - rounding
-    roof, point = roof[high], point[high]
-    shares = projected(roofs[roof], points[point])[0]
-    rises = np.einsum("pc,pc->p", shares, levels[roof]) - heights[point]
-    hit = (shares.min(axis=1) > _INSIDE) & (rises > -rounding)
-    gaps = np.full(len(points), np.inf)
-    np.minimum.at(gaps, point[hit], rises[hit])
-    return gaps

@@ -4,10 +4,10 @@ import itertools
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from thm3d.arrays import Bools, Floats
+from thm3d.arrays import Floats
 from thm3d.fem.space import Sites
+from thm3d.fem.surface_points import headroom
 from thm3d.mesh.geometry import facet_corners
 from thm3d.model.model import Snapshot
 from thm3d.physics.compose import Problem
@@ -17,34 +17,14 @@ from thm3d.results.layout import upwards
 _STEEPEST = 0.2  # the upward part of a facet's normal, below which it is a side
 
 
-def covered(points: Floats, facets: Floats, up: Floats) -> Bools:
-    """Which points lie under one of these facets (facet, corner, axis)."""
-    found = np.zeros(len(points), bool)
-    heights = facets @ up
-    if not len(points) or np.ptp(heights) <= 1e-9 * np.ptp(facets, axis=(0, 1)).max():
-        return found
-    level = np.linalg.svd(up[None])[2][1:].T
-    flat, spots = facets @ level, points @ level
-    middles = flat.mean(axis=1)
-    reach = np.linalg.norm(flat - middles[:, None], axis=2).max(axis=1)
-    near = KDTree(spots).query_ball_point(middles, reach)
-    facet = np.repeat(np.arange(len(near)), [len(own) for own in near])
-    point = np.concatenate(list(near)).astype(int)
-    edges = (flat[facet, 1:] - flat[facet, :1]).transpose(0, 2, 1)
-    shares = np.linalg.solve(edges, (spots[point] - flat[facet, 0])[..., None])[..., 0]
-    shares = np.column_stack([1 - shares.sum(axis=1), shares])
-    above = (shares * heights[facet]).sum(axis=1) - points[point] @ up
-    found[point[(shares.min(axis=1) > -1e-9) & (above > 1e-6 * reach[facet])]] = True
-    return found
-
-
 def _free_top(domain: Domain, up: Floats) -> Sites:
     """The corners of the facets that see the sky and are not held. A cavern's floor does not see it."""
     mesh, boundary = domain.mesh, domain.boundary
     rows = np.flatnonzero(boundary.is_outer & (boundary.normals @ up > _STEEPEST))
     corners = mesh.facet_corners(boundary.facets[rows])
     every = np.concatenate(domain.comm.allgather(corners))
-    rows = rows[~covered(corners.mean(axis=1), every, up)]
+    if len(every) and np.ptp(every @ up) > (least := 1e-7 * mesh.diameter):
+        rows = rows[np.isinf(headroom(corners.mean(axis=1), every, up, least))]
     for name, entry in domain.case.boundaries.items():
         held = entry.displacement
         if isinstance(held, tuple):
