@@ -20,7 +20,7 @@ def least_discarded(matrix: BlockMatrix, shifts: Floats) -> Ordering:
     sizes = np.maximum(sizes, 1e-300)
     upper = _norms(matrix.upper)[inner]
     lower = upper if matrix.lower is None else _norms(matrix.lower)[inner]
-    upper, lower = upper / sizes[first], lower / sizes[second]
+    upper, lower = _coarsely(upper / sizes[first]), _coarsely(lower / sizes[second])
     cells = np.concatenate([first, second])
     edges = np.argsort(cells, kind="stable")
     order, heap, places = np.empty((3, count), np.int32)
@@ -37,6 +37,12 @@ def least_discarded(matrix: BlockMatrix, shifts: Floats) -> Ordering:
         order,
     )
     return Ordering.of(mesh, order.copy())
+
+
+def _coarsely(values: Floats) -> Floats:
+    """Alike cells must tie, or rounding and the choice of units would set the order."""
+    fractions, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(np.rint(32 * fractions) / 32, exponents))
 
 
 def _norms(blocks: Floats) -> Floats:
