@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from thm3d.arrays import Floats
+from thm3d.fem.surface_points import headroom
 from thm3d.report.maps import OF_FAULTS, UPLIFT, Fields
 from thm3d.report.plots import few, through_time
 from thm3d.report.slices import skin
-from thm3d.results.peaks import covered
 
 
 def _joined(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -32,7 +32,8 @@ def top_profile(fields: Fields) -> Figure:
     for index in indices:
         top = skin(fields.grid(results, index), scene.up)[0]
         flat = top.points[..., scene.axes]
-        free = ~covered(flat.mean(axis=1), flat, scene.up[scene.axes])
+        least = 1e-6 * np.ptp(flat, axis=(0, 1)).max()
+        free = np.isinf(headroom(flat.mean(axis=1), flat, scene.up[scene.axes], least))
         lift = top.at(results.field("displacement", index) @ scene.up)
         lines.append(_joined(top.points[free, :, across], lift[free]))
     curves = {(UPLIFT.name, fields.words.unit("displacement")): [y for _, y in lines]}
