@@ -6,6 +6,8 @@ import pyvista
 from mesh import samples
 from support import LINEAR, assert_exact, case_file, command, manufactured, refusal, solve
 
+from thm3d.mesh import clusters
+
 CASE = {d: manufactured({"file": "mesh.vtu"}, LINEAR[d]) for d in (2, 3)}
 # A thin L and a U, each with the rectangle that fills it up to a square.
 L = [(3, 0.5), (3, 0), (0, 0), (0, 3), (0.5, 3), (0.5, 0.5), (3, 3)], [range(6), (5, 0, 6, 4)]
@@ -118,3 +120,17 @@ def test_thin_warped_layers_with_their_nodes_in_any_order(tmp_path):
     start = {"exact": None, "initial.temperature": {"field": "T0"}, "time": {"end": 1, "step": 1}}
     results = solve(CASE[3], start, folder=tmp_path)
     assert results.field("temperature", 0) == pytest.approx(results.points()[:, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_ranks_get_equal_shares_and_whole_stacks_of_flat_cells(count):
+    """Twelve leaning stacks, each of five cells that are twenty times as wide as thick."""
+    stack, layer = np.divmod(cells := np.arange(60), 5)
+    centres = np.column_stack([100 * stack + 70 * layer, 5.0 * layer])
+    wide, narrow = cells[layer < 4], cells[stack < 11]
+    pairs = np.concatenate(
+        [np.column_stack([wide + 1, wide]), np.column_stack([narrow, narrow + 5])]
+    )
+    areas = np.repeat([100.0, 5.0], [len(wide), len(narrow)])
+    ranks = clusters.ranks(centres, pairs, areas, count)
+    assert ranks.tolist() == (stack * count // 12).tolist()

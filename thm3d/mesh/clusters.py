@@ -4,7 +4,9 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from thm3d.arrays import Bools, Floats, Ints, offsets_of
+from thm3d.arrays import Bools, Floats, Ints, offsets_of, sum_by
+
+_FLAT = 3  # the area of each of a flat cell's two wide faces, over that of each of its others
 
 
 def bisect(centres: Floats, cluster: Ints, wanted: Ints) -> Ints:
@@ -28,6 +30,24 @@ def connected(pairs: Ints, count: int) -> Ints:
     """Label the sets that these pairs join."""
     graph = coo_matrix((np.ones(len(pairs), bool), pairs.T), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+
+
+def ranks(centres: Floats, pairs: Ints, areas: Floats, count: int) -> Ints:
+    """Equal shares that keep stacks of flat cells whole, as the smoother does not reach across ranks.
+
+    `pairs` are neighbours, with the areas between them; a pair may come several times.
+    """
+    size = len(centres)
+    links = coo_matrix((areas, np.sort(pairs).T), shape=(size, size))
+    links.sum_duplicates()
+    pairs, areas = np.column_stack([links.row, links.col]), links.data
+    surfaces = np.bincount(pairs.ravel(), np.repeat(areas, 2), size)
+    sides = (surfaces[pairs].max(axis=1) - 2 * areas) / (centres.shape[1] - 1)
+    stack = connected(pairs[areas > _FLAT * sides], size)
+    middles = sum_by(stack, centres, stack.max() + 1) / np.bincount(stack)[:, None]
+    order, found = np.argsort(stack, kind="stable"), np.empty(size, int)
+    found[order] = bisect(middles[stack[order]], np.zeros(size, int), np.array([count]))
+    return found
 
 
 def agglomerate(centres: Floats, pairs: Ints, material: Ints, size: int, apart: Bools) -> Ints:

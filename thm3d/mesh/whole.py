@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thm3d.arrays import Bools, Floats, Ints, find_rows, point_text, row_labels
+from thm3d.arrays import Bools, Floats, Ints, chunks, find_rows, point_text, row_labels
 from thm3d.case import expressions
 from thm3d.case.horizons import Side
 from thm3d.case.schema import Settings
@@ -16,7 +16,7 @@ from thm3d.errors import InputError
 from thm3d.mesh import clusters, selection
 from thm3d.mesh.box import BoxGrid
 from thm3d.mesh.distribute import SIMPLEX, refuse_idle_ranks
-from thm3d.mesh.geometry import facet_corners
+from thm3d.mesh.geometry import area_vectors, facet_corners
 from thm3d.mesh.options import prepare
 from thm3d.mesh.raw import RawMesh
 from thm3d.mesh.readers.files import attach, blaming, is_deck, read_mesh
@@ -74,8 +74,21 @@ def prepare_whole(
         mesh.cell_of = clusters.agglomerate(centres, pairs, material, size, apart)[mesh.cell_of]
         centres = mesh.cell_centres()
     refuse_idle_ranks(len(centres), comm)
-    ranks = clusters.bisect(centres, np.zeros(len(centres), int), np.array([comm.size]))
-    return whole, ranks[mesh.cell_of]
+    if comm.size == 1:
+        return whole, np.zeros(len(mesh.cell_of), int)
+    pairs = mesh.cell_of[simplices]
+    between = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
+    areas = np.empty(len(between))
+    for part in chunks(len(between), 1 << 18):
+        rows = between[part]
+        nodes = _facet_nodes(mesh, simplices[rows, 0], local[rows, 0])
+        areas[part] = np.linalg.norm(area_vectors(mesh.points[nodes]), axis=1)
+    return whole, clusters.ranks(centres, pairs[between], areas, comm.size)[mesh.cell_of]
+
+
+def _facet_nodes(whole: Simplicial, simplices: Ints, local: Ints) -> Ints:
+    corners = facet_corners(whole.points.shape[1])[local]
+    return np.take_along_axis(np.sort(whole.simplices[simplices]), corners, 1)
 
 
 def _raw(case: Settings, source: Source, unit: float) -> RawMesh:
@@ -132,8 +145,7 @@ def _on_faults(
     """Of these facets, those that agglomeration must keep."""
     if not case.faults:
         return np.zeros(len(local), bool)
-    corners = facet_corners(whole.points.shape[1])[local]
-    nodes = np.take_along_axis(np.sort(whole.simplices[simplices]), corners, 1)
+    nodes = _facet_nodes(whole, simplices, local)
     found = ((g, find_rows(np.sort(g.members), nodes)) for g in whole.facet_groups)
     groups = [Group(g.name, g.number, rows[rows >= 0]) for g, rows in found]
     condition = functools.partial(_condition, whole, whole.points[nodes].mean(axis=1))
