@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.common import chosen, predicted, shipped, table
 
 TUNNEL = Path(__file__).with_name("tunnel.yaml")
-SCALES = 2.4, 1.2, 0.61
+SCALES = 2.4, 1.2, 0.575
 # The third step of an elastic ramp is its extrapolation, and costs nothing. The second is a whole solve.
 ELASTIC = {"materials.rock.plasticity": None, "time.end": "2 day"}
 

@@ -58,14 +58,7 @@ class Assembler:
             self._own = {"radius": OnSimplices(radii @ np.linalg.inv(corners).T)}
 
     def field(self, values: Floats) -> OnSimplices:
-        extended = self.mesh.halo.extend(values)
-        if (inclusion := self.space.inclusion) is None:
-            return OnSimplices(extended)
-        modes = values.shape[1]
-        return OnSimplices(
-            inclusion[:, :modes, :modes]
-            @ extended[self.mesh.cell_of].reshape(len(inclusion), modes, -1)
-        )
+        return OnSimplices(self.space.on_simplices(self.mesh.halo.extend(values)))
 
     def matrix(self, form: Integrals, data: Data, into: BlockMatrix) -> BlockMatrix:
         with phase("assembly"):
@@ -139,14 +132,9 @@ class Assembler:
     def _restrict(self, form: Integrals, simplices: Ints, tensors: Floats) -> Floats:
         if self.space.inclusion is None:
             return tensors
-        count, sides = simplices.shape
-        # Each pass restricts the first axis, and then moves it to the end.
-        for modes, components in form.shapes:
-            inclusion = self.space.inclusion[simplices, :modes, :modes]
-            tensors = inclusion.swapaxes(2, 3) @ tensors.reshape(count, sides, modes, -1)
-            tensors = np.ascontiguousarray(
-                tensors.reshape(count, sides * modes * components, -1).swapaxes(1, 2)
-            )
+        for axis, (modes, _) in enumerate(form.shapes):
+            outer = tensors.shape[1] if axis else 1
+            tensors = self.space.restricted(simplices, tensors, modes, outer)
         return tensors
 
 

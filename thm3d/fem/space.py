@@ -14,6 +14,7 @@ import basix
 import numpy as np
 
 from thm3d.arrays import Floats, Ints, chunks
+from thm3d.fem.compiler import routines
 from thm3d.mesh.distribute import SIMPLEX
 from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.mesh import Facets, Mesh
@@ -89,7 +90,7 @@ class Space:
         # P: (simplex, mode of the simplex, mode of its polytope or ring), ghosts included.
         self.inclusion: Floats | None = None
         if mesh.polytopal or mesh.axisymmetric:
-            self.inclusion = mesh.simplex_halo.extend(self._polytope_bases())
+            self.inclusion = np.ascontiguousarray(mesh.simplex_halo.extend(self._polytope_bases()))
 
     def zeros(self, *components: int) -> Floats:
         return np.zeros((self.mesh.cell_count, self.modes, *components))
@@ -118,10 +119,30 @@ class Space:
         return table.reshape(len(table), *barycentric.shape[:-1], self.modes)
 
     def on_simplices(self, field: Floats, simplices: Ints | slice = slice(None)) -> Floats:
-        """The coefficients in each simplex's own basis."""
+        """The coefficients in each simplex's own basis. The field may be of a lower degree."""
         if self.inclusion is None:
             return field[simplices]
-        return _apply(self.inclusion[simplices], field[self.mesh.cell_of[simplices]])
+        cell_of, (modes, *components) = self.mesh.cell_of, field.shape[1:]
+        if isinstance(simplices, slice):
+            simplices = np.arange(*simplices.indices(len(cell_of)))
+        if cell_of[simplices].max(initial=-1) >= len(field):
+            raise IndexError("the field lacks the ghosts")
+        local = np.empty((len(simplices), modes, *components))
+        routines("include.c", f"-DM={modes}").call(
+            "include", len(simplices), simplices.astype(np.int32), cell_of, self.modes,
+            self.inclusion, math.prod(components), np.ascontiguousarray(field, float), local,
+        )  # fmt: skip
+        return local
+
+    def restricted(self, simplices: Ints, tensors: Floats, modes: int, outer: int = 1) -> Floats:
+        """Pᵀ along the modes of tensors (entity, `outer`, side, mode, ...). `simplices` are (entity, side)."""
+        (count, sides), result = simplices.shape, np.empty_like(tensors)
+        inner = math.prod(tensors.shape[1:]) // (outer * sides * modes)
+        routines("include.c", f"-DM={modes}").call(
+            "restrict_modes", count, sides, np.ascontiguousarray(simplices, np.int32), self.modes,
+            self.inclusion, outer, inner, tensors, result,
+        )  # fmt: skip
+        return result
 
     def basis(self, sites: Sites) -> Floats:
         """The cell's modes: (simplex, point, mode)."""
@@ -177,7 +198,8 @@ class Space:
         """The field whose products with each simplex's modes have these means, over constant²."""
         if self.inclusion is None:
             return local
-        return self.mesh.mean_to_cells(_apply(self.inclusion[: len(local)].swapaxes(1, 2), local))
+        simplices, local = np.arange(len(local))[:, None], np.ascontiguousarray(local, float)
+        return self.mesh.mean_to_cells(self.restricted(simplices, local, self.modes))
 
     def simplex_masses(self) -> Floats:
         """Each simplex's mass matrix in its own basis, over its `mass`. Only a ring's is not I."""
