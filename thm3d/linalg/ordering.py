@@ -6,9 +6,12 @@ carried. It solves both almost exactly.
 
 import numpy as np
 
-from thm3d.arrays import Floats, offsets_of
+from thm3d.arrays import Bools, Floats, offsets_of
 from thm3d.fem.compiler import routines
 from thm3d.fem.matrix import BlockMatrix, Ordering
+
+# Of the fill in the mesh's own order, which is otherwise kept, as it reads the memory in sequence.
+_WORTH = 0.9
 
 
 def least_discarded(matrix: BlockMatrix, shifts: Floats) -> Ordering:
@@ -36,7 +39,16 @@ def least_discarded(matrix: BlockMatrix, shifts: Floats) -> Ordering:
         np.empty(count),
         order,
     )
-    return Ordering.of(mesh, order.copy())
+
+    def discarded(forward: Bools) -> float:
+        """In all, if these links lead from the cell that goes first."""
+        cell = np.where(forward, first, second)
+        out, into = np.where(forward, upper, lower) ** 2, np.where(forward, lower, upper) ** 2
+        return float(np.bincount(cell, out, count) @ np.bincount(cell, into, count) - out @ into)
+
+    places[order] = np.arange(count)
+    gains = discarded(places[first] < places[second]) < _WORTH * discarded(first < second)
+    return Ordering.of(mesh, order.copy() if gains else None)
 
 
 def _coarsely(values: Floats) -> Floats:
