@@ -71,8 +71,8 @@ CHEQUERED = {
 
 
 def test_a_contrast_of_1e10_notes_its_rounding():
-    (note,) = iterated_as_factorised("flood", CHEQUERED, 1e-5)["notes"]
-    assert "rounding limits the accuracy of the pressure" in note
+    notes = iterated_as_factorised("flood", CHEQUERED, 1e-5)["notes"]
+    assert "rounding limits the accuracy of the pressure" in "\n".join(notes)
 
 
 NEEDLES = {

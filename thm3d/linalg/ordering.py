@@ -10,8 +10,9 @@ from thm3d.arrays import Bools, Floats, offsets_of
 from thm3d.fem.compiler import routines
 from thm3d.fem.matrix import BlockMatrix, Ordering
 
-# Of the fill in the mesh's own order, which is otherwise kept, as it reads the memory in sequence.
-_WORTH = 0.9
+# Of the whole and the worst fill in the mesh's own order. Short of both, that order is kept, as it
+# reads the memory in sequence.
+_WORTH = np.array([0.9, 0.5])
 
 
 def least_discarded(matrix: BlockMatrix, shifts: Floats) -> Ordering:
@@ -40,14 +41,16 @@ def least_discarded(matrix: BlockMatrix, shifts: Floats) -> Ordering:
         order,
     )
 
-    def discarded(forward: Bools) -> float:
-        """In all, if these links lead from the cell that goes first."""
+    def discarded(forward: Bools) -> Floats:
+        """In all and in the worst cell, if these links lead from the cell that goes first."""
         cell = np.where(forward, first, second)
         out, into = np.where(forward, upper, lower) ** 2, np.where(forward, lower, upper) ** 2
-        return float(np.bincount(cell, out, count) @ np.bincount(cell, into, count) - out @ into)
+        outs, intos, own = (np.bincount(cell, each, count) for each in (out, into, out * into))
+        fill = outs * intos - own
+        return np.array([fill.sum(), fill.max()])
 
     places[order] = np.arange(count)
-    gains = discarded(places[first] < places[second]) < _WORTH * discarded(first < second)
+    gains = np.any(discarded(places[first] < places[second]) < _WORTH * discarded(first < second))
     return Ordering.of(mesh, order.copy() if gains else None)
 
 
