@@ -4,7 +4,9 @@ each of them times the cell's volume is a whole diagonal block.
 Each function gives a quantity as a sum of coefficient × change, by the name of what changes.
 """
 
-from thm3d.forms.facets import Expr
+from typing import Any
+
+Expr = Any  # numbers, arrays or UFL, which would be slow to import for this alone
 
 
 def strain(*, alpha: Expr, beta: Expr, lam: Expr) -> dict[str, Expr]:

@@ -28,6 +28,11 @@ def cache_folder() -> Path:
     )
 
 
+def digest(*files: Path) -> str:
+    """For the key of what these files make."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
 def _seal(content: bytes, file: Path) -> bytes:
     """Ends each file, where a library's loader does not look. Damage may crash, or give wrong numbers."""
     return hashlib.sha256(file.name.encode() + content).digest()

@@ -8,9 +8,11 @@ import ufl
 from support import plain_mesh
 
 from thm3d.fem.assembler import Assembler, OnFacets
-from thm3d.fem.kernels import Integrals, Symbols
+from thm3d.fem.codegen import write
+from thm3d.fem.kernels import Integrals
 from thm3d.fem.matrix import BlockMatrix
 from thm3d.fem.space import Space
+from thm3d.fem.symbols import Symbols
 from thm3d.forms.advection import upwind
 from thm3d.forms.diffusion import Medium, diffusion
 from thm3d.forms.elasticity import elasticity
@@ -38,7 +40,13 @@ def rough_field(random, cells, d, degree, shape):
 
 @pytest.mark.parametrize(
     ("cells", "degree", "form"),
-    [((3, 2), 2, scalar_form), ((2, 2, 1), 1, scalar_form), ((2, 3), 1, vector_form)],
+    [
+        ((3, 2), 2, scalar_form),
+        ((2, 2, 1), 1, scalar_form),
+        ((1, 2, 1), 3, scalar_form),
+        ((2, 3), 1, vector_form),
+        ((1, 1, 2), 2, vector_form),
+    ],
 )
 def test_matrices_and_vectors_are_those_of_dolfinx(cells, degree, form):
     mesh, d, random = plain_mesh(*cells), len(cells), np.random.default_rng(3)
@@ -64,13 +72,23 @@ def test_matrices_and_vectors_are_those_of_dolfinx(cells, degree, form):
     assembler = Assembler(space)
     trace = OnFacets(np.full(len(mesh.boundary), 17.0), np.full(len(mesh.interior), 17.0))
     data = {"k": k, "trace": trace, "a": assembler.field(a)}
-    bilinear = Integrals(form(ufl.TrialFunction(test.ufl_function_space()), test, *rest), symbols)
+    trial = ufl.TrialFunction(test.ufl_function_space())
+    bilinear = Integrals(lambda: write(form(trial, test, *rest), symbols))
     matrix = BlockMatrix(mesh, a[0].size, a[0].size, symmetric=False)
     matrix = assembler.matrix(bilinear, data, matrix).to_sparse()
     assert b.ravel() @ matrix @ a.ravel() == pytest.approx(expected, rel=1e-11)
-    linear = Integrals(form(symbols.field("a", degree, *shape), test, *rest), symbols)
+    given = symbols.field("a", degree, *shape)
+    linear = Integrals(lambda: write(form(given, test, *rest), symbols))
     vector = assembler.vector(linear, data, np.zeros_like(a))
     assert np.sum(b * vector) == pytest.approx(expected, rel=1e-11)
+    number = Integrals(
+        lambda: write(form(given, symbols.field("b", degree, *shape), *rest), symbols)
+    )
+    data["b"] = assembler.field(b)
+    parts = (
+        own.sum() for kind in number.kinds for *_, own in assembler.tensors(number, kind, data)
+    )
+    assert sum(parts) == pytest.approx(expected, rel=1e-11)
 
 
 def test_forms_that_the_kernels_would_get_wrong_are_refused():
@@ -80,6 +98,8 @@ def test_forms_that_the_kernels_would_get_wrong_are_refused():
         test("+") * ufl.dS(1),
         ufl.SpatialCoordinate(symbols.domain)[0] * test * ufl.dx,
         ufl.Constant(symbols.domain) * test * ufl.dx,
+        test * ufl.dS,
+        abs(test) * ufl.dx,
     ):
-        with pytest.raises(ValueError, match=r"subdomain|coefficients"):
-            Integrals(form, symbols)
+        with pytest.raises(ValueError, match=r"subdomain|coefficients|one side|linear"):
+            write(form, symbols)

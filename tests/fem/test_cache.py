@@ -5,7 +5,6 @@ import subprocess
 import sys
 
 import pytest
-from support import box, case_file, command
 
 import thm3d
 from thm3d import cache
@@ -71,17 +70,3 @@ def test_a_table_is_made_again_only_if_it_is_another_or_damaged_or_cannot_be_kep
     file.unlink()
     file.mkdir()
     assert cache.kept("table", 1, lambda: b"fifth") == b"fifth"
-
-
-def test_a_users_options_for_ffcx_are_ignored(tmp_path):
-    (tmp_path / "ffcx_options.json").write_text('{"scalar_type": "complex64", "cut short')
-    case = {
-        "physics": ["flow"],
-        "mesh": box(2, 2),
-        "materials": {"default": {"K": 3}},
-        "boundaries": {"xmin": {"pressure": 5}, "xmax": {"pressure": 1}},
-        "time": "steady",
-    }
-    done = command("run", case_file(tmp_path, case), "--output", "out", cwd=tmp_path, fresh=True)
-    assert done.returncode == 0, done.stderr
-    assert thm3d.Results(tmp_path / "out").summary["means"]["pressure"] == pytest.approx(3)

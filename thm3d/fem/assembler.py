@@ -1,5 +1,6 @@
 """Runs compiled forms over the mesh. On polytopes each element tensor A becomes PᵀAP."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,15 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from thm3d.arrays import Floats, Ints, chunks
-from thm3d.fem.compiler import routines
 from thm3d.fem.kernels import BOUNDARY, INTERIOR, Integrals
-from thm3d.fem.matrix import BlockMatrix, add_rows
+from thm3d.fem.matrix import BlockMatrix
 from thm3d.fem.space import Space
 from thm3d.mesh.mesh import Facets
 from thm3d.timing import phase
 
 _BY_SIMPLEX, _BY_CELL, _BY_FACET = range(3)
-_CHUNK_NUMBERS = 1 << 16  # element tensors stay in the processor's cache
+_CHUNK_NUMBERS = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,6 @@ class Assembler:
         rows = slice(None) if interior is None else interior
         self._facets = {BOUNDARY: mesh.boundary if boundary is None else boundary}
         self._facets[INTERIOR], self._links = mesh.interior[rows], mesh.link_of[rows]
-        self._call = routines("assemble.c").call
         self._own: Data = {}
         if mesh.axisymmetric:
             corners = space.tabulate(np.eye(3))[0][:, :3]
@@ -63,12 +62,7 @@ class Assembler:
     def matrix(self, form: Integrals, data: Data, into: BlockMatrix) -> BlockMatrix:
         with phase("assembly"):
             for kind in form.kinds:
-                for part, simplices, tensors in self.tensors(form, kind, data):
-                    tensors = self._restrict(form, simplices, tensors)
-                    if kind == INTERIOR:
-                        into.add_facet_tensors(self._links[part], tensors)
-                    else:
-                        into.add_cell_tensors(self.mesh.cell_of[simplices[:, 0]], tensors)
+                self._integrate(form, kind, data, (into.diagonal, into.upper, into.lower))
         return into
 
     def vector(
@@ -76,10 +70,7 @@ class Assembler:
     ) -> Floats:
         with phase("assembly"):
             for kind in kinds or form.kinds:
-                for _, simplices, tensors in self.tensors(form, kind, data):
-                    add_rows(
-                        into, self.mesh.cell_of[simplices], self._restrict(form, simplices, tensors)
-                    )
+                self._integrate(form, kind, data, (into, None, None))
         return into
 
     def by_facet(self, form: Integrals, data: Data, kind: str = BOUNDARY) -> Floats:
@@ -93,49 +84,48 @@ class Assembler:
     def tensors(
         self, form: Integrals, kind: str, data: Data
     ) -> Iterator[tuple[slice, Ints, Floats]]:
-        """Element tensors in the simplices' own bases, in pieces that share one buffer."""
-        mesh, kernel = self.mesh, form.kernel(kind)
-        facets, data = self._facets.get(kind), {**data, **self._own}
-        count, sides = (mesh.simplex_count, 1) if facets is None else facets.simplices.shape
+        """Element tensors in the simplices' own bases, a piece at a time."""
+        facets = self._facets.get(kind)
+        count, sides = (self.mesh.simplex_count, 1) if facets is None else facets.simplices.shape
+        shape = [sides * modes * components for modes, components in form.shapes]
+        for part in chunks(count, max(1, _CHUNK_NUMBERS // math.prod(shape))):
+            tensors = np.zeros((part.stop - part.start, *shape))
+            self._integrate(form, kind, data, (tensors, None, None), part)
+            own = np.arange(part.start, part.stop)[:, None]
+            yield part, own if facets is None else facets.simplices[part], tensors
+
+    def _integrate(
+        self,
+        form: Integrals,
+        kind: str,
+        data: Data,
+        into: tuple[Floats, Floats | None, Floats | None],
+        apart: slice | None = None,
+    ) -> None:
+        """Add to the blocks of cells and links; or keep `apart` the tensors of these entities."""
+        mesh, facets, data = self.mesh, self._facets.get(kind), {**data, **self._own}
+        kernel = form.kernel(kind, "float" if into[0].dtype == np.float32 else "double")
+        part = apart or slice(0, mesh.simplex_count if facets is None else len(facets))
+        size = math.prod(modes * components for modes, components in form.shapes)
+        if not apart and into[0].size != mesh.cell_count * size:
+            raise ValueError("the form's arguments do not fit the blocks")
         # `arrays` keeps alive what `table` points to.
         arrays = [_located(data[name], kind, width) for name, width in kernel.inputs]
-        table = np.array(
-            [
-                (
-                    a.ctypes.data,
-                    a.shape[2],
-                    a.strides[0] // 8,
-                    a.strides[1] // 8 * (a.shape[1] - 1),
-                    by,
-                )
-                for a, by in arrays
-            ],
-            np.int64,
-        )
-        shape = [sides * modes * components for modes, components in form.shapes]
-        size = math.prod(shape)
-        buffer = np.empty((max(1, min(count, _CHUNK_NUMBERS // size)), *shape))
+        table = [
+            (a.ctypes.data, a.strides[0] // 8, a.strides[1] // 8 * (a.shape[1] - 1), by)
+            for a, by in arrays
+        ]
         where = (None, None) if facets is None else (facets.simplices, facets.local)
-        for part in chunks(count, len(buffer)):
-            length = part.stop - part.start
-            self._call(
-                "integrate", kernel.address, part.start, length, sides, mesh.dimension + 1, *where,
-                mesh.simplices, mesh.points, mesh.cell_of, len(table), table, size, buffer,
-            )  # fmt: skip
-            simplices = (
-                np.arange(part.start, part.stop)[:, None]
-                if facets is None
-                else facets.simplices[part]
-            )
-            yield part, simplices, buffer[:length]
+        kernel.routines.call(
+            "integrate", part.start, part.stop, *where, mesh.simplices, mesh.points, mesh.cell_of,
+            np.array(table, np.int64), None if apart else self.space.inclusion, self.space.modes,
+            -1 if apart else mesh.cell_count, self._links, *into,
+        )  # fmt: skip
 
-    def _restrict(self, form: Integrals, simplices: Ints, tensors: Floats) -> Floats:
-        if self.space.inclusion is None:
-            return tensors
-        for axis, (modes, _) in enumerate(form.shapes):
-            outer = tensors.shape[1] if axis else 1
-            tensors = self.space.restricted(simplices, tensors, modes, outer)
-        return tensors
+
+@functools.cache
+def _zeros(width: int) -> Floats:
+    return np.broadcast_to(np.zeros(width), (2, 1, width))
 
 
 def _located(
@@ -150,7 +140,7 @@ def _located(
             (source.values, _BY_SIMPLEX) if isinstance(source, OnSimplices) else (source, _BY_CELL)
         )
     if values is None or not len(values):
-        return np.broadcast_to(np.zeros(width), (2, 1, width)), by
+        return _zeros(width), by
     if values.strides[0] == 0:  # the same everywhere, and stored once
-        return np.broadcast_to(np.array(values[0], float).reshape(1, width), (2, 1, width)), by
+        return np.ndarray((2, 1, width), float, np.array(values[0], float), 0, (0, 0, 8)), by
     return np.ascontiguousarray(values, float).reshape(len(values), -1, width), by

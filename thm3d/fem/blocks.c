@@ -65,18 +65,6 @@ void add_cell_tensors(int64_t count, const int32_t *cells, const double *tensors
   for (int64_t e = 0; e < count; e++) add_block(tensors + e * SIZE, C, diagonal + cells[e] * SIZE);
 }
 
-void add_facet_tensors(int64_t count, const int32_t *link_of, const double *tensors, int64_t owned,
-                       const int32_t *links, REAL *diagonal, REAL *upper, REAL *lower) {
-  for (int64_t e = 0; e < count; e++) {
-    const double *t = tensors + 4 * SIZE * e;
-    int64_t link = link_of[e], i = links[2 * link], j = links[2 * link + 1];
-    add_block(t, 2 * C, diagonal + i * SIZE);
-    add_block(t + C, 2 * C, upper + link * SIZE);
-    if (lower) add_block(t + 2 * SIZE, 2 * C, lower + link * SIZE);
-    if (j < owned) add_block(t + 2 * SIZE + C, 2 * C, diagonal + j * SIZE);
-  }
-}
-
 /* y += scale A x */
 void multiply(int64_t owned, int64_t link_count, const int32_t *links, const REAL *diagonal,
               const REAL *upper, const REAL *lower, double scale, const double *x,

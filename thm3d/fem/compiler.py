@@ -110,10 +110,9 @@ def _compile(command: list[str], folder: str) -> None:
 
 
 class Routines:
-    """The functions of one of our C files. Each argument is checked against the prototype."""
+    """The functions of some C. Each argument is checked against the prototype."""
 
-    def __init__(self, file: str, *flags: str) -> None:
-        source = Path(__file__).with_name(file).read_text()
+    def __init__(self, source: str, *flags: str) -> None:
         self._library = load(source, lambda: source, "-O3", *flags)
         real = np.float32 if "-DREAL=float" in flags else np.float64
         elements = {"REAL": real, "double": np.float64, "int32_t": np.int32, "int64_t": np.int64}
@@ -149,4 +148,7 @@ def _pointer(element: np.dtype[Any], array: NDArray[Any] | None) -> object:
     )
 
 
-routines = functools.cache(Routines)
+@functools.cache
+def routines(file: str, *flags: str) -> Routines:
+    """Those of one of our files."""
+    return Routines(Path(__file__).with_name(file).read_text(), *flags)

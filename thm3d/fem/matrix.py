@@ -68,20 +68,6 @@ class BlockMatrix:
     def add_cell_tensors(self, cells: Ints, tensors: Floats) -> None:
         self._call("add_cell_tensors", len(cells), cells.astype(np.int32), tensors, self.diagonal)
 
-    def add_facet_tensors(self, links: Ints, tensors: Floats) -> None:
-        mesh = self.mesh
-        self._call(
-            "add_facet_tensors",
-            len(links),
-            links,
-            tensors,
-            mesh.cell_count,
-            mesh.links,
-            self.diagonal,
-            self.upper,
-            self.lower,
-        )
-
     def multiply(
         self, x: Floats, y: Floats, scale: float = 1.0, *, transposed: bool = False
     ) -> None:

@@ -31,6 +31,20 @@ def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
     return np.column_stack([1 - np.sum(points, axis=1), points]), weights / np.sum(weights)
 
 
+@functools.cache
+def _element(dimension: int, degree: int) -> basix.finite_element.FiniteElement:
+    variant = basix.LagrangeVariant.legendre
+    family, cell = basix.ElementFamily.P, basix.CellType[SIMPLEX[dimension]]
+    return basix.create_element(family, cell, degree, variant, discontinuous=True)
+
+
+def legendre(dimension: int, degree: int, barycentric: Floats, derivatives: int = 0) -> Floats:
+    """A simplex's orthonormal modes: (value or derivative, *points, mode)."""
+    points = np.ascontiguousarray(barycentric[..., 1:].reshape(-1, dimension))
+    table = np.asarray(_element(dimension, degree).tabulate(derivatives, points))
+    return table.reshape(len(table), *barycentric.shape[:-1], table.shape[2])
+
+
 def facet_points(dimension: int, on_facet: Floats) -> Floats:
     """Barycentric points of a facet, placed on each facet of the simplex."""
     return on_facet @ np.eye(dimension + 1)[facet_corners(dimension)]
@@ -84,9 +98,6 @@ class Space:
         self.modes = math.comb(degree + d, d)
         self.constant = math.sqrt(math.factorial(d))  # the value of the first mode
         self.mass = self.weights = mesh.masses  # the second is for norms
-        variant = basix.LagrangeVariant.legendre
-        family, cell = basix.ElementFamily.P, basix.CellType[SIMPLEX[d]]
-        self._element = basix.create_element(family, cell, degree, variant, discontinuous=True)
         # P: (simplex, mode of the simplex, mode of its polytope or ring), ghosts included.
         self.inclusion: Floats | None = None
         if mesh.polytopal or mesh.axisymmetric:
@@ -114,9 +125,7 @@ class Space:
 
     def tabulate(self, barycentric: Floats, derivatives: int = 0) -> Floats:
         """The simplex's modes: (value or derivative, *points, mode)."""
-        points = np.ascontiguousarray(barycentric[..., 1:].reshape(-1, self.mesh.dimension))
-        table = np.asarray(self._element.tabulate(derivatives, points))
-        return table.reshape(len(table), *barycentric.shape[:-1], self.modes)
+        return legendre(self.mesh.dimension, self.degree, barycentric, derivatives)
 
     def on_simplices(self, field: Floats, simplices: Ints | slice = slice(None)) -> Floats:
         """The coefficients in each simplex's own basis. The field may be of a lower degree."""
@@ -275,9 +284,9 @@ class Space:
         for part in chunks(mesh.simplex_count, 2_000_000 // (len(points) * self.modes)):
             cells = cell_of[part]
             local = points @ (mesh.corners(part) - mesh.centres[cells, None]) @ rounding[cells]
-            legendre = np.polynomial.legendre.legvander(local, self.degree)
+            along = np.polynomial.legendre.legvander(local, self.degree)
             bases[part] = weighted @ np.prod(
-                [legendre[:, :, a, powers[:, a]] for a in range(d)], axis=0
+                [along[:, :, a, powers[:, a]] for a in range(d)], axis=0
             )
         masses = self.simplex_masses()
         for _ in range(2):  # the second pass removes the rounding of the first

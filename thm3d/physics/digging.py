@@ -16,7 +16,6 @@ from thm3d.physics.mechanics import Mechanics
 from thm3d.physics.pores import Pores
 from thm3d.physics.stiffness import Elastic
 from thm3d.problem.domain import Domain
-from thm3d.problem.seam_forms import seam_forms
 from thm3d.problem.stage import Gaps, Ledger, fading
 
 ACCOUNT = "digging"  # of the budgets: what fillings have brought, less what has been dug out
@@ -38,7 +37,7 @@ class Seams(Physics):
 
     def __init__(self, domain: Domain, gaps: Gaps, mechanics: Mechanics) -> None:
         self._domain, self._gaps, self._mechanics = domain, gaps, mechanics
-        self._forms = seam_forms(domain.variant)
+        self._forms = domain.forms
         self._assembler = Assembler(domain.assembler.space, domain.mesh.boundary[:0], gaps.rows)
 
     def terms(self) -> Sequence[Term]:
@@ -56,9 +55,9 @@ class Seams(Physics):
         data = self._data(elastic, gap=gaps.on_rows, pulls=gaps.on_older(pulls))
         return {
             "u": self._supplied(
-                self._forms.momentum, data, domain.space.zeros(len(domain.gravity))
+                self._forms.seam_momentum, data, domain.space.zeros(len(domain.gravity))
             ),
-            "phi": self._supplied(self._forms.volume, data, domain.phi_space.zeros()),
+            "phi": self._supplied(self._forms.seam_volume, data, domain.phi_space.zeros()),
         }
 
     def released(self, step: Step) -> Floats:
@@ -66,7 +65,7 @@ class Seams(Physics):
         loads = self._gaps.on_older(-self._gaps.column("initial"))
         data = self._data(self._mechanics.elastic(step), loads=loads)
         zeros = self._domain.space.zeros(self._domain.mesh.dimension)
-        return self._supplied(self._forms.momentum, data, zeros)
+        return self._supplied(self._forms.seam_momentum, data, zeros)
 
     def _data(self, elastic: Elastic, **given: Floats) -> Data:
         trace = elastic.data["trace"]

@@ -1,19 +1,11 @@
-"""The forms, written out for one kind of discretisation.
-
-Every number enters as a coefficient, so that a change of values never recompiles. A residual form
-takes the solution as a coefficient: at zero it gives the loads, and tested with 1 the fluxes.
-"""
+"""The compiled forms for one kind of discretisation. `writer.py` says what they are."""
 
 import functools
 from dataclasses import dataclass
+from pathlib import Path
 
-import ufl
-from ufl import TestFunction, TrialFunction, dot, dS, ds
-
-from thm3d.fem.kernels import INTERIOR, Integrals, Symbols
-from thm3d.forms import advection, diffusion, elasticity
-from thm3d.forms.facets import Boundary, Expr, Form, Interior
-from thm3d.forms.geometry import Geometry
+from thm3d.cache import digest
+from thm3d.fem.kernels import Integrals, Written
 
 
 @dataclass(frozen=True)
@@ -38,220 +30,36 @@ class DiffusionForms:
 
 class Library:
     def __init__(self, variant: Variant) -> None:
-        self._variant, self._d, self._degree = variant, variant.dimension, variant.degree
-        self._symbols = symbols = Symbols(self._d)
-        self._scalars = symbols.space(self._degree)
-        self._vectors = symbols.space(self._degree, self._d)
-        self._phis = symbols.space(variant.phi_degree)
-        self._interior = Interior(symbols.normal, symbols.constant("trace"))
-        self._body = Geometry(symbols.field("radius", 1) if variant.axisymmetric else None)
-        # With test function 1 it must be exact, so that the flow equation's own flux carries the heat.
-        extra = variant.profiled * (self._degree - 1) + variant.axisymmetric
-        self._advection_degree = 2 * self._degree + max(1, extra)
-        # The hoop strain is no polynomial.
-        self._elasticity_degree = (
-            self._degree + max(self._degree, variant.phi_degree) + 2
-            if variant.axisymmetric
-            else None
+        here = Path(__file__)
+        sources = digest(here.with_name("writer.py"), *sorted(here.parents[1].glob("forms/*.py")))
+
+        def form(name: str, *options: object) -> Integrals:
+            def write() -> Written:
+                from thm3d.problem.writer import writer
+
+                written: Written = getattr(writer(variant), name)(*options)
+                return written
+
+            return Integrals(write, (sources, variant, name, options))
+
+        def pair(name: str, *options: object) -> DiffusionForms:
+            return DiffusionForms(form(name, *options), form(name + "_residual", *options))
+
+        self.conduction = pair("diffusion", False, False)
+        self.profiled_conduction = pair("diffusion", True, False)
+        plain = not variant.buoyant and not variant.profiled
+        self.flow = (
+            self.conduction if plain else pair("diffusion", variant.profiled, variant.buoyant)
         )
-
-    def _scalar(self, name: str) -> Expr:
-        return self._symbols.field(name, self._degree)
-
-    def _vector(self, name: str) -> Expr:
-        return self._symbols.field(name, self._degree, self._d)
-
-    def _tensor(self, name: str) -> Expr:
-        return self._symbols.constant(name, self._d, self._d)
-
-    def _sides(self, given: Expr | None, *, vector: bool = False) -> tuple[Interior, Boundary]:
-        held = self._tensor("held") if vector else self._symbols.constant("held")
-        return self._interior, Boundary(self._symbols.normal, self._interior.trace, held, given)
-
-    def _done(self, form: Form, quadrature: int | None = None) -> Integrals:
-        return Integrals(self._body.weighted(form), self._symbols, quadrature)
-
-    def _unless_cut(self, form: Form) -> Form:
-        if not self._variant.cut:
-            return form
-        joined = 1 - self._symbols.constant("cut")("+")
-        return ufl.Form(
-            [
-                each.reconstruct(joined * each.integrand())
-                if each.integral_type() == INTERIOR
-                else each
-                for each in form.integrals()
-            ]
-        )
-
-    # Flow and heat
-
-    def _aquifer(self) -> diffusion.Medium:
-        symbols, variant = self._symbols, self._variant
-        profile = symbols.field("profile", self._degree - 1) if variant.profiled else 1
-        weight = self._scalar("excess_density") * symbols.constant("gravity", self._d)
-        return diffusion.Medium(self._tensor("k"), profile, weight if variant.buoyant else None)
-
-    def _diffusion(self, medium: diffusion.Medium) -> DiffusionForms:
-        test, exchange = TestFunction(self._scalars), self._symbols.constant("exchange")
-
-        def form(medium: diffusion.Medium, value: Expr, given: Expr | None) -> Form:
-            inside = diffusion.diffusion(medium, value, test, self._sides(given))
-            return self._unless_cut(inside) + exchange * value * test * ds
-
-        weightless = diffusion.Medium(medium.k, medium.profile)
-        residual = form(medium, self._scalar("value"), self._scalar("given"))
-        return DiffusionForms(
-            self._done(form(weightless, TrialFunction(self._scalars), None)),
-            self._done(residual - self._scalar("inflow") * test * ds),
-        )
-
-    @functools.cached_property
-    def conduction(self) -> DiffusionForms:
-        return self._diffusion(diffusion.Medium(self._tensor("k")))
-
-    @functools.cached_property
-    def profiled_conduction(self) -> DiffusionForms:
-        profile = self._symbols.field("profile", self._degree - 1)
-        return self._diffusion(diffusion.Medium(self._tensor("k"), profile))
-
-    @functools.cached_property
-    def flow(self) -> DiffusionForms:
-        plain = not self._variant.buoyant and not self._variant.profiled
-        return self.conduction if plain else self._diffusion(self._aquifer())
-
-    @functools.cached_property
-    def _carrier(self) -> advection.Carrier:
-        symbols, p = self._symbols, self._scalar("value")
-        inflow = self._scalar("inflow") - symbols.constant("exchange") * p
-        sides = self._sides(self._scalar("given"))
-        return advection.Carrier(
-            symbols.constant("cf"), self._aquifer(), p, inflow, *sides, self._variant.conservative
-        )
-
-    def _carried(self) -> Expr:
-        """`slope` turns temperature into the energy that is carried."""
-        return self._symbols.constant("slope") * TrialFunction(self._scalars)
-
-    @functools.cached_property
-    def advection(self) -> Integrals:
-        form = advection.advection(self._carrier, self._carried(), TestFunction(self._scalars))
-        return self._done(self._unless_cut(form), self._advection_degree)
-
-    @functools.cached_property
-    def entering(self) -> Integrals:
-        """The part of C that the bilinear form leaves out."""
-        carrier, test = self._carrier, TestFunction(self._scalars)
-        form = advection.entering(
-            carrier.outward, -self._scalar("entering"), test, carrier.boundary
-        )
-        return self._done(form, self._advection_degree)
-
-    @functools.cached_property
-    def carried_in(self) -> Integrals:
-        flux = advection.carried_in(
-            self._carrier, self._scalar("carried"), self._scalar("entering")
-        )
-        return self._done(flux * ds, self._advection_degree)
-
-    def _crossing(self, carried: Expr, entering: Expr | None) -> Integrals:
-        flags = self._symbols.constant("drain"), self._symbols.constant("thermostat")
-        test = TestFunction(self._scalars)
-        form = advection.crossing(self._carrier, *flags, carried, test, entering)
-        return self._done(form, self._advection_degree)
-
-    @functools.cached_property
-    def crossing(self) -> DiffusionForms:
-        return DiffusionForms(
-            self._crossing(self._carried(), None),
-            self._crossing(self._scalar("carried"), self._scalar("entering")),
-        )
-
-    # Mechanics
-
-    @functools.cached_property
-    def descent(self) -> Integrals:
-        """The derivative along `down`, which integrates the weight of the ground."""
-        down, n = self._symbols.constant("down", self._d), self._symbols.normal
-        load, test = TrialFunction(self._scalars), TestFunction(self._scalars)
-        form = advection.upwind(down, dot(down, n)("+"), load, test, self._interior)
-        return self._done(form + advection.entering(dot(down, n), load, test, self._sides(None)[1]))
-
-    def _solid(self) -> tuple[Geometry, Expr, Expr]:
-        return self._body, self._symbols.constant("mu"), self._symbols.constant("elastic_lam")
-
-    @functools.cached_property
-    def elasticity(self) -> Integrals:
-        u, v = TrialFunction(self._vectors), TestFunction(self._vectors)
-        form = elasticity.elasticity(*self._solid(), u, v, self._sides(None, vector=True))
-        return self._done(form, self._elasticity_degree)
-
-    def _divergence(self, u: Expr, given: Expr | None) -> Integrals:
-        psi, sides = TestFunction(self._phis), self._sides(given, vector=True)
-        form = elasticity.divergence(*self._solid()[:2], psi, u, sides)
-        return self._done(form, self._elasticity_degree)
-
-    @functools.cached_property
-    def divergence(self) -> Integrals:
-        return self._divergence(TrialFunction(self._vectors), None)
-
-    @functools.cached_property
-    def divergence_residual(self) -> Integrals:
-        return self._divergence(self._vector("u"), self._vector("given"))
-
-    def _lifted(self, u: Expr, given: Expr | None) -> Integrals:
-        eta = TestFunction(self._symbols.space(self._degree - 1, 2 * self._d))
-        form = elasticity.lifted_strain(*self._solid()[:2], eta, u, self._sides(given, vector=True))
-        return self._done(form, self._elasticity_degree)
-
-    @functools.cached_property
-    def lifted(self) -> Integrals:
-        return self._lifted(TrialFunction(self._vectors), None)
-
-    @functools.cached_property
-    def lifted_residual(self) -> Integrals:
-        return self._lifted(self._vector("u"), self._vector("given"))
-
-    @functools.cached_property
-    def lifted_gaps(self) -> Integrals:
-        """A jump that was there when a filling was put in is no strain."""
-        eta = TestFunction(self._symbols.space(self._degree - 1, 2 * self._d))
-        pull = self._interior.mean(self._solid()[1], elasticity.unpacked(eta)) * self._interior.n
-        return self._done(dot(pull, self._vector("gap")("+")) * dS, self._elasticity_degree)
-
-    @functools.cached_property
-    def stabilisation(self) -> Integrals:
-        phi, psi = TrialFunction(self._phis), TestFunction(self._phis)
-        rho = self._symbols.constant("rho")
-        return self._done(elasticity.stabilisation(rho, phi, psi, self._interior))
-
-    @functools.cached_property
-    def momentum_residual(self) -> Integrals:
-        solid, v = self._solid(), TestFunction(self._vectors)
-        interior, boundary = self._sides(self._vector("given"), vector=True)
-        form = elasticity.elasticity(*solid, self._vector("u"), v, (interior, boundary))
-        unloaded = Boundary(boundary.n, boundary.trace, boundary.held)
-        phi = self._symbols.field("phi", self._variant.phi_degree)
-        form -= elasticity.divergence(*solid[:2], phi, v, (interior, unloaded))
-        return self._done(form - dot(self._vector("traction"), v) * ds, self._elasticity_degree)
-
-    # Energy norms
-
-    @functools.cached_property
-    def scalar_jumps(self) -> Integrals:
-        """Σ∫ s |[p]|²."""
-        sides = self._sides(self._scalar("given"))
-        return self._jumps(self._tensor("k"), self._scalar("value"), sides)
-
-    @functools.cached_property
-    def vector_jumps(self) -> Integrals:
-        sides = self._sides(self._vector("given"), vector=True)
-        return self._jumps(self._symbols.constant("mu"), self._vector("value"), sides)
-
-    def _jumps(self, k: Expr, u: Expr, sides: tuple[Interior, Boundary]) -> Integrals:
-        return self._done(
-            sum(f.penalty(k) * ufl.inner(f.gap(u), f.gap(u)) * f.measure for f in sides)
-        )
+        self.advection, self.crossing = form("advection"), pair("crossing")
+        self.entering, self.carried_in = form("entering"), form("carried_in")
+        self.descent, self.stabilisation = form("descent"), form("stabilisation")
+        self.elasticity, self.momentum_residual = form("elasticity"), form("momentum_residual")
+        self.divergence, self.divergence_residual = form("divergence"), form("divergence_residual")
+        self.lifted, self.lifted_residual = form("lifted"), form("lifted_residual")
+        self.lifted_gaps = form("lifted_gaps")
+        self.seam_momentum, self.seam_volume = form("seam_momentum"), form("seam_volume")
+        self.scalar_jumps, self.vector_jumps = form("scalar_jumps"), form("vector_jumps")
 
 
 library = functools.cache(Library)
