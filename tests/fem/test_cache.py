@@ -8,10 +8,10 @@ import pytest
 
 import thm3d
 from thm3d import cache
-from thm3d.fem import compiler
+from thm3d import compiler
 
 SOURCE = "int answer(void) { return 0x12345678; }"
-LOAD = f"from thm3d.fem.compiler import load; print(load('key', lambda: {SOURCE!r}).answer())"
+LOAD = f"from thm3d.compiler import load; print(load('key', lambda: {SOURCE!r}).answer())"
 DAMAGE = {
     "empty": lambda code: b"",
     "cut short": lambda code: code[:5000],

@@ -191,7 +191,7 @@ def test_a_study_without_an_exact_solution_finds_the_order_in_time(tmp_path):
 
 
 def test_each_kind_of_processor_has_its_own_compiled_code(tmp_path, monkeypatch):
-    from thm3d.fem import compiler
+    from thm3d import compiler
 
     monkeypatch.setenv("THM3D_CACHE", str(tmp_path))
     for processor in ("old", "new", "old"):

@@ -13,24 +13,27 @@
 typedef double Four __attribute__((vector_size(32), aligned(8)));
 #define FOUR(a) ((Four){(a)[0], (a)[1], (a)[2], (a)[3]})
 
+/* Of `rows` rows, which are four at most. */
+INLINE void add_rows(int rows, const REAL *restrict a, double scale, const double *restrict x,
+                     double *restrict y) {
+  Four s[4] = {{0}};
+  for (int c = 0; c + 4 <= C; c += 4)
+    for (int k = 0; k < rows; k++) s[k] += FOUR(a + k * C + c) * FOUR(x + c);
+  Four low = (Four){s[0][0], s[1][0], s[0][2], s[1][2]} + (Four){s[0][1], s[1][1], s[0][3], s[1][3]};
+  Four high = (Four){s[2][0], s[3][0], s[2][2], s[3][2]} + (Four){s[2][1], s[3][1], s[2][3], s[3][3]};
+  Four sum = (Four){low[0], low[1], high[0], high[1]} + (Four){low[2], low[3], high[2], high[3]};
+  for (int c = C - C % 4; c < C; c++)
+    sum += x[c] * (Four){a[c], rows > 1 ? a[C + c] : 0, rows > 2 ? a[2 * C + c] : 0, rows > 3 ? a[3 * C + c] : 0};
+  if (rows == 4) *(Four *)y += scale * sum;
+  else
+    for (int k = 0; k < rows; k++) y[k] += scale * sum[k];
+}
+
 INLINE void add_product(const REAL *restrict a, double scale, const double *restrict x,
                         double *restrict y) {
-#if R % 4 == 0 && C % 4 == 0
-  for (int r = 0; r < R; r += 4) {
-    Four s[4] = {{0}};
-    for (int c = 0; c < C; c += 4)
-      for (int k = 0; k < 4; k++) s[k] += FOUR(a + (r + k) * C + c) * FOUR(x + c);
-    Four low = (Four){s[0][0], s[1][0], s[0][2], s[1][2]} + (Four){s[0][1], s[1][1], s[0][3], s[1][3]};
-    Four high = (Four){s[2][0], s[3][0], s[2][2], s[3][2]} + (Four){s[2][1], s[3][1], s[2][3], s[3][3]};
-    *(Four *)(y + r) += scale * ((Four){low[0], low[1], high[0], high[1]} + (Four){low[2], low[3], high[2], high[3]});
-  }
-#else
-  for (int r = 0; r < R; r++) {
-    double sum = 0;
-    for (int c = 0; c < C; c++) sum += a[r * C + c] * x[c];
-    y[r] += scale * sum;
-  }
-#endif
+  int r = 0;
+  for (; r + 4 <= R; r += 4) add_rows(4, a + r * C, scale, x, y + r);
+  if (R % 4) add_rows(R % 4, a + r * C, scale, x, y + r);
 }
 
 /* Memory is the limit, and the processor does not look far enough ahead by itself. */
@@ -42,27 +45,19 @@ INLINE void fetch(const REAL *block) {
 
 INLINE void add_transposed(const REAL *restrict a, double scale, const double *restrict x,
                            double *restrict y) {
-#if C % 4 == 0
-  Four sum[C / 4] = {{0}};
-  for (int r = 0; r < R; r++)
-    for (int c = 0; c < C; c += 4) sum[c / 4] += FOUR(a + r * C + c) * x[r];
-  for (int c = 0; c < C; c += 4) *(Four *)(y + c) += scale * sum[c / 4];
-#else
-  double sum[C] = {0};
-  for (int r = 0; r < R; r++)
-#pragma omp simd
-    for (int c = 0; c < C; c++) sum[c] += a[r * C + c] * x[r];
-  for (int c = 0; c < C; c++) y[c] += scale * sum[c];
-#endif
-}
-
-INLINE void add_block(const double *restrict from, int stride, REAL *restrict to) {
-  for (int r = 0; r < R; r++)
-    for (int c = 0; c < C; c++) to[r * C + c] += from[r * stride + c];
+  Four sum[C / 4 + 1] = {{0}};
+  double rest[4] = {0};
+  for (int r = 0; r < R; r++) {
+    for (int c = 0; c < C / 4; c++) sum[c] += FOUR(a + r * C + 4 * c) * x[r];
+    for (int c = 0; c < C % 4; c++) rest[c] += a[r * C + C - C % 4 + c] * x[r];
+  }
+  for (int c = 0; c < C / 4; c++) *(Four *)(y + 4 * c) += scale * sum[c];
+  for (int c = 0; c < C % 4; c++) y[C - C % 4 + c] += scale * rest[c];
 }
 
 void add_cell_tensors(int64_t count, const int32_t *cells, const double *tensors, REAL *diagonal) {
-  for (int64_t e = 0; e < count; e++) add_block(tensors + e * SIZE, C, diagonal + cells[e] * SIZE);
+  for (int64_t e = 0; e < count; e++)
+    for (int64_t at = 0; at < SIZE; at++) diagonal[cells[e] * SIZE + at] += tensors[e * SIZE + at];
 }
 
 /* y += scale A x */

@@ -10,7 +10,7 @@ from typing import TypedDict
 import basix
 
 from thm3d.cache import digest, kept
-from thm3d.fem.compiler import Routines
+from thm3d.compiler import Routines
 from thm3d.timing import phase
 
 CELLS, BOUNDARY, INTERIOR = "cell", "exterior_facet", "interior_facet"

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from thm3d.arrays import Floats, Ints, offsets_of
-from thm3d.fem.compiler import routines
+from thm3d.compiler import routines
 from thm3d.mesh.mesh import Mesh
 
 
@@ -16,15 +16,30 @@ def add_scaled(y: Floats, factors: Floats, x: Floats, scale: float = 1.0) -> Non
     count, factors = len(factors), np.ascontiguousarray(factors)
     if not count:  # a rank may have no facet of a fault
         return
-    routines("assemble.c").call(
+    routines("fem/vectors.c").call(
         "add_scaled", count, x.size // count, y.size // count, scale, factors, x, y
     )
+
+
+def scale_rows(y: Floats, factors: Floats, x: Floats) -> None:
+    """y = factors × x, with one factor a cell."""
+    if count := len(factors):
+        routines("fem/vectors.c").call("scale_rows", count, x.size // count, factors, x, y)
+
+
+def weighted_square(x: Floats, weights: Floats) -> float:
+    """Σ weights × x², with one weight a cell."""
+    x, found = np.ascontiguousarray(x, float), np.zeros(1)
+    if len(x) != len(weights):
+        raise ValueError("each row needs a weight")
+    routines("fem/vectors.c").call("weighted_square", len(x), x[:1].size, weights, x, found)
+    return float(found[0])
 
 
 def add_rows(y: Floats, rows: Ints, x: Floats) -> None:
     """y[rows] += x, where rows may repeat. Rows that y lacks, those of ghosts, are dropped."""
     rows = np.ascontiguousarray(rows, np.int32)
-    routines("assemble.c").call("add_rows", rows.size, y[0].size, rows, len(y), x, y)
+    routines("fem/vectors.c").call("add_rows", rows.size, y[0].size, rows, len(y), x, y)
 
 
 @dataclass(frozen=True)
@@ -52,12 +67,12 @@ class BlockMatrix:
     def __init__(
         self, mesh: Mesh, rows: int, columns: int, *, symmetric: bool, single: bool = False
     ) -> None:
-        self.mesh, self.single = mesh, single
+        self.mesh = mesh
         dtype, name = (np.float32, "float") if single else (np.float64, "double")
         self.diagonal: Floats = np.zeros((mesh.cell_count, rows, columns), dtype)
         self.upper: Floats = np.zeros((len(mesh.links), rows, columns), dtype)
         self.lower: Floats | None = None if symmetric else np.zeros(self.upper.shape, dtype)
-        self._call = routines("blocks.c", f"-DR={rows}", f"-DC={columns}", f"-DREAL={name}").call
+        self._call = routines("fem/blocks.c", f"-DR={rows}", f"-DC={columns}", f"-DREAL={name}").call
 
     def reset(self, to: "BlockMatrix | None" = None) -> None:
         """Become zero, or a copy of a symmetric matrix."""

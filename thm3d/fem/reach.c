@@ -1,20 +1,31 @@
 /* Values that pass from cell to cell. */
 #include <stdint.h>
 
+#ifndef WIDTH
+#define WIDTH 1
+#endif
+
 /* Raises reach[i] to min(reach[j], mask[j]) for each neighbour j, until nothing changes. Each cell
-   has `width` columns, which have nothing to do with each other. */
-void spread_maxima(int64_t link_count, const int32_t *links, int64_t width, const double *mask,
-                   double *reach) {
-  for (int changed = 1, backwards = 0; changed; backwards = !backwards) {
+   has WIDTH columns, which have nothing to do with each other. `raised` starts at zero, and keeps
+   the last pass in which each cell changed. */
+void spread_maxima(int64_t link_count, const int32_t *links, const double *restrict mask,
+                   double *restrict reach, int32_t *restrict raised) {
+  for (int pass = 1, changed = 1; changed; pass++) {
     changed = 0;
     for (int64_t n = 0; n < link_count; n++) {
-      const int32_t *link = links + 2 * (backwards ? link_count - 1 - n : n);
-      for (int64_t k = 0; k < width; k++) {
-        int64_t a = link[0] * width + k, b = link[1] * width + k;
-        double from_a = reach[a] < mask[a] ? reach[a] : mask[a];
-        double from_b = reach[b] < mask[b] ? reach[b] : mask[b];
-        if (from_a > reach[b]) reach[b] = from_a, changed = 1;
-        if (from_b > reach[a]) reach[a] = from_b, changed = 1;
+      const int32_t *link = links + 2 * (pass % 2 ? n : link_count - 1 - n);
+      if ((raised[link[0]] < pass - 1) & (raised[link[1]] < pass - 1)) continue;
+      for (int side = 0; side < 2; side++) {
+        int64_t from = link[side] * (int64_t)WIDTH, to = link[1 - side] * (int64_t)WIDTH;
+        int64_t rises = 0;
+#pragma omp simd reduction(| : rises)
+        for (int k = 0; k < WIDTH; k++) {
+          double offered = reach[from + k] < mask[from + k] ? reach[from + k] : mask[from + k];
+          rises |= offered > reach[to + k];
+          reach[to + k] = offered > reach[to + k] ? offered : reach[to + k];
+        }
+        raised[link[1 - side]] = rises ? pass : raised[link[1 - side]];
+        changed |= rises;
       }
     }
   }

@@ -3,7 +3,7 @@
 import numpy as np
 
 from thm3d.arrays import Floats, offsets_of
-from thm3d.fem.compiler import routines
+from thm3d.compiler import routines
 from thm3d.fem.joint import Graph
 from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import anywhere
@@ -17,8 +17,8 @@ def reached(mesh: Mesh | Graph, markers: Floats, masks: Floats) -> Floats:
     masks, reach = np.ascontiguousarray(mesh.halo.extend(masks)), markers
     while True:
         extended = np.array(mesh.halo.extend(reach), order="C")
-        routines("reach.c").call(
-            "spread_maxima", len(mesh.links), mesh.links, masks.shape[1], masks, extended
+        routines("fem/reach.c", f"-DWIDTH={masks.shape[1]}").call(
+            "spread_maxima", len(mesh.links), mesh.links, masks, extended, np.zeros(len(masks), np.int32)
         )
         before, reach = reach, extended[: mesh.cell_count]
         if mesh.comm.size == 1 or not anywhere(mesh.comm, reach > before):
@@ -35,5 +35,5 @@ class Neighbours:
         """After each cell has given its positive surplus to them. `sizes` include the ghosts."""
         givers, received = np.flatnonzero(surplus > 0), np.zeros(len(sizes))
         arrays = givers, self._starts, self._neighbours, self._halo.extend(surplus), sizes, received
-        routines("reach.c").call("pass_surplus", len(givers), *arrays)
+        routines("fem/reach.c").call("pass_surplus", len(givers), *arrays)
         return surplus + self._halo.fold(received)

@@ -14,8 +14,9 @@ import basix
 import numpy as np
 
 from thm3d.arrays import Floats, Ints, chunks
-from thm3d.fem.compiler import routines
+from thm3d.compiler import routines
 from thm3d.mesh.distribute import SIMPLEX
+from thm3d.fem.matrix import weighted_square
 from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.mesh import Facets, Mesh
 from thm3d.parallel import total
@@ -57,6 +58,13 @@ def lattice(dimension: int, divisions: int) -> Floats:
         s for s in itertools.product(range(divisions + 1), repeat=dimension) if sum(s) <= divisions
     ]
     return np.array([[divisions - sum(step), *step[::-1]] for step in steps]) / divisions
+
+
+@functools.cache
+def _lattice_table(dimension: int, degree: int, divisions: int) -> Floats:
+    """(mode, point), with the last point repeated up to a multiple of four."""
+    table = legendre(dimension, degree, lattice(dimension, divisions))[0]
+    return np.pad(table, ((0, -len(table) % 4), (0, 0)), "edge").T.copy()
 
 
 @dataclass(frozen=True)
@@ -120,8 +128,7 @@ class Space:
         return moments[:, 0] / self.constant
 
     def norm(self, field: Floats) -> float:
-        flat = field.reshape(len(field), -1)
-        return math.sqrt(total(self.mesh.comm, np.einsum("cm,cm->c", flat, flat) @ self.mass))
+        return math.sqrt(total(self.mesh.comm, weighted_square(field, self.mass)))
 
     def tabulate(self, barycentric: Floats, derivatives: int = 0) -> Floats:
         """The simplex's modes: (value or derivative, *points, mode)."""
@@ -131,27 +138,23 @@ class Space:
         """The coefficients in each simplex's own basis. The field may be of a lower degree."""
         if self.inclusion is None:
             return field[simplices]
-        cell_of, (modes, *components) = self.mesh.cell_of, field.shape[1:]
-        if isinstance(simplices, slice):
-            simplices = np.arange(*simplices.indices(len(cell_of)))
-        if cell_of[simplices].max(initial=-1) >= len(field):
-            raise IndexError("the field lacks the ghosts")
-        local = np.empty((len(simplices), modes, *components))
-        routines("include.c", f"-DM={modes}").call(
-            "include", len(simplices), simplices.astype(np.int32), cell_of, self.modes,
-            self.inclusion, math.prod(components), np.ascontiguousarray(field, float), local,
+        mesh, (modes, *components) = self.mesh, field.shape[1:]
+        chosen: Ints | None = None
+        if isinstance(simplices, slice) and simplices.start is simplices.step is None:
+            count = simplices.indices(len(mesh.cell_of))[1]
+            ghosts = count > mesh.simplex_count
+        else:
+            chosen = np.arange(len(mesh.cell_of))[simplices] if isinstance(simplices, slice) else simplices
+            chosen, count = chosen.astype(np.int32), len(chosen)
+            ghosts = chosen.max(initial=0) >= mesh.simplex_count
+        if len(field) < mesh.cell_count + ghosts * mesh.halo.count:
+            raise IndexError("the field lacks some cells")
+        local = np.empty((count, modes, *components))
+        routines("fem/include.c", f"-DM={modes}").call(
+            "include", count, chosen, mesh.cell_of, self.modes, self.inclusion,
+            math.prod(components), np.ascontiguousarray(field, float), local,
         )  # fmt: skip
         return local
-
-    def restricted(self, simplices: Ints, tensors: Floats, modes: int, outer: int = 1) -> Floats:
-        """Pᵀ along the modes of tensors (entity, `outer`, side, mode, ...). `simplices` are (entity, side)."""
-        (count, sides), result = simplices.shape, np.empty_like(tensors)
-        inner = math.prod(tensors.shape[1:]) // (outer * sides * modes)
-        routines("include.c", f"-DM={modes}").call(
-            "restrict_modes", count, sides, np.ascontiguousarray(simplices, np.int32), self.modes,
-            self.inclusion, outer, inner, tensors, result,
-        )  # fmt: skip
-        return result
 
     def basis(self, sites: Sites) -> Floats:
         """The cell's modes: (simplex, point, mode)."""
@@ -207,8 +210,19 @@ class Space:
         """The field whose products with each simplex's modes have these means, over constant²."""
         if self.inclusion is None:
             return local
-        simplices, local = np.arange(len(local))[:, None], np.ascontiguousarray(local, float)
-        return self.mesh.mean_to_cells(self.restricted(simplices, local, self.modes))
+        field = self.zeros(*local.shape[2:])
+        routines("fem/include.c", f"-DM={self.modes}").call(
+            "add_to_cells", len(local), self.mesh.cell_of, self._shares, self.inclusion,
+            math.prod(local.shape[2:]), np.ascontiguousarray(local, float), field,
+        )  # fmt: skip
+        return field
+
+    @functools.cached_property
+    def _shares(self) -> Floats:
+        """Each simplex's, of its cell."""
+        mesh = self.mesh
+        whole = np.maximum(mesh.volumes, 1e-300)[mesh.cell_of[: mesh.simplex_count]]
+        return mesh.simplex_volumes / whole if mesh.polytopal else np.ones(len(whole))
 
     def simplex_masses(self) -> Floats:
         """Each simplex's mass matrix in its own basis, over its `mass`. Only a ring's is not I."""
@@ -234,10 +248,15 @@ class Space:
 
     def extremes(self, field: Floats, divisions: int = 1) -> tuple[Floats, Floats]:
         """The least and greatest value in each cell, on a lattice."""
-        values = self.on_lattice(field, divisions)
-        if not self.mesh.polytopal:
-            return values.min(axis=0), values.max(axis=0)
-        return self.least(values), -self.least(-values)
+        mesh, table = self.mesh, _lattice_table(self.mesh.dimension, self.degree, divisions)
+        if field.shape != (mesh.cell_count, self.modes):
+            raise ValueError("the field is not a scalar one of this space")
+        least, most = np.full(len(field), np.inf), np.full(len(field), -np.inf)
+        routines("fem/include.c", f"-DM={self.modes}").call(
+            "extremes", mesh.simplex_count, mesh.cell_of, self.modes, self.inclusion,
+            table.shape[1], table, np.ascontiguousarray(field, float), least, most,
+        )  # fmt: skip
+        return least, most
 
     def flattened(self, field: Floats, low: Floats | float, high: Floats | float) -> Floats:
         return scaled_within(field, self.means(field), self.extremes(field, self.degree), low, high)

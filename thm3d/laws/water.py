@@ -11,6 +11,7 @@ import numpy as np
 
 from thm3d.arrays import Bools, Floats
 from thm3d.cache import kept
+from thm3d.compiler import routines
 
 FREEZING, HOTTEST, HIGHEST_PRESSURE = 273.15, 623.15, 2e8
 _COOLPROP = {
@@ -37,20 +38,16 @@ class WaterTable:
         """Bilinear. Outside the table its edge holds, but for the density and the enthalpy."""
         if np.ndim(p) == np.ndim(T) == 0:
             return [self._at_one(float(p), float(T), name) for name in names]
-        rows, columns = self.values["density"].shape
-        x, y = (T - FREEZING) / _KELVIN, p / _PASCAL
-        i = np.fmin(np.fmax(x, 0), rows - 2).astype(int)
-        j = np.fmin(np.fmax(y, 0), columns - 2).astype(int)
-        x, y, first = x - i, y - j, i * columns + j
-        found = []
-        for name in names:
-            kelvin, pascal = _REACH.get(name, (0, 0))
-            s = np.minimum(np.maximum(x, -kelvin / _KELVIN), 1 + kelvin / _KELVIN)
-            r = np.minimum(np.maximum(y, -pascal / _PASCAL), 1 + pascal / _PASCAL)
-            flat = self.values[name].ravel()
-            a, b, c, d = (flat[step:].take(first) for step in (0, 1, columns, columns + 1))
-            low = a + r * (b - a)
-            found.append(low + s * (c + r * (d - c) - low))
+        if np.shape(p) != np.shape(T) and np.ndim(p):
+            p, T = np.broadcast_arrays(p, T)
+        states = np.ascontiguousarray(p, float), int(np.ndim(p) > 0), np.ascontiguousarray(T, float)
+        found = [np.empty(np.shape(T)) for _ in names]
+        for name, values in zip(names, found, strict=True):
+            table = np.ascontiguousarray(self.values[name])
+            routines("laws/lookup.c").call(
+                "look_up", values.size, *states, *table.shape, table,
+                FREEZING, _KELVIN, _PASCAL, *_REACH.get(name, (0, 0)), values,
+            )  # fmt: skip
         return found
 
     def _at_one(self, p: float, T: float, name: str) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from thm3d.arrays import Floats, Ints, chunks
+from thm3d.compiler import routines
 from thm3d.fem.assembler import Assembler
 from thm3d.fem.kernels import INTERIOR
 from thm3d.fem.lagrange import Nodes
@@ -21,39 +22,24 @@ Piece = tuple[Ints | slice, Floats]  # some simplices, and their tensors
 
 
 class CoarseSpace(ABC):
-    """Values at nodes give each cell its first `modes` modes."""
+    """Values at nodes give each cell its first modes."""
 
-    def __init__(
-        self, space: Space, workspace: Workspace, halo: Halo, owned: int, modes: int
-    ) -> None:
+    def __init__(self, space: Space, workspace: Workspace, halo: Halo, owned: int) -> None:
         self.space, self.workspace, self.halo = space, workspace, halo
-        self.owned, self.modes = owned, modes
+        self.owned = owned
         self.numbers = halo.numbers(owned)
         self.size = space.mesh.comm.allreduce(owned)
 
+    @abstractmethod
     def restrict(self, fine: Floats) -> Floats:
-        """To this rank's nodes, ghosts included."""
-        modes = fine[:, : self.modes]
-        return self._from_modes(modes.reshape(*modes.shape[:2], -1))
+        """To this rank's nodes, ghosts included: (node, component)."""
+
+    @abstractmethod
+    def prolong(self, coarse: Floats, shape: tuple[int, ...]) -> Floats:
+        """The transpose of that, as a field of this shape."""
 
     def solve(self, inverse: Inverse, restricted: Floats) -> Floats:
         return self.halo.extend(inverse(self.halo.fold(restricted)))
-
-    def prolong(self, coarse: Floats, shape: tuple[int, ...]) -> Floats:
-        modes = self._to_modes(coarse).reshape(shape[0], -1, *shape[2:])
-        if modes.shape == shape:
-            return modes
-        fine = np.zeros(shape)
-        fine[:, : modes.shape[1]] = modes
-        return fine
-
-    @abstractmethod
-    def _to_modes(self, values: Floats) -> Floats:
-        """From (node, component), ghosts included, to (cell, mode, component)."""
-
-    @abstractmethod
-    def _from_modes(self, modes: Floats) -> Floats:
-        """The transpose of that."""
 
     @abstractmethod
     def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
@@ -67,10 +53,10 @@ class Continuous(CoarseSpace):
         self, assembler: Assembler, space: Space, workspace: Workspace, given: Nodes
     ) -> None:
         mesh, self._assembler = space.mesh, assembler
-        self._nodes = nodes = given.of_simplices[: mesh.simplex_count]
+        self._nodes = nodes = np.ascontiguousarray(given.of_simplices[: mesh.simplex_count], np.int32)
         corners, count = len(given.places), given.count
         self._hats = np.linalg.inv(space.tabulate(given.places)[0][:, :corners])
-        super().__init__(space, workspace, given.halo, given.owned, corners)
+        super().__init__(space, workspace, given.halo, given.owned)
         touches = sparse.csr_array(
             (np.ones(nodes.size, bool), nodes.ravel(), np.arange(0, nodes.size + 1, corners)),
             (len(nodes), count),
@@ -87,15 +73,20 @@ class Continuous(CoarseSpace):
             )
         self._owners = self.halo.ghosts(np.full(self.owned, mesh.comm.rank))
 
-    def _to_modes(self, values: Floats) -> Floats:
-        corners = np.take(values, self._nodes, axis=0).reshape(len(self._nodes), -1)
-        return corners @ np.kron(self._hats.T, np.eye(values.shape[1]))
+    def _transfer(self, name: str, fine: Floats, source: Floats, into: Floats) -> Floats:
+        sizes = f"-DN={len(self._hats)}", f"-DWIDTH={fine[0, 0].size}"
+        routines("linalg/transfer.c", *sizes).call(
+            name, len(fine), self._nodes, self._hats, fine.shape[1], source, into
+        )
+        return into
 
-    def _from_modes(self, modes: Floats) -> Floats:
-        corners = modes.reshape(len(modes), -1) @ np.kron(self._hats, np.eye(modes.shape[2]))
-        values = np.zeros((len(self.numbers), modes.shape[2]))
-        add_rows(values, self._nodes, corners)
-        return values
+    def restrict(self, fine: Floats) -> Floats:
+        nodal = np.zeros((len(self.numbers), fine[0, 0].size))
+        return self._transfer("add_to_nodes", fine, fine, nodal)
+
+    def prolong(self, coarse: Floats, shape: tuple[int, ...]) -> Floats:
+        fine = np.empty(shape)
+        return self._transfer("to_modes", fine, coarse, fine)
 
     def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
         return self.distributed(self.local_matrix(operator, shifts, components), components)
@@ -179,18 +170,19 @@ class Projected(Continuous):
         weights = space.inclusion[: len(cells), :corners, :corners].swapaxes(1, 2)
         weights = weights @ space.simplex_masses()[:, :corners, :corners] @ self._hats
         weights *= (mesh.simplex_volumes / mesh.volumes[cells])[:, None, None]
-        modes = cells[:, None] * corners + np.arange(corners)
+        modes = cells[:, None] * space.modes + np.arange(corners)
         places = np.broadcast_arrays(modes[:, :, None], self._nodes[:, None])
-        self._linear = sparse.csr_array(
+        self._up = sparse.csr_array(
             (weights.ravel(), tuple(each.ravel() for each in places)),
-            (mesh.cell_count * corners, len(self.numbers)),
+            (mesh.cell_count * space.modes, len(self.numbers)),
         )
+        self._down = self._up.T
 
-    def _to_modes(self, values: Floats) -> Floats:
-        return np.asarray(self._linear @ values)
+    def restrict(self, fine: Floats) -> Floats:
+        return np.asarray(self._down @ fine.reshape(self._up.shape[0], -1))
 
-    def _from_modes(self, modes: Floats) -> Floats:
-        return np.asarray(self._linear.T @ modes.reshape(-1, modes.shape[2]))
+    def prolong(self, coarse: Floats, shape: tuple[int, ...]) -> Floats:
+        return np.reshape(self._up @ coarse, shape)
 
 
 class Constants(CoarseSpace):
@@ -198,13 +190,15 @@ class Constants(CoarseSpace):
     that touch only at a corner, which continuous functions would tie together."""
 
     def __init__(self, space: Space, workspace: Workspace) -> None:
-        super().__init__(space, workspace, space.mesh.halo, space.mesh.cell_count, 1)
+        super().__init__(space, workspace, space.mesh.halo, space.mesh.cell_count)
 
-    def _to_modes(self, values: Floats) -> Floats:
-        return values[: self.owned]
+    def restrict(self, fine: Floats) -> Floats:
+        return np.pad(fine[:, 0].reshape(len(fine), -1), ((0, self.halo.count), (0, 0)))
 
-    def _from_modes(self, modes: Floats) -> Floats:
-        return np.pad(modes[:, 0], ((0, self.halo.count), (0, 0)))
+    def prolong(self, coarse: Floats, shape: tuple[int, ...]) -> Floats:
+        fine = np.zeros(shape)
+        fine[:, 0] = coarse[: self.owned].reshape(fine[:, 0].shape)
+        return fine
 
     def matrix(self, operator: Operator, shifts: Floats, components: int) -> Any:
         return self.workspace.of_blocks(operator.matrix, shifts, 1)

@@ -7,7 +7,7 @@ carried. It solves both almost exactly.
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, offsets_of
-from thm3d.fem.compiler import routines
+from thm3d.compiler import routines
 from thm3d.fem.matrix import BlockMatrix, Ordering
 
 # Of the whole and the worst fill in the mesh's own order. Short of both, that order is kept, as it
@@ -28,11 +28,12 @@ def least_discarded(matrix: BlockMatrix, shifts: Floats) -> Ordering:
     cells = np.concatenate([first, second])
     edges = np.argsort(cells, kind="stable")
     order, heap, places = np.empty((3, count), np.int32)
-    routines("discard.c").call(
+    starts = offsets_of(np.bincount(cells, minlength=count)).astype(np.int32)
+    graph = count, starts, np.concatenate([second, first])[edges]
+    call = routines("linalg/discard.c").call
+    call(
         "least_discarded",
-        count,
-        offsets_of(np.bincount(cells, minlength=count)).astype(np.int32),
-        np.concatenate([second, first])[edges],
+        *graph,
         np.concatenate([upper, lower])[edges],
         np.concatenate([lower, upper])[edges],
         heap,
@@ -51,7 +52,10 @@ def least_discarded(matrix: BlockMatrix, shifts: Floats) -> Ordering:
 
     places[order] = np.arange(count)
     gains = np.any(discarded(places[first] < places[second]) < _WORTH * discarded(first < second))
-    return Ordering.of(mesh, order.copy() if gains else None)
+    if not gains:
+        return Ordering.of(mesh)
+    call("keep_near", *graph, places, heap, order)
+    return Ordering.of(mesh, order)
 
 
 def _coarsely(values: Floats) -> Floats:

@@ -66,3 +66,19 @@ void least_discarded(int64_t count, const int32_t *starts, const int32_t *neighb
     }
   }
 }
+
+/* An order in which each pair of neighbours keeps its turn, and so the same factors come out, but
+   which follows the cells' own order where it can. A sweep then stays near in the memory. */
+void keep_near(int64_t count, const int32_t *starts, const int32_t *neighbours, int32_t *turn,
+               int32_t *stack, int32_t *order) {
+  for (int64_t first = 0, done = 0; first < count; first++) {
+    int64_t depth = 0;
+    if (turn[first] >= 0) stack[depth++] = first;
+    while (depth) {
+      int32_t cell = stack[depth - 1], e = starts[cell];
+      while (e < starts[cell + 1] && !(turn[neighbours[e]] >= 0 && turn[neighbours[e]] < turn[cell])) e++;
+      if (e < starts[cell + 1]) stack[depth++] = neighbours[e];
+      else order[done++] = cell, turn[cell] = -1, depth--;
+    }
+  }
+}

@@ -150,5 +150,5 @@ def _pointer(element: np.dtype[Any], array: NDArray[Any] | None) -> object:
 
 @functools.cache
 def routines(file: str, *flags: str) -> Routines:
-    """Those of one of our files."""
-    return Routines(Path(__file__).with_name(file).read_text(), *flags)
+    """Those of a file in the package."""
+    return Routines((Path(__file__).parent / file).read_text(), *flags)
