@@ -20,22 +20,31 @@ _GLANCE = 50  # iterations between two words of progress
 _PATIENCE = 10  # glances in which a solve must halve its error
 
 
-class _Monitor:
-    """Passes on the progress of a long solve, and ends one that has stalled or is interrupted."""
+class Monitor:
+    """Passes on the progress of a long solve, and tells when it has stalled."""
 
     def __init__(self, workspace: Workspace) -> None:
-        self._watch, self._norms = workspace.watch, dict[int, float]()
-        self.stalled = False
-        self.error: Exception | None = None
+        self._watch, self._shares, self.stalled = workspace.watch, {0: 1.0}, False
+
+    def note(self, iteration: int, share: float) -> None:
+        """The share of the error that is left. It raises if the run is to stop."""
+        if iteration % _GLANCE or iteration in self._shares:
+            return
+        self._shares[iteration] = share
+        self.stalled = share > self._shares.get(iteration - _PATIENCE * _GLANCE, np.inf) / 2
+        self._watch(iteration, share)
+
+
+class _Watcher(Monitor):
+    """Ends a solve of PETSc's that has stalled or is interrupted."""
+
+    first = 0.0
+    error: Exception | None = None
 
     def __call__(self, solver: Any, iteration: int, norm: float) -> None:
-        if iteration % _GLANCE or iteration in self._norms:
-            return
-        self._norms[iteration] = norm
-        self.stalled = norm > self._norms.get(iteration - _PATIENCE * _GLANCE, np.inf) / 2
+        self.first = self.first or norm
         try:
-            if iteration:
-                self._watch(iteration, norm / self._norms[0])
+            self.note(iteration, norm / (self.first or 1))
         except Exception as error:  # it must not unwind through PETSc
             self.error = error
         if self.stalled or self.error:
@@ -96,7 +105,7 @@ def krylov(
     vectors = [
         workspace.keep(PETSc.Vec().createWithArray(a, comm=comm)) for a in (right.ravel(), solution)
     ]
-    solver.setMonitor(monitor := _Monitor(workspace))
+    solver.setMonitor(monitor := _Watcher(workspace))
     solver.solve(*vectors)
     reason, history = solver.getConvergedReason(), solver.getConvergenceHistory()
     reached = float(history[-1] / history[0]) if len(history) and history[0] else 0.0

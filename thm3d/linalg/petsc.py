@@ -31,6 +31,13 @@ class Workspace:
         self.watch: Callable[[int, float], None] = lambda *_: None
         self._read: set[str] = set()
         self._objects: dict[int, Any] = {}
+        self._scratch = np.empty(0)
+
+    def scratch(self, rows: int, length: int) -> Floats:
+        """Room for one solve's vectors. Rows take memory only once they are used."""
+        if self._scratch.size < rows * length:
+            self._scratch = np.empty(rows * length)
+        return self._scratch[: rows * length].reshape(rows, length)
 
     def keep(self, thing: Any) -> Any:
         self._objects[id(thing)] = thing
@@ -43,6 +50,7 @@ class Workspace:
 
     def close(self) -> None:
         self.release(*self._objects.values())
+        self._scratch = np.empty(0)
 
     @property
     def unread(self) -> list[str]:

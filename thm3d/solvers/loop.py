@@ -96,6 +96,8 @@ class Loop:
         self._searched = {each.searched for each in self._model.physics if each.searched}
         self._brief = any(each.localises for each in self._model.physics)  # another loop may follow
         self._published = self._settings.stop == "increment"
+        # Otherwise a solve must be as good as it says, or laws have kinks that a rough step may cross.
+        self._smooth = not (self._published or self._searched or self._model.on_surfaces)
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
         self._switches = 0  # of regime
         self._noise: dict[str, float] = {}  # of the fields that rounding limits
@@ -113,6 +115,7 @@ class Loop:
     def run(self, lagged: Mapping[Any, Any], *, linear: bool) -> Point:
         """If `linear`, what the physics lag stays as `lagged` has it throughout."""
         model = self._model
+        self._smooth &= not linear
         turn = {key: i for i, each in enumerate(self._subproblems) for key in each.group.keys}
         # A field that does not yet meet this step's conditions is no use to those that lag it.
         early = any(turn[key] <= turn[read] for key in turn for read in model.owners[key].lags)
@@ -218,8 +221,9 @@ class Loop:
             before.append(error)
             reduction = _POLISH if polish else reduction
             forces = {key: residual[key] for key in self._searched & residual.keys()}
+            swift = len(before) < 2 or error < before[-2] / 2
             change, outcome = subproblem.solve(
-                residual, estimate, self._allowed, reduction, brief=self._brief
+                residual, estimate, self._allowed, reduction, brief=self._brief, eager=self._smooth and swift and not polish
             )
             # A change within the noise only draws new noise, which the fields that lag it would chase.
             for key in () if polish else self._noise.keys() & errors.keys():

@@ -25,6 +25,7 @@ class Relaxation(Loop):
 
     def run(self, lagged: Mapping[Any, Any], *, linear: bool) -> Point:
         self._guides[RELAXED], self._searched, self._brief = np.ones(1), set(), False
+        self._smooth = False
         anderson, worst = Anderson(self._model, _DEPTH, everything=True), list[float]()
         self._excused = self._settings.max_iterations
         for number in itertools.count(1):

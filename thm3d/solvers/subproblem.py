@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from thm3d.arrays import Floats
-from thm3d.fem.matrix import add_scaled
+from thm3d.fem.matrix import add_scaled, scale_rows
 from thm3d.linalg import presets
 from thm3d.linalg.assembled import Assembled
 from thm3d.linalg.fieldsplit import Approximate, FieldSplit
+from thm3d.linalg.gmres import PlainStep, gmres
 from thm3d.linalg.jacobian import Mass
 from thm3d.linalg.krylov import Outcome, krylov
 from thm3d.linalg.petsc import Workspace
@@ -46,6 +47,7 @@ class Subproblem:
         self._short = workspace.large and linear == "fieldsplit" and not self._chosen_ksp
         self._restart, self._limit = _KRYLOV[linear]
         self._assembled = self._cycles = None
+        self._plain = PlainStep()
         self._partly = False  # a factorisation without the wide blocks stands in for the cycles
         if linear != "fieldsplit":
             preset = presets.DIRECT if linear == "direct" else presets.ILU
@@ -103,11 +105,12 @@ class Subproblem:
         reduction: float,
         *,
         brief: bool = False,
+        eager: bool = False,
     ) -> tuple[Vector, Outcome]:
         """The change that lowers the error, as a share of what is allowed, by this factor.
 
         It empties `residual` and `estimate`, to save memory. If it is to be `brief`, it gives up
-        where the zone that yields makes it slow.
+        where the zone that yields makes it slow. If `eager`, it does not check its last step.
         """
         inverse = self._assembled or self._cycles
         assert inverse
@@ -132,6 +135,10 @@ class Subproblem:
             self._scaled(change, weights, weighted)
             estimate.clear()
 
+        def preconditioned(weighted: Floats, image: Floats) -> None:
+            multiply(weighted, right)
+            precondition(right, image)
+
         if self._short:
             return_free_memory()
         with phase("linear solve"):
@@ -141,7 +148,15 @@ class Subproblem:
             )
             brief &= any(own.correction for _, own in self.jacobian.wide)
             limit = _BRIEF if brief else self._limit
-            solution, outcome = solve(self._restart, limit, "bcgs" if self._short else "gmres")
+            if estimate and not self._short:
+                precondition(right, first := np.empty_like(right))
+                self._plain = self._plain if eager else PlainStep()
+                solution, outcome = gmres(
+                    self._workspace, preconditioned, first, min(0.9, reduction), self._restart, limit,
+                    self._plain if eager else None,
+                )  # fmt: skip
+            else:
+                solution, outcome = solve(self._restart, limit, "bcgs" if self._short else "gmres")
             if self._short and outcome.failure and not brief:  # short recurrences can break down
                 self._short = False
                 solution, outcome = solve(self._restart // 2, self._limit)
@@ -194,8 +209,7 @@ class Subproblem:
         return {key: flat[a:b].reshape(shape) for (key, shape), (a, b) in parts}
 
     def _scaled(self, fields: Vector, factors: Vector, into: Floats) -> Vector:
-        into[:] = 0
         views = self._views(into)
         for key, view in views.items():
-            add_scaled(view, factors[key], fields[key])
+            scale_rows(view, factors[key], fields[key])
         return views
