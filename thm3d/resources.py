@@ -19,6 +19,7 @@ from thm3d.case.staging_checks import has_stages
 from thm3d.parallel import Comm, smallest, total
 
 _LARGE_FROM = 200_000_000  # entries of the elasticity matrix
+_ROUNDED_FROM = 2_000_000
 _PROCESS = 230e6  # Python and the libraries, on each rank
 _MOST_FACTORS = 3e9  # bytes: about a minute of factorising
 _INDEX_LIMIT = 2**31
@@ -60,6 +61,19 @@ def is_large(case: Settings, cells: float, dimension: int) -> bool:
     return 3 * (components * modes) ** 2 * cells > _LARGE_FROM
 
 
+def is_worth_rounding(case: Settings, cells: float, dimension: int) -> bool:
+    """Whether the mechanics should try matrices in single precision, which are read twice as fast."""
+    solver, modes = case.solver, math.comb(case.discretization.degree + dimension, dimension)
+    cycles = solver.linear in ("auto", "fieldsplit") and not solver.petsc
+    linear = not (case.faults or case.inelastic or _is_bedded(case))
+    beyond_cache = 3 * (dimension * modes) ** 2 * cells > _ROUNDED_FROM
+    return cycles and linear and beyond_cache and solver.stop != "increment"
+
+
+def _is_bedded(case: Settings) -> bool:
+    return any(getattr(own, "bedding", None) for own in case.materials.values())
+
+
 def _widths(case: Settings, dimension: int) -> list[int]:
     """Each cell's unknowns of flow, heat and mechanics."""
     modes = math.comb(case.discretization.degree + dimension, dimension)
@@ -97,8 +111,8 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     vectors = (22 if single else 31) + 5 * isinstance(case.time, Time)
     # The mesh and the coarse spaces; on polytopes also the bases, and the whole mesh on one rank.
     by_simplex = 650 + (700 * d + 16 * modes**2 if polytopal else 900)
-    stiffness = (4 if single else 8) * mechanics
-    if case.inelastic or any(getattr(own, "bedding", None) for own in case.materials.values()):
+    stiffness = (4 if single or is_worth_rounding(case, size.cells, d) else 8) * mechanics
+    if case.inelastic or _is_bedded(case):
         strain = 2 * d * math.comb(method.degree - 1 + d, d)
         stiffness += 8 * strain * vector * (size.cells + 2 * size.links)
     needed = (

@@ -42,6 +42,7 @@ class Operator:
     smoothings: int = 1
     points: Sequence[PointTerms] = ()
     supports: object = None  # another object if it is held in other places
+    too_rounded: bool = False  # a solver's finding, for whoever made it in single precision
     version: int = field(default_factory=lambda: next(_versions))
 
     @property

@@ -30,6 +30,7 @@ _JUMP, _ROUGH = 100, 0.03
 # A coarse level is set up again when its diagonal, or what advection carries, has changed by this
 # share. Such a mismatch costs about one iteration, which is less than the set-up.
 _STALE, _STALE_FLOW = 0.3, 0.2
+_ROUNDING = 0.05  # about the share of the error that a solve with a rounded matrix may leave
 
 
 class Levels:
@@ -141,6 +142,18 @@ class Cycle:
             if stale or not self._inverses:
                 self.close()
                 self._inverses = [self._invert(coarse, operator, shifts) for coarse in self._coarse]
+                if operator.matrix.diagonal.dtype == np.float32:
+                    operator.too_rounded = self._rounding(operator) > _ROUNDING
+
+    def _rounding(self, operator: Operator) -> float:
+        """The most that single precision may add to the energy under a uniform load, as a share."""
+        mesh, coarse = operator.matrix.mesh, self._coarse[0]
+        load = self._levels.space.zeros(self._components)
+        load[:, 0] = np.outer(mesh.masses, 1 + np.arange(self._components))
+        found = coarse.prolong(coarse.solve(self._inverses[0], coarse.restrict(load)), load.shape)
+        diagonal = np.einsum("caa->ca", operator.matrix.diagonal).reshape(load.shape)
+        error = 6e-8 * total(mesh.comm, diagonal * found**2)
+        return error / max(total(mesh.comm, load * found), 1e-300)
 
     def _order(self, operator: Operator, shifts: Floats) -> Ordering:
         if operator.only_jumps:

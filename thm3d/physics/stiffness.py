@@ -16,6 +16,7 @@ from thm3d.parallel import largest, smallest
 from thm3d.problem.boundaries import Loading, Pin
 from thm3d.problem.domain import Domain
 from thm3d.problem.materials import Materials
+from thm3d.resources import is_worth_rounding
 
 # D is this × h / (m μ): enough to keep φ smooth, and no stronger than the mass beside it.
 _STABILISATION = 0.1
@@ -41,12 +42,16 @@ class Elastic:
 class Stiffness:
     def __init__(self, domain: Domain, materials: Materials) -> None:
         self._domain, self._materials = domain, materials
+        self._may_round = is_worth_rounding(domain.case, domain.mesh.global_cell_count, domain.mesh.dimension)
+        self._rounded: Operator | None = None
 
     def elastic(self, rock: Rock, loading: Loading) -> Elastic:
-        return self._elastic(rock.mu, rock.lam, loading.held, tuple(loading.pins))
+        if self._rounded and self._rounded.too_rounded:
+            self._may_round, self._rounded = False, None
+        return self._elastic(rock.mu, rock.lam, loading.held, tuple(loading.pins), self._may_round)
 
     @latest
-    def _elastic(self, mu: Floats, lam: Floats, held: Floats, pins: tuple[Pin, ...]) -> Elastic:
+    def _elastic(self, mu: Floats, lam: Floats, held: Floats, pins: tuple[Pin, ...], may_round: bool) -> Elastic:
         domain, mesh, forms = self._domain, self._domain.mesh, self._domain.forms
         ghosted = domain.ghosted(mu)
         trace = domain.trace("elasticity", ghosted, held.any(axis=(1, 2)))
@@ -56,7 +61,9 @@ class Stiffness:
             "trace": trace,
             "held": OnFacets(held),
         }
-        rounded = domain.large and not pins and self._well_conditioned(mu, trace)
+        # A large run has no memory to spare for a second attempt.
+        rounded = not pins and (self._well_conditioned(mu, trace) if domain.large else may_round)
+        self._rounded = None
         size = domain.space.modes * mesh.dimension
 
         def assemble(form: Integrals, rows: int, *, symmetric: bool) -> Operator:
@@ -68,6 +75,7 @@ class Stiffness:
         for spring in springs.values():
             spring.add_to(elasticity.matrix, domain.space)
         elasticity.points, elasticity.supports = list(springs.values()), object()
+        self._rounded = elasticity if rounded and may_round else None
         divergence = assemble(forms.divergence, domain.phi_space.modes, symmetric=False)
         return Elastic(data, elasticity, divergence, springs, rounded)
 

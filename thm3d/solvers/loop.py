@@ -97,7 +97,7 @@ class Loop:
         self._brief = any(each.localises for each in self._model.physics)  # another loop may follow
         self._published = self._settings.stop == "increment"
         # Otherwise a solve must be as good as it says, or laws have kinks that a rough step may cross.
-        self._smooth = not (self._published or self._searched or self._model.on_surfaces)
+        self._smooth = not (self._published or self._searched)
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
         self._switches = 0  # of regime
         self._noise: dict[str, float] = {}  # of the fields that rounding limits
@@ -222,8 +222,9 @@ class Loop:
             reduction = _POLISH if polish else reduction
             forces = {key: residual[key] for key in self._searched & residual.keys()}
             swift = len(before) < 2 or error < before[-2] / 2
+            eager = self._smooth and swift and not (polish or self._guides)
             change, outcome = subproblem.solve(
-                residual, estimate, self._allowed, reduction, brief=self._brief, eager=self._smooth and swift and not polish
+                residual, estimate, self._allowed, reduction, brief=self._brief, eager=eager
             )
             # A change within the noise only draws new noise, which the fields that lag it would chase.
             for key in () if polish else self._noise.keys() & errors.keys():

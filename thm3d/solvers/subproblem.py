@@ -150,6 +150,7 @@ class Subproblem:
             limit = _BRIEF if brief else self._limit
             if estimate and not self._short:
                 precondition(right, first := np.empty_like(right))
+                eager &= not (self.jacobian.sparse or self.jacobian.wide)
                 self._plain = self._plain if eager else PlainStep()
                 solution, outcome = gmres(
                     self._workspace, preconditioned, first, min(0.9, reduction), self._restart, limit,
