@@ -18,7 +18,12 @@ def reached(mesh: Mesh | Graph, markers: Floats, masks: Floats) -> Floats:
     while True:
         extended = np.array(mesh.halo.extend(reach), order="C")
         routines("fem/reach.c", f"-DWIDTH={masks.shape[1]}").call(
-            "spread_maxima", len(mesh.links), mesh.links, masks, extended, np.zeros(len(masks), np.int32)
+            "spread_maxima",
+            len(mesh.links),
+            mesh.links,
+            masks,
+            extended,
+            np.zeros(len(masks), np.int32),
         )
         before, reach = reach, extended[: mesh.cell_count]
         if mesh.comm.size == 1 or not anywhere(mesh.comm, reach > before):

@@ -144,7 +144,11 @@ class Space:
             count = simplices.indices(len(mesh.cell_of))[1]
             ghosts = count > mesh.simplex_count
         else:
-            chosen = np.arange(len(mesh.cell_of))[simplices] if isinstance(simplices, slice) else simplices
+            chosen = (
+                np.arange(len(mesh.cell_of))[simplices]
+                if isinstance(simplices, slice)
+                else simplices
+            )
             chosen, count = chosen.astype(np.int32), len(chosen)
             ghosts = chosen.max(initial=0) >= mesh.simplex_count
         if len(field) < mesh.cell_count + ghosts * mesh.halo.count:

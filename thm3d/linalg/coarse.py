@@ -53,7 +53,9 @@ class Continuous(CoarseSpace):
         self, assembler: Assembler, space: Space, workspace: Workspace, given: Nodes
     ) -> None:
         mesh, self._assembler = space.mesh, assembler
-        self._nodes = nodes = np.ascontiguousarray(given.of_simplices[: mesh.simplex_count], np.int32)
+        self._nodes = nodes = np.ascontiguousarray(
+            given.of_simplices[: mesh.simplex_count], np.int32
+        )
         corners, count = len(given.places), given.count
         self._hats = np.linalg.inv(space.tabulate(given.places)[0][:, :corners])
         super().__init__(space, workspace, given.halo, given.owned)

@@ -70,7 +70,11 @@ def gmres(
                 break
         shares = np.append(np.linalg.solve(triangle[: k + 1, : k + 1], rotated[: k + 1]), 0)
         if ends and gain < _HELPFUL:
-            shares, norm, count = shares + plain.length * norm * left, norm * gain, count + (not met)
+            shares, norm, count = (
+                shares + plain.length * norm * left,
+                norm * gain,
+                count + (not met),
+            )
         solution += shares @ basis[: k + 2]
         if ends or monitor.stalled or count == limit:
             failure = None if ends else "a stalled error" if monitor.stalled else "DIVERGED_MAX_IT"

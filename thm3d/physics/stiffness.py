@@ -42,7 +42,9 @@ class Elastic:
 class Stiffness:
     def __init__(self, domain: Domain, materials: Materials) -> None:
         self._domain, self._materials = domain, materials
-        self._may_round = is_worth_rounding(domain.case, domain.mesh.global_cell_count, domain.mesh.dimension)
+        self._may_round = is_worth_rounding(
+            domain.case, domain.mesh.global_cell_count, domain.mesh.dimension
+        )
         self._rounded: Operator | None = None
 
     def elastic(self, rock: Rock, loading: Loading) -> Elastic:
@@ -51,7 +53,9 @@ class Stiffness:
         return self._elastic(rock.mu, rock.lam, loading.held, tuple(loading.pins), self._may_round)
 
     @latest
-    def _elastic(self, mu: Floats, lam: Floats, held: Floats, pins: tuple[Pin, ...], may_round: bool) -> Elastic:
+    def _elastic(
+        self, mu: Floats, lam: Floats, held: Floats, pins: tuple[Pin, ...], may_round: bool
+    ) -> Elastic:
         domain, mesh, forms = self._domain, self._domain.mesh, self._domain.forms
         ghosted = domain.ghosted(mu)
         trace = domain.trace("elasticity", ghosted, held.any(axis=(1, 2)))

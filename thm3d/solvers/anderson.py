@@ -36,8 +36,13 @@ class Anderson:
         self._mixed: _Short = {}  # how far mixing then moved the fields
         self._history: deque[tuple[_Short, _Short]] = deque(maxlen=depth)
 
-    def mix(self, fields: Vector, increment: Vector, allowed: Mapping[str, float]) -> None:
-        """Replace the fields after a sweep by the best combination of them and those before."""
+    def mix(
+        self, fields: Vector, increment: Vector, allowed: Mapping[str, float], *, idle: bool = False
+    ) -> None:
+        """Replace the fields after a sweep by the best combination of them and those before.
+
+        If `idle`, it only remembers the sweep.
+        """
         self._units = self._units or allowed
         step = {
             key: (values / self._units[key]).astype(np.float32) for key, values in increment.items()
@@ -52,7 +57,7 @@ class Anderson:
         if self._last is not None:
             self._history.append((_sum(judged, self._last, -1), _sum(step, self._mixed)))
         self._last, self._mixed = judged, {}
-        if not self._history:
+        if idle or not self._history:
             return
         columns = [*(differences for differences, _ in self._history), judged]
         products = np.zeros((len(columns), len(columns)))

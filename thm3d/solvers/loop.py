@@ -13,19 +13,18 @@ from thm3d.errors import ConvergenceError
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
 from thm3d.model.state import Past, Point, Step, Vector
-from thm3d.parallel import total
+from thm3d.parallel import anywhere, total
 from thm3d.solvers.accuracy import Accuracy
 from thm3d.solvers.anderson import Anderson
+from thm3d.solvers.gauge import Gauge, NotFinite
 from thm3d.solvers.increments import line_search
 from thm3d.solvers.softening import Softening
 from thm3d.solvers.subproblem import Subproblem
 
 _AIM = 0.3  # of the allowed error: a last solve leaves room for what the other groups then undo
 _EXACT = 1e-3  # likewise, under the published stop, which assumes exact solves
-_BUDGET, _TIGHTEST = (
-    5,
-    1e-3,
-)  # times the tolerance: the imbalance allowed, and the most asked for it
+_AHEAD = 0.1  # likewise: the least error that is solved for, if another sweep is due anyway
+_BRISK = 0.3  # a sweep that leaves less of the error than this is better off without mixing
 _POLISH = 1e-5  # of a solve at the level of rounding, whose noise hides errors that others feel
 _DEPTH = 10  # of Anderson's history
 _BISECTIONS = 20  # they find a regime that takes up a millionth of a step
@@ -37,7 +36,6 @@ RUNAWAY = 1e3  # an error that only a body which gives way has
 _UNSETTLED = 0.02  # if more of a fault changes its branch, earlier sweeps say nothing of the next
 _RENEW = 5  # sweeps
 _PARTWAY = 30  # times the tolerance, before the last increment; plastic strain keeps what it errs
-_VANISHED = 1e-3  # of its size a step before: the least, for a field that falls back to nothing
 _EXCUSED = 10  # times max_iterations, for a loss of strength
 
 
@@ -92,7 +90,8 @@ class Loop:
         self._withheld = withheld or {}
         tolerance = self._settings.tolerance
         partway = min(_PARTWAY * tolerance, LOOSEST) if withheld else 0.0
-        self._tolerance = self._asked = max(tolerance, partway)
+        notes = coupling.workspace.notes
+        self._gauge = Gauge(self._model, coupling.accuracy, notes, past, max(tolerance, partway))
         self._searched = {each.searched for each in self._model.physics if each.searched}
         self._brief = any(each.localises for each in self._model.physics)  # another loop may follow
         self._published = self._settings.stop == "increment"
@@ -100,12 +99,10 @@ class Loop:
         self._smooth = not (self._published or self._searched)
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
         self._switches = 0  # of regime
-        self._noise: dict[str, float] = {}  # of the fields that rounding limits
+        self._far = False  # the last group that was visited was far from its solution
         self._guides: Vector = {}
         self._softening = Softening(self._model, self._model.at(step, past, fields))
         self._stumbles = 0
-        before = past.states[0].fields
-        self._before = self._model.norms({key: before[key] for key in self._model.unknowns})
         self._excused = 0  # iterations
 
     def _point(self, lagged: Mapping[Any, Any] | None = None) -> Point:
@@ -120,9 +117,10 @@ class Loop:
         # A field that does not yet meet this step's conditions is no use to those that lag it.
         early = any(turn[key] <= turn[read] for key in turn for read in model.owners[key].lags)
         anderson, worst = self._anderson(), list[float]()
+        self._correct_guess()
         for number in itertools.count(1):
             increment: Vector = {}
-            course = self._switches, len(self._noise)
+            course = self._switches, len(self._gauge.noise)
             stale = lagged if linear or (number == 1 and early) else None
             errors = {
                 each: self._visit(each, increment, number, stale) for each in self._subproblems
@@ -159,11 +157,21 @@ class Loop:
             # Newton's method on its own does better than any mix of its steps.
             swift = bool(self._searched) and len(worst) > 1 and worst[-1] < worst[-2] / 3
             # The first sweep moves the fields too far to say anything about the later ones.
-            if (self._switches, len(self._noise)) != course or unsettled or stuck or swift:
+            if (self._switches, len(self._gauge.noise)) != course or unsettled or stuck or swift:
                 anderson = self._anderson()
             elif self._settings.acceleration == "anderson" and number > 1 and solved:
-                anderson.mix(self._fields, increment, self._allowed)
+                brisk = self._smooth and worst[-1] < _BRISK * worst[-2:][0]
+                anderson.mix(self._fields, increment, self._gauge.allowed, idle=brisk)
         raise AssertionError
+
+    def _correct_guess(self) -> None:
+        """Corrections are too rough to extrapolate, but follow from the fields that have been."""
+        model, fields, last = self._model, self._fields, self._past.states[0].fields
+        guessed = self._smooth and any(fields[key] is not last[key] for key in model.unknowns)
+        corrections = [fields[key] for key, own in model.fields.items() if own.corrects]
+        if guessed and corrections and anywhere(model.mesh.comm, list(map(np.any, corrections))):
+            for each in model.physics:
+                fields |= each.corrections(self._point())
 
     def _is_unsettled(self) -> bool:
         at = self._point()
@@ -200,35 +208,23 @@ class Loop:
         subproblem.linearise(self._point(stale))
         residual = self._residual(self._point(stale), keys)
         estimate = subproblem.estimate(residual)
-        errors = self._relative(subproblem, estimate)
-        error, iterations, noisy = math.hypot(*errors.values()), 0, len(self._noise)
-        # A large error has to stall for longer before rounding is blamed.
-        stalled = len(before) > 1 and max(self._tolerance, before[-1] / 2) < error < 1e-2
-        if stalled and (error < 1e-4 or (len(before) > 5 and error > before[-5] / 2)):
-            self._measure_noise(subproblem, estimate)
-            errors = self._relative(subproblem, estimate)
-            error = math.hypot(*errors.values())
-        polish = len(self._noise) > noisy
-        if polish or error > self._tolerance * (_EXACT if self._published else 1):
+        errors, polish = self._measure(subproblem, estimate)
+        error, iterations = math.hypot(*errors.values()), 0
+        least = _EXACT if self._published else _AHEAD if increment and self._far else 1
+        self._far = self._smooth and error > self._gauge.tolerance / _AHEAD
+        if polish or error > least * self._gauge.tolerance:
             self._check_patience(subproblem, number, error)
-            first, loosest = self.reductions
-            reduction = min(loosest, 0.1 * error / before[-1]) if before else first
-            reduction = (
-                _EXACT * self._tolerance / error
-                if self._published
-                else max(reduction, _AIM * self._tolerance / error)
-            )
+            reduction = _POLISH if polish else self._reduction(error, before)
             before.append(error)
-            reduction = _POLISH if polish else reduction
             forces = {key: residual[key] for key in self._searched & residual.keys()}
             swift = len(before) < 2 or error < before[-2] / 2
             eager = self._smooth and swift and not (polish or self._guides)
             change, outcome = subproblem.solve(
-                residual, estimate, self._allowed, reduction, brief=self._brief, eager=eager
+                residual, estimate, self._gauge.allowed, reduction, brief=self._brief, eager=eager
             )
             # A change within the noise only draws new noise, which the fields that lag it would chase.
-            for key in () if polish else self._noise.keys() & errors.keys():
-                if errors[key] < self._tolerance / 2:
+            for key in () if polish else self._gauge.noise.keys() & errors.keys():
+                if errors[key] < self._gauge.tolerance / 2:
                     del change[key]
             iterations = outcome.iterations
             self._coupling.linear_iterations += iterations
@@ -301,8 +297,12 @@ class Loop:
         for physics in (each for each in model.physics if each.name in subproblem.group.names):
             for key, values in physics.corrections(self._point()).items():
                 change = values - self._fields[key]
-                error = model.fields[key].space.norm(change) / self._allowed[key] * self._tolerance
-                if error > self._tolerance:
+                error = (
+                    model.fields[key].space.norm(change)
+                    / self._gauge.allowed[key]
+                    * self._gauge.tolerance
+                )
+                if error > self._gauge.tolerance:
                     self._check_patience(subproblem, number, error)
                     self._fields[key], increment[key] = values, change
                 worst = max(worst, error)
@@ -313,78 +313,39 @@ class Loop:
             cause = f"after {number - 1} iterations its error is still {error:.2g}"
             raise self._failure(subproblem, cause)
 
-    def _relative(self, subproblem: Subproblem, estimate: Vector) -> dict[str, float]:
-        """Each field's error, on the scale of the tolerance."""
-        model = self._model
-        sizes = model.norms({key: self._fields[key] for key in model.unknowns})
-        errors = model.norms(estimate)
-        for key, size in sizes.items():
-            if not math.isfinite(size + errors.get(key, 0)):
-                cause = f"the {model.fields[key].name} is no longer a finite number (NaN)"
-                raise self._failure(subproblem, cause)
-        for key, size in sizes.items():
-            sizes[key] = max(size, errors.get(key, 0), _VANISHED * self._before[key])
-        sizes |= model.stress_norms(self._point()) if self._searched else {}
-        allowed = self._coupling.accuracy.allowed(sizes, self._tolerance)
-        allowed = {key: max(own, self._noise.get(key, 0)) for key, own in allowed.items()}
-        self._allowed = {key: allowed[field.corrects or key] for key, field in model.fields.items()}
-        shares = {key: error / allowed[key] for key, error in errors.items()}
-        # The budgets tighten only the norms.
-        usual = {key: own * self._asked / self._tolerance for key, own in allowed.items()}
-        for each in model.physics:
-            local = each.local_errors(self._point(), estimate, usual, self._asked)
-            shares |= {key: max(shares[key], own) for key, own in local.items()}
-        return {key: share * self._tolerance for key, share in shares.items()}
+    def _measure(self, subproblem: Subproblem, estimate: Vector) -> tuple[dict[str, float], bool]:
+        """Each field's error, and whether rounding has just been found to limit one."""
+        gauge, before, at = self._gauge, self._errors[subproblem], self._point()
+        try:
+            errors = gauge.relative(at, estimate)
+        except NotFinite as cause:
+            raise self._failure(subproblem, str(cause)) from None
+        error, noisy = math.hypot(*errors.values()), len(gauge.noise)
+        # A large error has to stall for longer before rounding is blamed.
+        stalled = len(before) > 1 and max(gauge.tolerance, before[-1] / 2) < error < 1e-2
+        if stalled and (error < 1e-4 or (len(before) > 5 and error > before[-5] / 2)):
+            gauge.measure_noise(at, subproblem, estimate, self._settings.tolerance)
+            errors = gauge.relative(at, estimate)
+        return errors, len(gauge.noise) > noisy
+
+    def _reduction(self, error: float, before: list[float]) -> float:
+        """What to ask of a solve, after this group's earlier errors."""
+        (first, loosest), tolerance = self.reductions, self._gauge.tolerance
+        if self._published:
+            return _EXACT * tolerance / error
+        enough = _AIM * tolerance / error
+        wanted = min(loosest, 0.1 * error / before[-1]) if before else first
+        return max(wanted, min(enough, 0.1) if self._smooth else enough)
 
     def _tighten(self, at: Point) -> bool:
-        """Ask for more if the budgets do not close, as where little moves beside what is there."""
-        tolerance = self._asked
-        if self._withheld or not self._coupling.has_budgets:
-            return False
-        imbalance = self._model.unsolved(at)
-        if imbalance > _BUDGET * tolerance and self._tolerance > _TIGHTEST * tolerance:
-            self._tolerance *= max(_TIGHTEST, min(0.2, tolerance / imbalance))
-            return True
-        if imbalance > max(0.1, _BUDGET * tolerance):
-            raise ConvergenceError(
-                f"{self._coupling.scheme} found no solution: {imbalance:.0%} of the fluid or heat is not accounted for. "
-                "What enters may have no way out; give a pressure, or a temperature, on some boundary"
-            )
-        if imbalance > 1e3 * tolerance:
-            self._coupling.workspace.notes.warn(
-                f"at t = {self._step.end:g} s the budgets close only to {imbalance:.1e} of what moves",
-                "budget",
-            )
-        return False
-
-    def _measure_noise(self, subproblem: Subproblem, estimate: Vector) -> None:
-        """When progress stalls: the error that rounding in the residual alone would suggest."""
-        model, random = self._model, np.random.default_rng(self._model.mesh.comm.rank)
-        shaken, terms = {}, model.zeros(subproblem.group.keys)
-        for key in model.unknowns:
-            initial = model.fields[key].initial
-            whole = self._fields[key] + (0 if initial is None else initial)
-            shaken[key] = whole * random.choice([-1.0, 1.0], whole.shape)
-        subproblem.jacobian.multiply(shaken, terms)
-        # Alike cells round alike, so their errors add up.
-        rounding = {key: np.abs(values) * 4e-16 for key, values in terms.items()}
-        worst, seen = model.norms(subproblem.estimate(rounding)), model.norms(estimate)
-        noise = {key: min(own, 10 * seen[key]) for key, own in worst.items()}
-        for key in (key for key, own in noise.items() if own > self._allowed[key]):
-            self._noise[key] = noise[key]
-            name, share = model.fields[key].name, noise[key] / self._allowed[key] * self._tolerance
-            text = f"rounding limits the accuracy of the {name} to about {share:.0e} of its change"
-            if share > 1e-3:
-                remedy = "shorten the cells of thin, conducting layers, or lessen the contrasts"
-                self._coupling.workspace.notes.warn(f"{text}; {remedy}", f"loud {name}")
-            elif share > self._settings.tolerance:
-                self._coupling.workspace.notes.remark(text, f"noise {name}")
+        budgets = self._coupling.has_budgets and not self._withheld
+        return budgets and self._gauge.tighten(at, self._coupling.scheme)
 
     def _increments_are_small(self, increment: Vector) -> bool:
         """The published test."""
         steps, sizes = self._model.norms(increment), self._model.norms(self._fields)
         relative = sum(step / sizes[key] for key, step in steps.items() if sizes[key])
-        return min(sum(steps.values()), relative) <= self._tolerance
+        return min(sum(steps.values()), relative) <= self._gauge.tolerance
 
     def _failure(self, subproblem: Subproblem, cause: str) -> ConvergenceError:
         shorter = "a shorter time step, " * self._coupling.transient

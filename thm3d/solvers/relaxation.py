@@ -38,8 +38,8 @@ class Relaxation(Loop):
             self._coupling.sweeps += 1
             worst.append(max(errors.values()))
             if self._stalls(worst, _WINDOW) and 1.5 * min(worst) <= LOOSEST:
-                self._tolerance = self._asked = max(
-                    self._asked, min(1.5 * min(worst[-_WINDOW:]), LOOSEST)
+                self._gauge.tolerance = self._gauge.asked = max(
+                    self._gauge.asked, min(1.5 * min(worst[-_WINDOW:]), LOOSEST)
                 )
             if worst[-1] > RUNAWAY or self._stalls(worst, _HOPELESS * _WINDOW):
                 cause = (
@@ -48,7 +48,7 @@ class Relaxation(Loop):
                 raise self._failure(max(errors, key=errors.__getitem__), cause)
             solved = increment.keys() & set(self._model.unknowns)
             if solved:
-                anderson.mix(self._fields, increment, self._allowed)
+                anderson.mix(self._fields, increment, self._gauge.allowed)
         raise AssertionError
 
     @staticmethod
@@ -56,7 +56,7 @@ class Relaxation(Loop):
         return len(worst) > window and min(worst[-window:]) > _GAIN * min(worst[:-window])
 
     def _accepted(self, at: Point) -> Point:
-        if self._asked > self._settings.tolerance and not self._withheld:
+        if self._gauge.asked > self._settings.tolerance and not self._withheld:
             found = next(filter(None, (each.weakest(at) for each in self._model.physics)), None)
             place, point = found or ("materials", "the zone that yields")
             when = f"from t = {at.step.end:.4g} s " * self._coupling.transient

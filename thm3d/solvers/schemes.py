@@ -59,12 +59,14 @@ def has_films(mesh: Mesh) -> bool:
 
 
 def choose_scheme(model: Model, at: Point, linear: str, *, films: bool) -> str:
-    """Weakly coupled physics are cheapest on their own. Otherwise splitting only adds sweeps, but
-    it lets a factorisation outlast the changes in advection. In `films` and faults, the least error in the
-    pressure is a torrent, so heat must wait for a flow that has been solved on its own."""
+    """Weakly coupled physics are cheapest on their own. Heat on its own sees the newest flow, which
+    halves the sweeps, and lets a factorisation outlast the changes in advection. In `films` and faults,
+    the least error in the pressure is a torrent, so there it must wait even if the strain heats the rock."""
     if max(each.coupling_strength(at) for each in model.physics) < _WEAK_COUPLING:
         return "F-H-M"
-    return "FHM" if linear == "fieldsplit" and not films else "FM-H"
+    heat = model.fields["T"].scale if "T" in model.fields else None
+    apart = heat and heat.drives * heat.follows < _WEAK_COUPLING
+    return "FHM" if linear == "fieldsplit" and not (films or apart) else "FM-H"
 
 
 def choose_linear(model: Model, workspace: Workspace) -> str:

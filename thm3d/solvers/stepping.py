@@ -16,6 +16,7 @@ from thm3d.model.state import Past, Point, State, Step, Vector
 from thm3d.solvers.clock import Clock
 from thm3d.solvers.coupling import Coupling
 from thm3d.solvers.loop import Iteration
+from thm3d.solvers.predictor import Predictor
 
 _CUTS, _REJECTIONS = 8, 30
 _COLLAPSES = 2  # that shorter steps may yet get past
@@ -55,6 +56,9 @@ class Stepper:
         self._collapses: list[Collapse] = []
         self._judged = [key for key in model.unknowns if not model.fields[key].scale.auxiliary]
         self._judged += model.watches
+        # Where laws have branches, a bold guess may land on the wrong one.
+        kinked = case.faults or any(each.path_dependent for each in model.physics)
+        self._predictor = None if kinked or workspace.large else Predictor(model)
 
     def advance(self) -> tuple[Point, bool]:
         """Take one step. Returns it, and whether results are due."""
@@ -82,6 +86,7 @@ class Stepper:
                     text = f"{runaway}; the run goes on from the next equilibrium"
                     self._notes.warn(text, f"runaway {self._runaways}")
                     clock.note_change()
+                self._learn()
                 return attempt.at, due
             self.cuts += 1
             self._learn_sizes(attempt.at)
@@ -133,6 +138,12 @@ class Stepper:
         position.regime = self._model.regime(at)
         if self.clock.tolerance:
             position.peaks = self._sizes(at)
+
+    def _learn(self) -> None:
+        if self._predictor and self.clock.position.smooth > 1 and len(self.states) > 1:
+            self._predictor.learn(*self.states[:2])
+        elif self._predictor:
+            self._predictor.forget()
 
     def _attempt(self, end: float) -> _Attempt:
         clock, position = self.clock, self.clock.position
@@ -200,7 +211,9 @@ class Stepper:
         return {key: state.fields[key] for key in self._model.fields}
 
     def _guess(self, t: float) -> Vector:
-        return self._own(self.states[0]) | self._extrapolated(t, 2, self._model.unknowns)
+        known = self._predictor.guess(self.states[0], t) if self._predictor else {}
+        others = [key for key in self._model.unknowns if key not in known]
+        return self._own(self.states[0]) | self._extrapolated(t, 2, others) | known
 
     def _extrapolated(self, t: float, points: int, keys: Iterable[str]) -> Vector:
         """The polynomial through the newest states since the last change in a schedule."""
