@@ -53,6 +53,8 @@ def make_stages(
     """At the first stage, or at that of a checkpoint."""
     settings, source = unpack(case)
     large = resources.is_large(settings, mesh.global_cell_count, mesh.dimension)
+    if not large:
+        resources.keep_free_memory()
     place = source.place(("solver", "petsc"))
     workspace = Workspace(mesh.comm, settings.solver.petsc, place, notes, large=large)
     try:

@@ -23,6 +23,7 @@ _ROUNDED_FROM = 2_000_000
 _PROCESS = 230e6  # Python and the libraries, on each rank
 _MOST_FACTORS = 3e9  # bytes: about a minute of factorising
 _INDEX_LIMIT = 2**31
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 _ROOT = Path("/")
 _runs = ContextVar("runs", default=1)
 
@@ -194,6 +195,13 @@ def spare_megabytes(comm: Comm, *, solving: bool = False) -> int:
     used, share, growth = (_resident("VmRSS"), 1.0, 1.3) if solving else (peak_memory(), 0.5, 1.6)
     spare = min(share * used + 100e6, memory_available(comm) / comm.size - growth * used)
     return max(1, int(smallest(comm, spare) / 1e6))
+
+
+def keep_free_memory() -> None:
+    """Let temporary arrays reuse the C library's heap, as fresh pages cost more than the work on them."""
+    with contextlib.suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 25)
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 1 << 28)
 
 
 def return_free_memory() -> None:

@@ -8,6 +8,7 @@ from support import plain_mesh
 
 from thm3d.fem.matrix import BlockMatrix, Ordering, add_rows, add_scaled
 from thm3d.linalg.ordering import least_discarded
+from thm3d.linalg.smoothers import Factors, Pivots
 
 RANDOM = np.random.default_rng(7)
 
@@ -38,26 +39,41 @@ def test_products(rows, columns, symmetric, single):
 
 
 @pytest.mark.parametrize("eliminate", [False, True])
-@pytest.mark.parametrize(("size", "symmetric"), [(4, True), (3, False)])
-def test_a_sweep_inverts_the_incomplete_factors(size, symmetric, eliminate):
+@pytest.mark.parametrize(("size", "symmetric"), [(4, True), (3, False), (6, False)])
+@pytest.mark.parametrize("kind", [Pivots, Factors])
+def test_a_sweep_inverts_the_incomplete_factors(kind, size, symmetric, eliminate):
     """They are (D + L) D⁻¹ (D + U), and with elimination their diagonal blocks are those of A."""
     matrix = random_matrix(size, size, symmetric=symmetric)
     cells = matrix.mesh.cell_count
     order, shifts = RANDOM.permutation(cells), RANDOM.uniform(20, 30, cells)
     ordering = Ordering.of(matrix.mesh, order)
-    pivots = matrix.factorise(ordering, shifts, eliminate=eliminate)
+    ilu = kind(matrix, ordering, shifts, eliminate=eliminate)
     whole = matrix.to_sparse().toarray() + np.diag(np.repeat(shifts, size))
     turn = np.repeat(np.argsort(order), size)
     own = turn[:, None] == turn
     diagonal = np.zeros_like(whole)
-    diagonal[own] = np.linalg.inv(pivots).ravel()
+    diagonal[own] = np.linalg.inv(ilu._pivots).ravel()
     lower, upper = whole * (turn[:, None] > turn), whole * (turn[:, None] < turn)
     factors = (diagonal + lower) @ np.linalg.inv(diagonal) @ (diagonal + upper)
     assert (factors if eliminate else diagonal)[own] == pytest.approx(whole[own], abs=1e-11)
     x = RANDOM.normal(size=(cells, size))
     expected = np.linalg.solve(factors, x.ravel())
-    matrix.sweep(ordering, pivots, x)
+    ilu.apply(x)
     assert x.ravel() == pytest.approx(expected, abs=1e-13)
+
+
+def test_factors_outlast_only_small_changes():
+    matrix = random_matrix(4, 4, symmetric=False)
+    shifts = RANDOM.uniform(20, 30, matrix.mesh.cell_count)
+    ilu = Factors(matrix, Ordering.of(matrix.mesh), shifts, eliminate=True)
+    before, after = np.ones((2, len(shifts), 4))
+    ilu.apply(before)
+    matrix.upper *= 1.03
+    ilu.apply(after)
+    assert np.array_equal(before, after) and ilu.suits(matrix, 0.97 * shifts)
+    assert not ilu.suits(matrix, 1.2 * shifts)
+    matrix.lower[5] += 2
+    assert not ilu.suits(matrix, shifts)
 
 
 @pytest.mark.parametrize("kind", ["advection", "stacks"])
@@ -76,7 +92,7 @@ def test_the_order_of_least_fill_makes_a_sweep_exact_where_one_can_be(kind):
     for ordering in (least_discarded(matrix, shifts), Ordering.of(mesh)):
         right = shifts[:, None] * x
         matrix.multiply(x, right)
-        matrix.sweep(ordering, matrix.factorise(ordering, shifts, eliminate=True), right)
+        Factors(matrix, ordering, shifts, eliminate=True).apply(right)
         errors.append(np.abs(right - x).max())
     assert errors[0] < 1e-12 < 1e-3 < errors[1]
 

@@ -7,8 +7,7 @@ import sys
 import pytest
 
 import thm3d
-from thm3d import cache
-from thm3d import compiler
+from thm3d import cache, compiler
 
 SOURCE = "int answer(void) { return 0x12345678; }"
 LOAD = f"from thm3d.compiler import load; print(load('key', lambda: {SOURCE!r}).answer())"

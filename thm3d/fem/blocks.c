@@ -105,11 +105,18 @@ void multiply_transposed(int64_t owned, int64_t link_count, const int32_t *links
    which come earlier, and from there to starts[2k + 2], which come later. An edge is a pair
    (neighbour, link). */
 
-/* Entry (r, c) of A[i, j]. */
-INLINE double entry(const REAL *upper, const REAL *lower, int64_t link, int i_is_lower, int r,
-                    int c) {
-  if (i_is_lower) return upper[link * SIZE + r * C + c];
-  return lower ? lower[link * SIZE + r * C + c] : upper[link * SIZE + c * C + r];
+INLINE void load(const REAL *restrict block, int transposed, double *restrict into) {
+  if (transposed)
+    for (int r = 0; r < R; r++)
+      for (int c = 0; c < R; c++) into[r * R + c] = block[c * R + r];
+  else
+    for (int64_t e = 0; e < SIZE; e++) into[e] = block[e];
+}
+
+/* A[i, j], or its transpose. */
+INLINE void load_link(const REAL *upper, const REAL *lower, int64_t link, int i_is_lower,
+                      int transposed, double *into) {
+  load((i_is_lower || !lower ? upper : lower) + link * SIZE, transposed ^ (!i_is_lower && !lower), into);
 }
 
 /* y -= A[i, j] x */
@@ -120,60 +127,108 @@ INLINE void subtract(const REAL *upper, const REAL *lower, int64_t link, int i_i
   else add_transposed(upper + link * SIZE, -1, x, y);
 }
 
-/* c += scale a b */
-INLINE void add_matrix_product(double scale, const double *restrict a, const double *restrict b,
-                               double *restrict c) {
-  for (int r = 0; r < R; r++)
-    for (int k = 0; k < R; k++)
-#pragma omp simd
-      for (int m = 0; m < R; m++) c[r * R + m] += scale * a[r * R + k] * b[k * R + m];
+/* c = a b, or c -= a b */
+INLINE void matrix_product(int subtracts, const double *restrict a, const double *restrict b,
+                           double *restrict c) {
+  for (int r = 0; r < R; r++) {
+    Four sum[R / 4 + 1] = {{0}};
+    double rest[4] = {0}, *row = c + r * R;
+    for (int k = 0; k < R; k++) {
+      for (int m = 0; m < R / 4; m++) sum[m] += a[r * R + k] * *(const Four *)(b + k * R + 4 * m);
+      for (int m = 0; m < R % 4; m++) rest[m] += a[r * R + k] * b[k * R + R - R % 4 + m];
+    }
+    for (int m = 0; m < R / 4; m++)
+      *(Four *)(row + 4 * m) = subtracts ? *(Four *)(row + 4 * m) - sum[m] : sum[m];
+    for (int m = R - R % 4; m < R; m++) row[m] = subtracts ? row[m] - rest[m % 4] : rest[m % 4];
+  }
 }
 
-/* Gauss-Jordan in place. Returns whether every pivot was safely positive. */
-static int invert(double *a, const REAL *original) {
+/* Gauss-Jordan in place. Returns whether every pivot was safely positive. Rows are written whole, as
+   reading one just after a part of it was written would stall the processor. */
+INLINE int invert(double *restrict a, const REAL *restrict original) {
   int positive = 1;
   for (int k = 0; k < R; k++) {
-    double row[R], pivot = a[k * R + k];
+    double row[R], keeps[R], pivot = a[k * R + k], inverse = 1 / pivot;
     positive &= pivot > 1e-13 * fabs(original[k * R + k]);
-    a[k * R + k] = 1;
-    for (int c = 0; c < R; c++) row[c] = a[k * R + c] / pivot;
+#pragma omp simd
+    for (int c = 0; c < R; c++) keeps[c] = c != k, row[c] = (c == k ? 1 : a[k * R + c]) * inverse;
     for (int r = 0; r < R; r++) {
       double factor = a[r * R + k];
-      a[r * R + k] = 0;
 #pragma omp simd
-      for (int c = 0; c < R; c++) a[r * R + c] -= factor * row[c];
+      for (int c = 0; c < R; c++) a[r * R + c] = keeps[c] * a[r * R + c] - factor * row[c];
     }
     for (int c = 0; c < R; c++) a[k * R + c] = row[c];
   }
   return positive;
 }
 
+/* With `pairs`, it also lists the later edges (i, j) in its order, with the blocks P[i] A[i, j] in
+   `right` and the transposes of A[j, i] P[i] in `left`. `places` is room for one number a link. */
 void factorise(int64_t owned, const int32_t *order, const int32_t *starts, const int32_t *edges,
                const REAL *diagonal, const REAL *upper, const REAL *lower, const double *shifts,
-               int64_t eliminate, double *work, REAL *pivots) {
-  double *block = work, *left = work + SIZE, *right = left + SIZE, *partial = right + SIZE;
-  for (int64_t k = 0; k < owned; k++) {
+               int64_t eliminate, double *work, REAL *pivots, int32_t *pairs, int32_t *places,
+               REAL *right, REAL *left) {
+  double *block = work, *first = work + SIZE, *second = first + SIZE, *partial = second + SIZE;
+  for (int64_t k = 0, n = 0; k < owned; k++) {
     int64_t i = order[k];
+    if (k + 2 < owned) {
+      fetch(diagonal + order[k + 2] * SIZE);
+      for (int64_t edge = starts[2 * k + 4]; edge < starts[2 * k + 6]; edge++) {
+        fetch(upper + edges[2 * edge + 1] * SIZE);
+        if (lower) fetch(lower + edges[2 * edge + 1] * SIZE);
+      }
+    }
     /* If elimination breaks down, the second attempt keeps the block as it is. */
     for (int attempt = !eliminate; attempt < 2; attempt++) {
-      for (int64_t e = 0; e < SIZE; e++) block[e] = diagonal[i * SIZE + e];
+      load(diagonal + i * SIZE, 0, block);
       for (int r = 0; r < R; r++) block[r * R + r] += shifts[i];
       for (int64_t edge = starts[2 * k]; !attempt && edge < starts[2 * k + 1]; edge++) {
         int64_t j = edges[2 * edge], link = edges[2 * edge + 1];
-        for (int r = 0; r < R; r++)
-          for (int c = 0; c < R; c++) {
-            left[r * R + c] = pivots[j * SIZE + r * R + c];
-            right[r * R + c] = entry(upper, lower, link, j < i, r, c);
-            partial[r * R + c] = 0;
-          }
-        add_matrix_product(1, left, right, partial);
-        for (int r = 0; r < R; r++)
-          for (int c = 0; c < R; c++) left[r * R + c] = entry(upper, lower, link, i < j, r, c);
-        add_matrix_product(-1, left, partial, block);
+        if (pairs) {
+          load(right + places[link] * SIZE, 0, partial);
+        } else {
+          load(pivots + j * SIZE, 0, first);
+          load_link(upper, lower, link, j < i, 0, second);
+          matrix_product(0, first, second, partial);
+        }
+        load_link(upper, lower, link, i < j, 0, first);
+        matrix_product(1, first, partial, block);
       }
       if (invert(block, diagonal + i * SIZE)) break;
     }
     for (int64_t e = 0; e < SIZE; e++) pivots[i * SIZE + e] = block[e];
+    for (int64_t edge = starts[2 * k + 1]; pairs && edge < starts[2 * k + 2]; edge++, n++) {
+      int64_t j = edges[2 * edge], link = edges[2 * edge + 1];
+      pairs[2 * n] = i, pairs[2 * n + 1] = j, places[link] = n;
+      load_link(upper, lower, link, i < j, 0, first);
+      matrix_product(0, block, first, partial);
+      for (int64_t e = 0; e < SIZE; e++) right[n * SIZE + e] = partial[e];
+      if (!left) continue;
+      load_link(upper, lower, link, j < i, 0, first);
+      matrix_product(0, first, block, partial);
+      for (int r = 0; r < R; r++)
+        for (int c = 0; c < R; c++) left[n * SIZE + r * R + c] = partial[c * R + r];
+    }
+  }
+}
+
+/* Like `sweep`, from those lists. */
+void substitute(int64_t owned, int64_t count, const int32_t *pairs, const REAL *right,
+                const REAL *left, const REAL *pivots, double *x) {
+  left = left ? left : right;
+  for (int64_t n = 0; n < count; n++) {
+    fetch(left + (n + AHEAD) * SIZE);
+    add_transposed(left + n * SIZE, -1, x + (int64_t)pairs[2 * n] * R, x + (int64_t)pairs[2 * n + 1] * R);
+  }
+  for (int64_t i = 0; i < owned; i++) {
+    double z[R] = {0};
+    fetch(pivots + (i + AHEAD) * SIZE);
+    add_product(pivots + i * SIZE, 1, x + i * R, z);
+    for (int r = 0; r < R; r++) x[i * R + r] = z[r];
+  }
+  for (int64_t n = count - 1; n >= 0; n--) {
+    fetch(right + (n - AHEAD) * SIZE);
+    add_product(right + n * SIZE, -1, x + (int64_t)pairs[2 * n + 1] * R, x + (int64_t)pairs[2 * n] * R);
   }
 }
 

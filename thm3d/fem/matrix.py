@@ -72,7 +72,7 @@ class BlockMatrix:
         self.diagonal: Floats = np.zeros((mesh.cell_count, rows, columns), dtype)
         self.upper: Floats = np.zeros((len(mesh.links), rows, columns), dtype)
         self.lower: Floats | None = None if symmetric else np.zeros(self.upper.shape, dtype)
-        self._call = routines(
+        self.call = routines(
             "fem/blocks.c", f"-DR={rows}", f"-DC={columns}", f"-DREAL={name}"
         ).call
 
@@ -83,7 +83,7 @@ class BlockMatrix:
             self.lower[:] = self.upper.swapaxes(1, 2)
 
     def add_cell_tensors(self, cells: Ints, tensors: Floats) -> None:
-        self._call("add_cell_tensors", len(cells), cells.astype(np.int32), tensors, self.diagonal)
+        self.call("add_cell_tensors", len(cells), cells.astype(np.int32), tensors, self.diagonal)
 
     def multiply(
         self, x: Floats, y: Floats, scale: float = 1.0, *, transposed: bool = False
@@ -92,7 +92,7 @@ class BlockMatrix:
         mesh = self.mesh
         name = "multiply_transposed" if transposed else "multiply"
         blocks = (self.diagonal, self.upper, self.lower)
-        self._call(
+        self.call(
             name,
             mesh.cell_count,
             len(mesh.links),
@@ -107,41 +107,6 @@ class BlockMatrix:
     def carried(self) -> Floats:
         """The skew part of each link's first entry: what advection carries across it."""
         return self.upper[:, 0, 0] - (self.upper if self.lower is None else self.lower)[:, 0, 0]
-
-    def factorise(self, ordering: Ordering, shifts: Floats, *, eliminate: bool) -> Floats:
-        """The pivots of an incomplete LU of this rank's part of A + shifts × I.
-
-        Without `eliminate` they are the diagonal's inverses, and a sweep is symmetric Gauss-Seidel.
-        """
-        pivots, work = np.empty_like(self.diagonal), np.empty(4 * self.diagonal[0].size)
-        blocks = (self.diagonal, self.upper, self.lower)
-        self._call(
-            "factorise",
-            len(pivots),
-            ordering.order,
-            ordering.starts,
-            ordering.edges,
-            *blocks,
-            shifts,
-            int(eliminate),
-            work,
-            pivots,
-        )
-        return pivots
-
-    def sweep(self, ordering: Ordering, pivots: Floats, x: Floats) -> None:
-        """Apply the incomplete LU's inverse to x, in place."""
-        self._call(
-            "sweep",
-            len(pivots),
-            ordering.order,
-            ordering.starts,
-            ordering.edges,
-            self.upper,
-            self.lower,
-            pivots,
-            x,
-        )
 
     def to_sparse(self, *, transposed: bool = False, size: int | None = None) -> Any:
         """The owned rows, with columns for owned and ghost cells. `size` truncates the blocks."""

@@ -15,8 +15,8 @@ import numpy as np
 
 from thm3d.arrays import Floats, Ints, chunks
 from thm3d.compiler import routines
-from thm3d.mesh.distribute import SIMPLEX
 from thm3d.fem.matrix import weighted_square
+from thm3d.mesh.distribute import SIMPLEX
 from thm3d.mesh.geometry import facet_corners
 from thm3d.mesh.mesh import Facets, Mesh
 from thm3d.parallel import total

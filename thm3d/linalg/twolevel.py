@@ -21,6 +21,7 @@ from thm3d.linalg.coarse import CoarseSpace, Constants, Continuous, Projected, u
 from thm3d.linalg.inversion import invert, invert_elasticity
 from thm3d.linalg.ordering import least_discarded
 from thm3d.linalg.petsc import Inverse, Workspace
+from thm3d.linalg.smoothers import Factors, Pivots
 from thm3d.parallel import anywhere, total
 from thm3d.timing import phase
 
@@ -119,6 +120,7 @@ class Cycle:
         self._inverses: list[Inverse] = []
         self._operator: Operator | None = None
         self._ordering: Ordering | None = None
+        self._ilu: Pivots | None = None
         self._shifts, self._stale = np.zeros(0), Staleness()
 
     def update(self, operator: Operator, shifts: Floats) -> None:
@@ -138,7 +140,9 @@ class Cycle:
             assert self._ordering
             # A penalty on jumps that needs a coarse space would leave the pivots almost singular.
             eliminate = not (self._coarse and operator.only_jumps)
-            self._pivots = operator.matrix.factorise(self._ordering, shifts, eliminate=eliminate)
+            if stale or not (self._ilu and self._ilu.suits(operator.matrix, shifts)):
+                kind, self._ilu = Pivots if self._levels.workspace.large else Factors, None
+                self._ilu = kind(operator.matrix, self._ordering, shifts, eliminate=eliminate)
             if stale or not self._inverses:
                 self.close()
                 self._inverses = [self._invert(coarse, operator, shifts) for coarse in self._coarse]
@@ -183,8 +187,8 @@ class Cycle:
         return solution
 
     def _smooth(self, vector: Floats) -> Floats:
-        assert self._operator and self._ordering
-        self._operator.matrix.sweep(self._ordering, self._pivots, vector)
+        assert self._ilu
+        self._ilu.apply(vector)
         return vector
 
     def _residual(self, right: Floats, solution: Floats) -> Floats:
