@@ -18,6 +18,8 @@ def random_matrix(rows, columns, **kind):
     for blocks in (matrix.diagonal, matrix.upper, matrix.lower):
         if blocks is not None:
             blocks[:] = RANDOM.normal(size=blocks.shape)
+    if matrix.lower is None:
+        matrix.diagonal += matrix.diagonal.swapaxes(1, 2).copy()
     return matrix
 
 

@@ -22,12 +22,14 @@ from thm3d.linalg.inversion import invert, invert_elasticity
 from thm3d.linalg.ordering import least_discarded
 from thm3d.linalg.petsc import Inverse, Workspace
 from thm3d.linalg.smoothers import Factors, Pivots
+from thm3d.mesh.clusters import connected
 from thm3d.parallel import anywhere, total
 from thm3d.timing import phase
 
-# A coefficient is rough if it jumps by this factor on this share of the facets. Layers stay below
-# the share and random fields lie above it; only those gain from a second coarse space.
+# A coefficient is rough if it jumps by this factor on this share of the facets, and falls into many
+# patches, as random fields do and layers do not. Only then does a second coarse space gain anything.
 _JUMP, _ROUGH = 100, 0.03
+_ALIKE, _PATCH = 2, 200  # the factor within a patch, and the cells of a large one
 # A coarse level is set up again when its diagonal, or what advection carries, has changed by this
 # share. Such a mismatch costs about one iteration, which is less than the set-up.
 _STALE, _STALE_FLOW = 0.3, 0.2
@@ -59,9 +61,12 @@ class Levels:
         mesh = self.space.mesh
         pairs = mesh.halo.extend(np.einsum("caa->c", k))[mesh.links]
         jumps = total(mesh.comm, pairs.max(axis=1) > _JUMP * pairs.min(axis=1))
-        if jumps > _ROUGH * total(mesh.comm, len(pairs)):
-            return [Constants(self.space, self.workspace)]
-        return []
+        if jumps <= _ROUGH * total(mesh.comm, len(pairs)):
+            return []
+        alike = pairs.max(axis=1) <= _ALIKE * pairs.min(axis=1)
+        patches = connected(mesh.links[alike], mesh.cell_count + mesh.halo.count)
+        count = total(mesh.comm, len(np.unique(patches[: mesh.cell_count])))
+        return [Constants(self.space, self.workspace)] * (_PATCH * count > mesh.global_cell_count)
 
     def without_jumps(self, degree: int) -> Continuous:
         if degree == 1:

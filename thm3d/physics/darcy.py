@@ -99,11 +99,10 @@ class Darcy:
         domain, space, pores = self._domain, self._domain.space, self._pores
         k, density = pores.mobility(at), self.excess_density(at)
         ratios = pores.slopes(at).density_ratio
+        excess = pressure - pores.initial.column_p if pores.initial.column.gravity else pressure
 
         def sample(sites: Sites) -> Floats:
-            cells, drive = sites.cells, space.gradients(pressure, sites)
-            if pores.initial.column.gravity:
-                drive -= space.gradients(pores.initial.column_p, sites)
+            cells, drive = sites.cells, space.gradients(excess, sites)
             if density is not None:
                 drive -= space.values(density, sites)[..., None] * domain.gravity
             factors = (1 if k.factor is None else k.factor[cells]) / ratios[cells]

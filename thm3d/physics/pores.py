@@ -71,6 +71,7 @@ class Pores:
             for name in ("flow", "heat")
             if name in case.physics and rock_state(case, name)
         }
+        self._earlier: dict[tuple[State, Rock], Local] = {}
         self._eases = wells_are_eased(case)
         # The heat equation is in watts, so its mechanical terms carry the reference temperature.
         self.heating = (self.fluid.temperature if case.physical else 1.0) * (
@@ -127,20 +128,23 @@ class Pores:
         return Local(changes, T, water)
 
     def past(self, past: Past, rock: Rock) -> list[Local]:
+        known = self._earlier
+        found = {(own, rock): known.get((own, rock)) or self._then(own, rock) for own in past.states}
+        self._earlier = {} if self._domain.large else found
+        return [found[own, rock] for own in past.states]
+
+    def _then(self, state: State, rock: Rock) -> Local:
         """The strain is remembered, because a change of moduli changes what φ means."""
-        found = []
-        for state in past.states:
-            changes = dict(state.fields)
-            if CORRECTION in changes:
-                changes["T"] = changes["T"] + changes[CORRECTION]
-            strain = state.memory.get("strain")
-            if strain is None:
-                strain = combined(self._domain.space, self.strain_slopes(rock), changes)
-            changes = {key: changes[key] for key in changes.keys() & {"p", "T"}}
-            changes |= {key: state.memory[key] for key in DISTORTIONS if key in state.memory}
-            water = self._water_at(changes.get("p"), changes.get("T"))
-            found.append(Local(changes | {"strain": strain}, state.fields.get("T"), water))
-        return found
+        changes = dict(state.fields)
+        if CORRECTION in changes:
+            changes["T"] = changes["T"] + changes[CORRECTION]
+        strain = state.memory.get("strain")
+        if strain is None:
+            strain = combined(self._domain.space, self.strain_slopes(rock), changes)
+        changes = {key: changes[key] for key in changes.keys() & {"p", "T"}}
+        changes |= {key: state.memory[key] for key in DISTORTIONS if key in state.memory}
+        water = self._water_at(changes.get("p"), changes.get("T"))
+        return Local(changes | {"strain": strain}, state.fields.get("T"), water)
 
     def water(self, at: Point) -> WaterState | None:
         """None for a fluid with constant properties, so that nothing is done again for it."""
