@@ -46,12 +46,25 @@ def point_text(point: Floats) -> str:
     return "(" + ", ".join(f"{value:.8g}" for value in point) + ")"
 
 
-def row_labels(rows: Ints) -> Ints:
-    """A label from 0 up for each row, the same for equal rows."""
+def sorted_rows(rows: Ints) -> tuple[Ints, Bools]:
+    """The stable order that sorts the rows, and whether each after the first then repeats the last."""
+    whole = rows.dtype.kind == "i" and rows.size and rows.min() >= 0
+    if whole and (base := int(rows.max()) + 1) ** rows.shape[1] < 2**63:
+        keys = rows[:, 0].astype(np.int64)  # one sort is several times as fast as one a column
+        for column in rows.T[1:]:
+            keys = keys * base + column
+        order = np.argsort(keys, kind="stable")
+        return order, np.diff(keys[order]) == 0
     order = np.lexsort(rows.T[::-1])
     ordered = rows[order]
+    return order, np.asarray(np.all(ordered[1:] == ordered[:-1], axis=1))
+
+
+def row_labels(rows: Ints) -> Ints:
+    """A label from 0 up for each row, the same for equal rows."""
+    order, repeats = sorted_rows(rows)
     labels = np.zeros(len(rows), np.int64)
-    labels[order[1:]] = np.cumsum(np.any(ordered[1:] != ordered[:-1], axis=1))
+    labels[order[1:]] = np.cumsum(~repeats)
     return labels
 
 

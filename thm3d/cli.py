@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from thm3d import startup
 from thm3d.errors import InputError, Thm3dError
 from thm3d.failures import describe, watched
 from thm3d.launch import Launch, start_mpi, start_petsc
@@ -83,9 +84,10 @@ def _at_home(path: Path | None) -> Path | None:
 
 
 def _load(file: Path, overrides: list[str] | None, comm: "Comm") -> "Case":
-    from thm3d.case.load import Case
-    from thm3d.case.yamlfile import parse_assignment
-    from thm3d.parallel import together
+    with startup.loading():
+        from thm3d.case.load import Case
+        from thm3d.case.yamlfile import parse_assignment
+        from thm3d.parallel import together
 
     with together(comm):
         assignments: dict[str, object] = {}
@@ -110,9 +112,10 @@ def run(
     """Solve a case. For several cores, start it with mpirun."""
     with _ranks() as comm:
         case = _load(case_file, overrides, comm)
-        from thm3d.case.load import named_folder
-        from thm3d.progress import Progress
-        from thm3d.simulation import Run
+        with startup.loading():
+            from thm3d.case.load import named_folder
+            from thm3d.progress import Progress
+            from thm3d.simulation import Run
 
         path = _at_home(output) or named_folder(case) or Path(f"{case_file.stem}_results")
         simulation = Run(case, path, comm, Progress(silent=comm.rank > 0))
@@ -148,8 +151,9 @@ def check(
         if picture and not draw:
             raise InputError(f"{picture}: check takes one case; to draw it into a file, add --draw")
         case = _load(case_file, overrides, comm)
-        from thm3d.check import check_case
-        from thm3d.progress import Progress
+        with startup.loading():
+            from thm3d.check import check_case
+            from thm3d.progress import Progress
 
         picture = (_at_home(picture) or Path(f"{case_file.stem}_model.png")) if draw else None
         check_case(case, comm, Progress(silent=comm.rank > 0).say, picture)
@@ -291,9 +295,7 @@ def _options(
 
 
 def main() -> None:
-    # Ranks, not threads, share the cores.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    startup.set_defaults()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

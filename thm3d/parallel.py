@@ -23,7 +23,7 @@ def together(comm: Comm) -> Iterator[None]:
         yield
     except Thm3dError as caught:
         error = caught
-    for raised in comm.allgather(error):
+    for raised in comm.allgather(error) if comm.size > 1 else [error]:
         if raised is not None:
             raise raised
 
@@ -71,16 +71,11 @@ class Halo:
 
     def __init__(self, comm: Comm, owners: Ints, remote_rows: Ints) -> None:
         self._comm, self.count = comm, len(owners)
+        self.owners, self.remote_rows = owners, remote_rows
         slots = [np.flatnonzero(owners == rank) for rank in range(comm.size)]
         asked = comm.alltoall([remote_rows[slot] for slot in slots])
         self._receive = [(rank, slot) for rank, slot in enumerate(slots) if len(slot)]
         self._send = [(rank, rows) for rank, rows in enumerate(asked) if len(rows)]
-
-    @classmethod
-    def of(cls, comm: Comm, index_map: Any) -> "Halo":
-        """From one of DOLFINx's index maps."""
-        first = np.array(comm.allgather(index_map.local_range[0]))
-        return cls(comm, index_map.owners, index_map.ghosts - first[index_map.owners])
 
     def numbers(self, owned: int) -> Ints:
         """A numbering over all ranks, for the owned entities and the ghosts."""

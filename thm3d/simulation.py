@@ -141,7 +141,7 @@ class Run:
             self._step(stages.problem)
             if callback and not self._goes_on(callback):
                 if not clock.finished:
-                    recorder.restart.save()
+                    recorder.save()
                 return
 
     def _step(self, problem: Problem) -> None:
@@ -152,7 +152,7 @@ class Run:
                 at, due = stepper.advance()
         except Interrupted:
             if problem.domain.transient:
-                recorder.restart.save()
+                recorder.save()
             raise
         except ConvergenceError as error:
             raise ConvergenceError(f"{error}{convection.advice(problem.domain)}") from None
@@ -166,6 +166,7 @@ class Run:
 
     def _goes_on(self, callback: Callback) -> bool:
         """An error in the callback on one rank must not leave the others waiting."""
+        self._recorder.flush()  # it may read the results
         try:
             verdict: object = callback(
                 {

@@ -41,9 +41,7 @@ def folded_key(given: object) -> str:
 class Record(BaseModel):
     """Keys are matched in any letter case."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @classmethod
     def accepted(cls) -> list[str]:

@@ -3,10 +3,14 @@
 `python -m thm3d.case.reference > docs/reference.md` rewrites the page.
 """
 
+import ast
+import inspect
+import itertools
 import json
 from collections.abc import Iterator
 from typing import Any
 
+from thm3d.case.fields import Record
 from thm3d.case.schema import Settings
 
 Schema = dict[str, Any]
@@ -21,12 +25,32 @@ This page is generated from the schema: `python -m thm3d.case.reference > docs/r
 
 def json_schema() -> Schema:
     schema = _for_editors(Settings.model_json_schema())
+    for record in _subclasses(Record):
+        if described := schema if record is Settings else schema["$defs"].get(record.__name__):
+            for key, text in _meanings(record):
+                described["properties"][key].setdefault("description", text)
     schema["properties"]["constants"]["additionalProperties"]["type"] = ["number", "string"]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
         "title": "thm3d case",
     }
+
+
+def _subclasses(record: type[Record]) -> Iterator[type[Record]]:
+    for each in record.__subclasses__():
+        yield from (each, *_subclasses(each))
+
+
+def _meanings(record: type[Record]) -> Iterator[tuple[str, str]]:
+    """The docstrings of its keys. Pydantic could read them, but would do so at the start of every run."""
+    for owner in record.__mro__[: record.__mro__.index(Record)]:
+        (definition,) = ast.parse(inspect.getsource(owner)).body
+        assert isinstance(definition, ast.ClassDef)
+        for pair in itertools.pairwise(definition.body):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    yield record.model_fields[name].alias or name, inspect.cleandoc(text)
 
 
 def _for_editors(item: Any) -> Any:

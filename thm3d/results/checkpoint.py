@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from thm3d.arrays import Ints, chunks, take
@@ -19,7 +18,7 @@ from thm3d.parallel import Comm, on_root, together
 from thm3d.problem.domain import Domain
 from thm3d.problem.stage import Ledger
 from thm3d.results.checksums import gather_checksums, verify
-from thm3d.results.folder import sync_tables
+from thm3d.results.folder import sync_folder, sync_tables
 from thm3d.results.hdf import rows_file
 
 FORMAT = 2
@@ -75,6 +74,8 @@ def write_checkpoint(
     with rows_file(domain.comm, path, layout, attributes) as append:
         for name, values in arrays.items():
             append(name, values)
+    if domain.comm.rank == 0:
+        sync_folder(path.parent)
 
 
 def read_stage(path: Path, comm: Comm) -> tuple[Progress, dict[str, Ledger]]:
@@ -96,6 +97,8 @@ def read_checkpoint(path: Path, domain: Domain, model: Model) -> tuple[list[Stat
 
 @contextmanager
 def _opened(path: Path, comm: Comm) -> Iterator[Any]:
+    import h5py  # only a restart needs it
+
     with together(comm):
         try:
             with h5py.File(path, "r", locking=False) as file:

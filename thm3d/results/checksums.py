@@ -5,7 +5,6 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,7 +32,7 @@ def gather_checksums(comm: Comm, arrays: Mapping[str, NDArray[Any]]) -> Checksum
 def verify(comm: Comm, file: Any, checksums: Checksums, others: set[str]) -> None:
     """Raises ValueError if this rank's share is damaged. `others` are datasets without checksums."""
     found: set[str] = set()
-    file.visititems(lambda name, item: found.add(name) if isinstance(item, h5py.Dataset) else None)
+    file.visititems(lambda name, item: found.add(name) if hasattr(item, "shape") else None)
     if odd := found ^ {*checksums, *others}:
         raise ValueError(f"its list of arrays is wrong at {min(odd)}")
     turns = itertools.cycle(range(comm.size))

@@ -118,13 +118,6 @@ def spare(path: Path) -> Path:
     return path.with_name(f".{path.name}.spare")
 
 
-def publish(path: Path) -> None:
-    """Give the partial file, which is on the disk, its name."""
-    with writing(path):
-        partial(path).replace(path)
-        sync_folder(path.parent)
-
-
 def replace_text(path: Path, text: str) -> None:
     """Readers see the old file or the new one, never a part."""
     with writing(path):
@@ -132,7 +125,8 @@ def replace_text(path: Path, text: str) -> None:
             with partial(path).open("w", encoding="utf-8") as file:
                 file.write(text)
                 sync(file)
-            publish(path)
+            partial(path).replace(path)
+            sync_folder(path.parent)
         finally:
             partial(path).unlink(missing_ok=True)
 

@@ -1,5 +1,7 @@
 """Follows a run, and writes each of its results when it is due."""
 
+import math
+import time
 from pathlib import Path
 
 from thm3d.model.model import TOTALS, Snapshot
@@ -25,6 +27,7 @@ from thm3d.timing import Stopwatch, phase
 
 _QUANTITIES = {"fluid_inflow": "rate", "heat_inflow": "power"}  # where the name does not tell
 _ERROR_COLUMNS = ("u", "phi", "p", "T")
+_FLUSH_SECONDS = 0.5  # the tables and the indices of quicker steps are written together
 
 
 class Recorder:
@@ -38,6 +41,8 @@ class Recorder:
         self.restart = Restart(
             folder, problem, stepper, self.summary, self._series, self._tables, timetable
         )
+        self._iterations: list[Row] = []  # of the present step, which no checkpoint may count
+        self._flushed = -math.inf
         self.enter(problem, stepper)
 
     def enter(self, problem: Problem, stepper: Stepper) -> None:
@@ -54,6 +59,7 @@ class Recorder:
         if domain.case.output.fields and self._faults:
             self._series["fault series"] = self._faults
         for key, series in earlier.items():
+            series.write_index()
             self._series[key].follow(series)
         self.summary.enter(problem, stepper)
         self.restart.enter(problem, stepper)
@@ -82,13 +88,18 @@ class Recorder:
             },
         }
         if self._comm.rank == 0:
-            self._tables.add("iterations", [row])
+            self._iterations.append(row)
+
+    def _add_iterations(self) -> None:
+        self._tables.add("iterations", self._iterations)
+        self._iterations = []
 
     def record(self, at: Point | None, *, due: bool) -> None:
         """After each step, and once before the first."""
         clock = self._stepper.clock
         with phase("output"):
             snapshot = self._model.snapshot(self._stepper.states[0], at, last=clock.finished)
+            self._add_iterations()
             if at:
                 self._add("balance", self._balance_row(snapshot))
                 self._add("boundaries", self._report_row(snapshot, "boundaries"))
@@ -104,9 +115,22 @@ class Recorder:
                 self._add("lines", *self._probes.line_rows(snapshot))
                 for series in self._series.values():
                     series.write(clock.position.steps, clock.position.now, snapshot)
-            on_root(self._comm, self._tables.flush)
             if self.restart.is_due(due):
-                self.restart.save()
+                self.save()
+            elif clock.finished or self._comm.bcast(time.monotonic() - self._flushed > _FLUSH_SECONDS):
+                self.flush()
+
+    def flush(self) -> None:
+        """Bring the tables and the indices up to the last step."""
+        for series in self._series.values():
+            series.write_index()
+        on_root(self._comm, self._tables.flush)
+        self._flushed = time.monotonic()
+
+    def save(self) -> None:
+        """Write a checkpoint."""
+        self.flush()
+        self.restart.save()
 
     def _balance_row(self, snapshot: Snapshot) -> Row:
         row: dict[str, tuple[float, str]] = {}
@@ -135,20 +159,19 @@ class Recorder:
 
     def _borehole_rows(self, at: Point) -> list[Row]:
         return [
-            {"time": (time, "time")}
+            {"time": (t, "time")}
             | {
                 f"{entry}.{name}": (value, name.rpartition("_")[2])
                 for entry, values in entries.items()
                 for name, value in values.items()
             }
-            for time, entries in (self._boreholes.history(at) if self._boreholes else ())
+            for t, entries in (self._boreholes.history(at) if self._boreholes else ())
         ]
 
     def summarise(self, status: str, stopwatch: Stopwatch, message: str | None = None) -> None:
         text = self.summary.text(status, stopwatch, message)
-
-        def write() -> None:
-            replace_text(self._folder / "summary.json", text)
-            self._tables.flush()
-
-        on_root(self._comm, write)
+        self._add_iterations()
+        try:
+            self.flush()
+        finally:
+            on_root(self._comm, lambda: replace_text(self._folder / "summary.json", text))

@@ -20,7 +20,7 @@ from thm3d.solvers.clock import Position, next_multiple, reached
 from thm3d.solvers.schedule import fingerprint
 from thm3d.solvers.stepping import Stepper
 
-_CHECKPOINT_SECONDS = 600
+_SECONDS_WITH_OUTPUT, _SECONDS_WITHOUT = 2, 600  # after which another checkpoint is due
 
 
 class Restart:
@@ -50,9 +50,8 @@ class Restart:
         if clock.finished or not clock.position.steps:
             return True
         if every is True:
-            return written or bool(
-                self._comm.bcast(time.monotonic() - self._last_checkpoint > _CHECKPOINT_SECONDS)
-            )
+            wait = _SECONDS_WITH_OUTPUT if written else _SECONDS_WITHOUT
+            return bool(self._comm.bcast(time.monotonic() - self._last_checkpoint > wait))
         if isinstance(every, int):
             return clock.position.steps % every == 0
         return reached(clock.position.now, next_multiple(clock.position.times[1], every))

@@ -1,6 +1,5 @@
 """An XDMF time series of one grid. Each time has a file of its own, which is never touched again."""
 
-import xml.etree.ElementTree as xml
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from thm3d.model.model import Snapshot
 from thm3d.model.physics import Output
 from thm3d.parallel import on_root
 from thm3d.problem.domain import Domain
-from thm3d.results.folder import FORMAT, STEPS, writing
+from thm3d.results.folder import FORMAT, STEPS, sync_folder, writing
 from thm3d.results.growing import GrowingText
 from thm3d.results.hdf import Append, rows_file
 from thm3d.results.units import OutputUnits
@@ -26,11 +25,7 @@ _HEAD = f"""<?xml version="1.0"?>
   <Grid Name="{{}}" GridType="Collection" CollectionType="Temporal">
 """
 _TAIL = "  </Grid>\n </Domain>\n</Xdmf>\n"
-_TOPOLOGIES = {
-    2: {"TopologyType": "Polyline", "NodesPerElement": "2"},
-    3: {"TopologyType": "Triangle"},
-    4: {"TopologyType": "Tetrahedron"},
-}
+_TOPOLOGIES = {2: '"Polyline" NodesPerElement="2"', 3: '"Triangle"', 4: '"Tetrahedron"'}
 
 
 class Entry(NamedTuple):
@@ -70,7 +65,7 @@ class Series(ABC):
         self._grid, self.outputs = grid, outputs
         self._points, self._cells = map(self._comm.allreduce, (grid.points, grid.cells))
         self._index_bytes = 4 if self._points < 2**31 else 8
-        self._to_file = np.argsort(domain.mesh.plane.frame)
+        self._to_file = np.argsort(domain.mesh.plane.frame).tolist()
         self._grid_file: str | None = None
         self.entries: list[Entry] = []
         self._index = GrowingText(folder / f"{grid.name}.xdmf", _HEAD.format(grid.name), _TAIL)
@@ -97,9 +92,10 @@ class Series(ABC):
         return f"{STEPS}/{step:07d}{own}{ending}.h5"
 
     def write(self, step: int, t: float, snapshot: Snapshot) -> None:
+        """The index lacks it until `write_index`."""
         grid = self._grid
-        on_root(self._comm, self._make_folder)
         if self._grid_file is None:
+            on_root(self._comm, self._make_folder)
             self._grid_file = self._file(step, ".grid") if self.entries else f"{grid.name}.h5"
             self._write_grid(self._folder / self._grid_file)
         count = grid.cells if grid.on_cells else grid.points
@@ -113,14 +109,13 @@ class Series(ABC):
                     self._units.convert(self._in_file_axes(values), self.outputs[name].quantity),
                 )
         self.entries.append(self.entry(step, t, self._grid_file))
-        self.write_index()
 
     def _make_folder(self) -> None:
         with writing(self._folder / STEPS):
             (self._folder / STEPS).mkdir(exist_ok=True)
 
     def _in_file_axes(self, values: Floats) -> Floats:
-        for axis in range(2, values.ndim) if np.any(np.diff(self._to_file) < 0) else ():
+        for axis in range(2, values.ndim) if self._to_file != [0, 1, 2] else ():
             values = np.take(values, self._to_file, axis)
         return values
 
@@ -138,35 +133,40 @@ class Series(ABC):
     def write_index(self) -> None:
         """Add the entries that it lacks."""
         new, self._indexed = self.entries[self._indexed :], len(self.entries)
+
+        def write() -> None:
+            sync_folder(self._folder / STEPS)
+            self._index.extend("".join(self._text(*entry) for entry in new))
+
         if new:
-            on_root(self._comm, lambda: self._index.extend("".join(self._text(*e) for e in new)))
+            on_root(self._comm, write)
 
     def _text(self, step: int, t: float, file: str, points: int, cells: int) -> str:
         own = self._grid
 
-        def item(
-            parent: xml.Element, file: str, name: str, rows: int, width: int, kind: str, size: int
-        ) -> None:
-            shape = {"Dimensions": f"{rows} {width}", "NumberType": kind, "Precision": str(size)}
-            xml.SubElement(parent, "DataItem", shape, Format="HDF").text = f"{file}:/{name}"
+        def item(file: str, name: str, rows: int, width: int, kind: str, size: int) -> str:
+            shape = f'Dimensions="{rows} {width}" NumberType="{kind}" Precision="{size}"'
+            return f' <DataItem {shape} Format="HDF">{file}:/{name}</DataItem>'
 
-        def attribute(name: str, rank: int, centre: str) -> xml.Element:
+        def attribute(name: str, rank: int, centre: str, data: str) -> list[str]:
             kind = ("Scalar", "Vector", "Tensor")[rank]
-            return xml.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
+            start = f'<Attribute Name="{name}" AttributeType="{kind}" Center="{centre}">'
+            return [start, data, "</Attribute>"]
 
-        grid = xml.Element("Grid", Name=own.name, GridType="Uniform")
-        xml.SubElement(grid, "Time", Value=repr(float(self._units.convert(t, "time"))))
-        topology = xml.SubElement(
-            grid, "Topology", _TOPOLOGIES[own.corners], NumberOfElements=str(cells)
-        )
-        item(topology, file, "cells", cells, own.corners, "Int", self._index_bytes)
-        geometry = xml.SubElement(grid, "Geometry", GeometryType="XYZ")
-        item(geometry, file, "points", points, 3, "Float", 8)
+        lines = [
+            f'<Time Value="{float(self._units.convert(t, "time"))!r}" />',
+            f'<Topology TopologyType={_TOPOLOGIES[own.corners]} NumberOfElements="{cells}">',
+            item(file, "cells", cells, own.corners, "Int", self._index_bytes),
+            "</Topology>",
+            '<Geometry GeometryType="XYZ">',
+            item(file, "points", points, 3, "Float", 8),
+            "</Geometry>",
+        ]
         centre, rows = ("Cell", cells) if own.on_cells else ("Node", points)
         for name, output in self.outputs.items():
-            parent = attribute(name, output.rank, centre)
-            item(parent, self._file(step), name, rows, 3**output.rank, "Float", output.precision)
+            data = item(self._file(step), name, rows, 3**output.rank, "Float", output.precision)
+            lines += attribute(name, output.rank, centre, data)
         for name, size in own.labels.items() if self.shows_labels else ():
-            item(attribute(name, 0, "Cell"), file, name, cells, 1, "Int", size)
-        xml.indent(grid, " ", level=3)
-        return f"   {xml.tostring(grid, 'unicode')}\n"
+            lines += attribute(name, 0, "Cell", item(file, name, cells, 1, "Int", size))
+        body = "".join(f"    {line}\n" for line in lines)
+        return f'   <Grid Name="{own.name}" GridType="Uniform">\n{body}   </Grid>\n'

@@ -7,7 +7,6 @@ import sys
 from importlib import metadata
 from typing import Any
 
-import dolfinx
 import numpy as np
 from mpi4py import MPI
 
@@ -151,7 +150,7 @@ class Summary:
             "linear_solver": stepper.coupling.linear,
             "versions": {
                 "thm3d": metadata.version("thm3d"),
-                "dolfinx": dolfinx.__version__,
+                "dolfinx": metadata.version("fenics-dolfinx"),
                 "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
                 "python": sys.version.split()[0],
             },

@@ -11,6 +11,7 @@ import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints
 from thm3d.mesh.raw import MeshError, RawMesh
+from thm3d.mesh.readers.vtu_file import GHOSTS, POLYHEDRON, Runs, Unstructured, read_plain_vtu
 
 _TYPES = {
     "point": (1,),
@@ -24,10 +25,10 @@ _TYPES = {
     "pyramid": (14, 27, 37),
 }
 _SHAPES = {number: shape for shape, numbers in _TYPES.items() for number in numbers}
-_PIXEL, _VOXEL, _POLYHEDRON, _POLY_VERTEX, _POLY_LINE = 8, 11, 42, 2, 4
+_PIXEL, _VOXEL, _POLY_VERTEX, _POLY_LINE = 8, 11, 2, 4
 _QUADRATIC_POLYGON = 36
 _PRISM_SIDES = {15: 5, 16: 6}
-_GHOSTS, _COPY, _HIDDEN = "vtkGhostType", 1, 32
+_COPY, _HIDDEN = 1, 32
 _CUT_SHORT = re.compile("error reading|premature|end of file", re.IGNORECASE)
 _WRITTEN_AS_TEXT = re.compile(
     rb".*\n.*(vtk output|written|created|generated).*\nASCII", re.IGNORECASE
@@ -73,7 +74,7 @@ def _ends_within_a_line(path: Path) -> bool:
 
 
 def numeric_arrays(data: Any) -> dict[str, Floats]:
-    arrays = {name: np.asarray(data[name]) for name in data.keys() if name != _GHOSTS}
+    arrays = {name: np.asarray(data[name]) for name in data.keys() if name != GHOSTS}
     return {
         n: a.reshape(len(a), -1).astype(float) for n, a in arrays.items() if a.dtype.kind in "iuf"
     }
@@ -85,25 +86,41 @@ def hidden_cells(dataset: Any) -> Bools:
 
 
 def _flagged(data: Any, count: int, flags: int) -> Bools:
-    return np.asarray(np.asarray(data.get(_GHOSTS, np.zeros(count)), np.uint8) & flags, bool)
+    return np.asarray(np.asarray(data.get(GHOSTS, np.zeros(count)), np.uint8) & flags, bool)
 
 
 def read_vtk(path: Path) -> RawMesh:
+    if path.suffix.lower() == ".vtu" and (plain := read_plain_vtu(path)):
+        return _raw(plain)
     dataset = read_dataset(path)
     # A ghost is a copy of another piece's cell, and its values may be stale.
     hidden = _flagged(dataset.cell_data, dataset.n_cells, _HIDDEN | _COPY)
-    dataset.cell_data.pop(_GHOSTS, None)
+    dataset.cell_data.pop(GHOSTS, None)
     grid = dataset.cast_to_unstructured_grid()
-    mesh = RawMesh(np.array(grid.points, dtype=float))
-    types = np.where(hidden, 0, grid.celltypes)
-    starts, nodes = _runs(grid.GetCells())
+    types, polyhedra = np.where(hidden, 0, grid.celltypes), None
+    if POLYHEDRON in types:
+        polyhedra = _runs(grid.GetPolyhedronFaceLocations()), _runs(grid.GetPolyhedronFaces())
+    points, nodes = np.array(grid.points, dtype=float), _runs(grid.GetCells())
+    fields = numeric_arrays(grid.cell_data), numeric_arrays(grid.point_data)
+    mesh = _raw(Unstructured(points, types, nodes, *fields, polyhedra))
+    if path.suffix.lower() == ".pvtu":
+        stale = np.ones(grid.n_points, int)
+        for block in mesh.blocks:
+            stale[block.nodes] = 0
+        stale += 2 * _flagged(grid.point_data, grid.n_points, _COPY)
+        mesh.reorder_nodes(np.argsort(stale, kind="stable"))  # the first copy of a node counts
+        mesh.merge_coincident_nodes()
+    return mesh
+
+
+def _raw(grid: Unstructured) -> RawMesh:
+    mesh, types, (starts, nodes) = RawMesh(grid.points), grid.types, grid.nodes
     for number in np.unique(types[types > 0]).tolist():
         ids = np.flatnonzero(types == number)
-        if number == _POLYHEDRON:
-            first_face, faces = _runs(grid.GetPolyhedronFaceLocations())
-            face_starts, face_nodes = _runs(grid.GetPolyhedronFaces())
+        if number == POLYHEDRON and grid.polyhedra:
+            (first_face, faces), (face_starts, face_nodes) = grid.polyhedra
             owners = np.repeat(np.arange(len(first_face) - 1), np.diff(first_face))
-            owners, faces = owners[~hidden[owners]], faces[~hidden[owners]]
+            owners, faces = owners[types[owners] > 0], faces[types[owners] > 0]
             mesh.add_ragged(
                 "polyhedron", owners, face_starts[faces], np.diff(face_starts)[faces], face_nodes
             )
@@ -121,18 +138,10 @@ def read_vtk(path: Path) -> RawMesh:
             mesh.add("point", nodes[starts[ids, None]], ids)
         else:
             raise MeshError(f"it holds cells of VTK type {number}, which is not supported")
-    mesh.cell_fields = numeric_arrays(grid.cell_data)
-    mesh.point_fields = numeric_arrays(grid.point_data)
+    mesh.cell_fields, mesh.point_fields = grid.cell_fields, grid.point_fields
     labelled = {name.casefold(): values for name, values in mesh.cell_fields.items()}
     if name := next((name for name in LABEL_NAMES if name in labelled), None):
         mesh.group_by(labelled[name][types > 0, 0].astype(int), np.flatnonzero(types), {})
-    if path.suffix.lower() == ".pvtu":
-        stale = np.ones(grid.n_points, int)
-        for block in mesh.blocks:
-            stale[block.nodes] = 0
-        stale += 2 * _flagged(grid.point_data, grid.n_points, _COPY)
-        mesh.reorder_nodes(np.argsort(stale, kind="stable"))  # the first copy of a node counts
-        mesh.merge_coincident_nodes()
     return mesh
 
 
@@ -143,5 +152,5 @@ def _add_prisms(mesh: RawMesh, ids: Ints, nodes: Ints) -> None:
         mesh.add("polyhedron", faces, ids)
 
 
-def _runs(cells: Any) -> tuple[Any, Any]:
+def _runs(cells: Any) -> Runs:
     return np.array(cells.GetOffsetsArray()), np.array(cells.GetConnectivityArray())
