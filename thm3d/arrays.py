@@ -1,5 +1,6 @@
 """Names for the array types used throughout."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,7 +37,9 @@ def dot(first: Floats, second: Floats) -> Floats:
 
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of `values` that share a group."""
-    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+    if values.ndim == 1:
+        return np.bincount(groups, values, count).astype(float, copy=False).reshape(count)
+    columns = values.reshape(len(values), math.prod(values.shape[1:])).T
     sums = [np.bincount(groups, column, count) for column in columns]
     return np.stack(sums, axis=-1, dtype=float).reshape(count, *values.shape[1:])
 
@@ -46,25 +49,12 @@ def point_text(point: Floats) -> str:
     return "(" + ", ".join(f"{value:.8g}" for value in point) + ")"
 
 
-def sorted_rows(rows: Ints) -> tuple[Ints, Bools]:
-    """The stable order that sorts the rows, and whether each after the first then repeats the last."""
-    whole = rows.dtype.kind == "i" and rows.size and rows.min() >= 0
-    if whole and (base := int(rows.max()) + 1) ** rows.shape[1] < 2**63:
-        keys = rows[:, 0].astype(np.int64)  # one sort is several times as fast as one a column
-        for column in rows.T[1:]:
-            keys = keys * base + column
-        order = np.argsort(keys, kind="stable")
-        return order, np.diff(keys[order]) == 0
-    order = np.lexsort(rows.T[::-1])
-    ordered = rows[order]
-    return order, np.asarray(np.all(ordered[1:] == ordered[:-1], axis=1))
-
-
 def row_labels(rows: Ints) -> Ints:
     """A label from 0 up for each row, the same for equal rows."""
-    order, repeats = sorted_rows(rows)
+    order = np.lexsort(rows.T[::-1])
+    ordered = rows[order]
     labels = np.zeros(len(rows), np.int64)
-    labels[order[1:]] = np.cumsum(~repeats)
+    labels[order[1:]] = np.cumsum(np.any(ordered[1:] != ordered[:-1], axis=1))
     return labels
 
 

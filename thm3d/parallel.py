@@ -46,15 +46,16 @@ def reduce(comm: Comm, values: Any, operation: MPI.Op = MPI.SUM) -> Floats:
 
 
 def total(comm: Comm, values: Any) -> float:
-    return float(reduce(comm, np.sum(values)))
+    own = values if isinstance(values, float) else np.asarray(values).sum()
+    return float(reduce(comm, own) if comm.size > 1 else own)
 
 
 def largest(comm: Comm, values: Any) -> float:
-    return float(reduce(comm, np.max(np.asarray(values, float), initial=-np.inf), MPI.MAX))
+    return float(reduce(comm, np.asarray(values, float).max(initial=-np.inf), MPI.MAX))
 
 
 def smallest(comm: Comm, values: Any) -> float:
-    return float(reduce(comm, np.min(np.asarray(values, float), initial=np.inf), MPI.MIN))
+    return float(reduce(comm, np.asarray(values, float).min(initial=np.inf), MPI.MIN))
 
 
 def anywhere(comm: Comm, values: Any) -> bool:
@@ -71,11 +72,16 @@ class Halo:
 
     def __init__(self, comm: Comm, owners: Ints, remote_rows: Ints) -> None:
         self._comm, self.count = comm, len(owners)
-        self.owners, self.remote_rows = owners, remote_rows
         slots = [np.flatnonzero(owners == rank) for rank in range(comm.size)]
         asked = comm.alltoall([remote_rows[slot] for slot in slots])
         self._receive = [(rank, slot) for rank, slot in enumerate(slots) if len(slot)]
         self._send = [(rank, rows) for rank, rows in enumerate(asked) if len(rows)]
+
+    @classmethod
+    def of(cls, comm: Comm, index_map: Any) -> "Halo":
+        """From one of DOLFINx's index maps."""
+        first = np.array(comm.allgather(index_map.local_range[0]))
+        return cls(comm, index_map.owners, index_map.ghosts - first[index_map.owners])
 
     def numbers(self, owned: int) -> Ints:
         """A numbering over all ranks, for the owned entities and the ghosts."""

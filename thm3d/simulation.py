@@ -78,7 +78,9 @@ class Run:
                 with meeting():
                     self._march(stages, restart, callback)
             except BaseException as error:
-                # Ranks may hold errors of different kinds, and the summary needs them all.
+                # Ranks may hold errors of different kinds, and these need them all.
+                with contextlib.suppress(Interrupted):
+                    self._recorder.settle()
                 with contextlib.suppress(Interrupted):
                     self._recorder.summarise(
                         "not_converged" if isinstance(error, ConvergenceError) else "interrupted",
@@ -135,6 +137,7 @@ class Run:
             recorder.record(None, due=times is None or 0 in times)
         while not clock.finished:
             while self._ahead or stages.is_due(clock.position.now):
+                recorder.settle()
                 with phase("setup"):
                     self._enter_stage(stages)
                     stages.tidy()
@@ -166,7 +169,7 @@ class Run:
 
     def _goes_on(self, callback: Callback) -> bool:
         """An error in the callback on one rank must not leave the others waiting."""
-        self._recorder.flush()  # it may read the results
+        self._recorder.settle()  # it may read the results
         try:
             verdict: object = callback(
                 {

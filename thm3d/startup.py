@@ -10,8 +10,8 @@ from collections.abc import Iterator
 _LAUNCHED = ("PMI", "OMPI_", "SLURM_", "PALS_", "ALPS_")  # how launchers' variables begin
 # MPI otherwise takes 0.1 s to prepare for networks and devices.
 _ALONE = {"UCX_TLS": "self", "UCX_MEM_EVENTS": "n", "HWLOC_COMPONENTS": "-linuxio,-pci"}
-# SciPy touches all of NumPy's parts as it loads, but uses none of these.
-_UNUSED = ("f2py", "testing", "random", "fft", "polynomial")
+# SciPy touches all of NumPy's parts as it loads. These are slow, and load if they are ever used.
+_UNUSED = ("f2py", "testing")
 
 
 def set_defaults() -> None:

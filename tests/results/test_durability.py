@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import shutil
+import xml.etree.ElementTree as xml
 from pathlib import Path
 
 import h5py
@@ -15,7 +16,6 @@ from support import refusal, solve, solve_on
 import thm3d
 from thm3d.results.folder import spare
 from thm3d.results.growing import GrowingText
-from thm3d.results.series import Series
 
 SHORT, LONGER = {"time.end": 0.1}, {"time.end": 0.15}
 
@@ -133,8 +133,8 @@ def test_the_locked_file_is_never_written(tmp_path, monkeypatch):
 
 
 def test_a_late_output_costs_what_an_early_one_does(tmp_path, monkeypatch):
-    made, text, costs = [], Series._text, []
-    monkeypatch.setattr(Series, "_text", lambda *given: made.append(0) or text(*given))
+    made, element, costs = [], xml.SubElement, []
+    monkeypatch.setattr(xml, "SubElement", lambda *a, **k: made.append(0) or element(*a, **k))
 
     def note(_):
         costs.append((len(made), psutil.Process().io_counters().write_chars))

@@ -190,4 +190,4 @@ class Output(Record):
         Annotated[bool, Tag("~1")] | Annotated[int | float, INTERVAL, Tag("~2")],
         either(lambda raw: isinstance(raw, bool)),
     ] = True
-    """Steps or a time between checkpoints. `true`: with each output, and every ten minutes."""
+    """Steps or a time between checkpoints. `true`: with the outputs, and every ten minutes."""

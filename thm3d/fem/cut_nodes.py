@@ -43,8 +43,8 @@ def cut_nodes(surface: Surface, cutting: np.ndarray, *, filled: bool) -> CutNode
     order = np.argsort(owners, kind="stable")
     which, owners = find_rows(wanted, keys[order]), owners[order]
 
-    whole = mesh.node_halo
-    sizes = np.array(comm.allgather(len(mesh.points) - whole.count))
+    index_map = mesh.grid.geometry.index_map()
+    sizes = np.array(comm.allgather(index_map.size_local))
     rows = (
         np.arange(len(owners))
         + (sizes - offsets_of(np.bincount(owners, None, comm.size))[:-1])[owners]
@@ -53,10 +53,10 @@ def cut_nodes(surface: Surface, cutting: np.ndarray, *, filled: bool) -> CutNode
     ghosts = np.setdiff1d(which[which >= 0], np.flatnonzero(owners == comm.rank))
     halo = Halo(
         comm,
-        np.append(whole.owners, owners[ghosts]),
-        np.append(whole.remote_rows, rows[ghosts]),
+        np.append(index_map.owners, owners[ghosts]),
+        np.append(index_map.ghosts - offsets_of(sizes)[index_map.owners], rows[ghosts]),
     )
-    rows[ghosts] = owned + whole.count + np.arange(len(ghosts))
+    rows[ghosts] = owned + index_map.num_ghosts + np.arange(len(ghosts))
     numbers, count = np.append(rows, -1)[which], on_cut.sum()
     simplices = mesh.simplices + (mesh.simplices >= sizes[comm.rank]) * (owned - sizes[comm.rank])
     simplices[on_cut] = np.where(numbers[:count] < 0, simplices[on_cut], numbers[:count])

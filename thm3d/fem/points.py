@@ -1,14 +1,14 @@
 """Points anywhere in the mesh: to sample fields at, or to put sources on."""
 
-import functools
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
+import dolfinx
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, sum_by
 from thm3d.fem.space import Sites, Space
-from thm3d.mesh.boxes import Boxes
 from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import reduce
 
@@ -37,6 +37,7 @@ class Located:
 class Locator:
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
+        self._tree: Any = None
 
     def locate(self, points: Floats) -> Located:
         """Every rank passes the same points."""
@@ -90,11 +91,16 @@ class Locator:
         return np.column_stack([1 - local.sum(axis=1), local])
 
     def _candidates(self, points: Floats) -> tuple[Ints, Ints]:
-        return self._boxes.holding(points) if len(points) else (np.zeros(0, int), np.zeros(0, int))
-
-    @functools.cached_property
-    def _boxes(self) -> Boxes:
         mesh = self.mesh
-        corners = mesh.points[:, : mesh.dimension][mesh.simplices[: mesh.simplex_count].T]
-        slack = _SLACK * mesh.diameter
-        return Boxes(corners.min(axis=0) - slack, corners.max(axis=0) + slack)
+        if not len(points):
+            return np.zeros(0, int), np.zeros(0, int)
+        if self._tree is None:
+            owned = np.arange(mesh.simplex_count, dtype=np.int32)
+            self._tree = dolfinx.geometry.bb_tree(
+                mesh.grid, mesh.dimension, padding=_SLACK * mesh.diameter, entities=owned
+            )
+        padded = np.pad(points, ((0, 0), (0, 3 - mesh.dimension)))
+        boxes = dolfinx.geometry.compute_collisions_points(
+            self._tree, np.ascontiguousarray(padded, float)
+        )
+        return np.array(boxes.array), np.repeat(np.arange(len(points)), np.diff(boxes.offsets))

@@ -1,11 +1,11 @@
 """Points on a surface: to read its fields at, or to put sources on."""
 
 import numpy as np
+import scipy
 
 from thm3d.arrays import Bools, Floats, Ints, sum_by
 from thm3d.fem.matrix import add_rows
 from thm3d.fem.surface_space import SurfaceSpace
-from thm3d.mesh.boxes import Boxes
 from thm3d.parallel import reduce
 
 _SLACK = 1e-5  # of a facet's size: what typed coordinates may be off by
@@ -17,10 +17,9 @@ def near_facets(corners: Floats, points: Floats, reach: Floats | float = 0.0) ->
         return np.zeros(0, int), np.zeros(0, int)
     centres = corners.mean(axis=1)
     radii = 1.01 * np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-    sizes = (radii + np.max(reach))[:, None]
-    facets, which = Boxes(centres - sizes, centres + sizes).holding(points)
-    order = np.argsort(facets, kind="stable")
-    facets, which = facets[order], which[order]
+    found = scipy.spatial.KDTree(points).query_ball_point(centres, radii + np.max(reach))
+    facets = np.repeat(np.arange(len(corners)), [len(own) for own in found])
+    which = np.concatenate(found).astype(int)
     distances = np.linalg.norm(points[which] - centres[facets], axis=1)
     close = distances <= radii[facets] + np.broadcast_to(reach, len(points))[which]
     return facets[close], which[close]

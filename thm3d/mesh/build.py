@@ -16,6 +16,7 @@ from thm3d.mesh.distribute import distribute, refuse_idle_ranks
 from thm3d.mesh.groups import add_node_set, add_sides, add_surface, unused_groups
 from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.readers.files import blaming, is_deck, is_streamable
+from thm3d.mesh.readers.xdmf_parallel import stream_xdmf
 from thm3d.mesh.simplicial import Group, Plane
 from thm3d.mesh.whole import Whole, prepare_whole
 from thm3d.notes import Notes
@@ -40,8 +41,6 @@ def build_mesh(case: Settings, source: Source, comm: Comm, notes: Notes) -> Mesh
         if spec.box and spec.box.simplicial and plain:
             mesh = _box(BoxGrid.of(spec.box), comm)
         elif path and plain and not spec.boundaries and on_root(comm, streamable):
-            from thm3d.mesh.readers.xdmf_parallel import stream_xdmf
-
             mesh = stream_xdmf(path, unit, wanted, comm)
             if spec.join and needs_mending(mesh):
                 mesh = None
@@ -70,8 +69,8 @@ def _box(box: BoxGrid, comm: Comm) -> Mesh:
         box.points(share(comm, box.point_count)),
         box.simplices(share(comm, box.simplex_count)),
     )
-    part = distribute(comm, points, simplices, lambda ids: box.owners(ids, comm.size))
-    return Mesh(comm, part, Plane(tuple(range(len(box.planes)))))
+    grid = distribute(comm, points, simplices, lambda ids: box.owners(ids, comm.size))
+    return Mesh(comm, grid, Plane(tuple(range(len(box.planes)))))
 
 
 def _from_root(
@@ -91,10 +90,10 @@ def _from_root(
         notes.remark(remark)
     if known.curved:
         notes.remark(_CURVED)
-    given, shared = (whole or known).mesh, known.mesh
-    cell_of = shared.cell_of if shared.cell_of.max() + 1 < len(shared.cell_of) else None
-    part = distribute(comm, given.points, given.simplices, lambda ids: owners[ids], cell_of)
-    mesh = Mesh(comm, part, shared.plane, cell_of)
+    part, shared = (whole or known).mesh, known.mesh
+    grid = distribute(comm, part.points, part.simplices, lambda ids: owners[ids])
+    polytopal = shared.cell_of.max() + 1 < len(shared.cell_of)
+    mesh = Mesh(comm, grid, shared.plane, shared.cell_of if polytopal else None)
     ids = mesh.simplex_ids[: mesh.simplex_count]
     mesh.field_names, mesh.other_groups = known.field_names, shared.other_groups
     mesh.input_centres = None if known.input_centres is None else known.input_centres[ids]

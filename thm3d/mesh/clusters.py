@@ -1,8 +1,10 @@
-"""Compact clusters of cells, for the ranks and for agglomerated polytopes, and their order on a rank."""
+"""Compact clusters of cells: for the ranks, and for agglomerated polytopes."""
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
-from thm3d.arrays import Bools, Floats, Ints, offsets_of, runs, sum_by
+from thm3d.arrays import Bools, Floats, Ints, offsets_of, sum_by
 
 _FLAT = 3  # the area of each of a flat cell's two wide faces, over that of each of its others
 
@@ -25,37 +27,9 @@ def bisect(centres: Floats, cluster: Ints, wanted: Ints) -> Ints:
 
 
 def connected(pairs: Ints, count: int) -> Ints:
-    """Label the sets that these pairs join, in the order of their lowest members."""
-    roots, (first, second) = np.arange(count), pairs.T
-    while len(first):
-        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
-        while np.any((higher := roots[roots]) != roots):
-            roots = higher
-        first, second = roots[first], roots[second]
-        apart = first != second
-        first, second = first[apart], second[apart]
-    return np.asarray(np.cumsum(roots == np.arange(count))[roots] - 1)
-
-
-def in_fronts(pairs: Ints, count: int) -> Ints:
-    """An order that sweeps each body from one end, and so keeps neighbours close (Cuthill and McKee)."""
-    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    bodies, links = connected(pairs, count), np.sort(np.append(pairs @ [count, 1], pairs @ [1, count]))
-    cells, neighbours = np.divmod(links[np.diff(links, prepend=-1) > 0], count)
-    degrees = np.bincount(cells, minlength=count)
-    starts, order = offsets_of(degrees), np.arange(count)[::-1]
-    for _ in range(2):  # the first sweep finds the end from which the second starts
-        front = order[::-1][np.unique(bodies[order[::-1]], return_index=True)[1]]
-        fronts, reached = [], np.zeros(count, bool)
-        while len(front):
-            fronts.append(front)
-            reached[front] = True
-            run, place = runs(degrees[front])
-            beside = neighbours[starts[front[run]] + place]
-            beside = beside[~reached[beside]]
-            front = beside[np.sort(np.unique(beside, return_index=True)[1])]
-        order = np.concatenate(fronts)
-    return order[np.argsort(bodies[order], kind="stable")]
+    """Label the sets that these pairs join."""
+    graph = coo_matrix((np.ones(len(pairs), bool), pairs.T), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
 
 
 def ranks(centres: Floats, pairs: Ints, areas: Floats, count: int) -> Ints:
@@ -64,8 +38,9 @@ def ranks(centres: Floats, pairs: Ints, areas: Floats, count: int) -> Ints:
     `pairs` are neighbours, with the areas between them; a pair may come several times.
     """
     size = len(centres)
-    links, link_of = np.unique(np.sort(pairs) @ np.array([size, 1]), return_inverse=True)
-    pairs, areas = np.column_stack(np.divmod(links, size)), np.bincount(link_of, areas)
+    links = coo_matrix((areas, np.sort(pairs).T), shape=(size, size))
+    links.sum_duplicates()
+    pairs, areas = np.column_stack([links.row, links.col]), links.data
     surfaces = np.bincount(pairs.ravel(), np.repeat(areas, 2), size)
     sides = (surfaces[pairs].max(axis=1) - 2 * areas) / (centres.shape[1] - 1)
     stack = connected(pairs[areas > _FLAT * sides], size)

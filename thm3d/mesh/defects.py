@@ -1,14 +1,14 @@
 """Faults of a mesh that no solver can work round."""
 
 import numpy as np
+import scipy
+from scipy.sparse import csr_matrix
 
-from thm3d.arrays import Bools, Floats, Ints, chunks, offsets_of, point_text, row_labels, runs
-from thm3d.mesh.boxes import close_pairs
+from thm3d.arrays import Bools, Floats, Ints, chunks, point_text, row_labels
 from thm3d.mesh.geometry import area_vectors, longest_edges
 from thm3d.mesh.mending.contacts import Skin, find_contacts
-from thm3d.mesh.mesh import Facets, Mesh
+from thm3d.mesh.mesh import Mesh
 from thm3d.mesh.raw import MeshError
-from thm3d.mesh.simplicial import shared_facets
 from thm3d.parallel import on_root
 
 
@@ -67,11 +67,16 @@ def _flat_simplices(mesh: Mesh) -> Floats:
 
 def _folds(mesh: Mesh) -> Floats:
     """The middles of facets whose two simplices lie on the same side."""
-    d, pairs = mesh.dimension, shared_facets(mesh.simplices, mesh.points)  # also inside polytopes
+    d, topology = mesh.dimension, mesh.grid.topology
+    topology.create_connectivity(d - 1, d)  # unlike mesh.interior, this sees inside agglomerates
+    sides = topology.connectivity(d - 1, d)
+    starts = sides.offsets[:-1][np.diff(sides.offsets) == 2]
     points, found = mesh.points[:, :d], [np.zeros((0, d))]
-    for part in chunks(len(pairs), 1 << 16):
-        first = Facets(*np.divmod(pairs[part, :1], d + 1))
-        facets, apexes = mesh.facet_corners(first), points[mesh.simplices.ravel()[pairs[part].T]]
+    for part in chunks(len(starts), 1 << 16):
+        first, second = (mesh.simplices[sides.array[starts[part] + side]] for side in (0, 1))
+        same = first[:, :, None] == second[:, None]
+        facets = points[first[same.any(axis=2)].reshape(-1, d)]
+        apexes = points[np.stack([first[~same.any(axis=2)], second[~same.any(axis=1)]])]
         rises = np.einsum("sfa,fa->sf", apexes - facets[:, 0], area_vectors(facets))
         clear = np.abs(rises).min(axis=0) > 1e-9 * np.abs(rises).max(axis=0)
         found.append(facets[clear & (rises[0] * rises[1] > 0)].mean(axis=1))
@@ -84,12 +89,21 @@ def _surface(mesh: Mesh) -> tuple[Ints, Floats, Floats]:
     return mesh.node_ids[nodes], mesh.points[nodes, : mesh.dimension], normals
 
 
+def _may_have_twins(points: Floats, reach: float) -> bool:
+    """Twins are close along any line. Most small meshes can so be cleared without loading SciPy's trees."""
+    oblique = np.sqrt([0.2, 0.3, 0.5])[: points.shape[1]]
+    return bool(np.any(np.diff(np.sort((points - points[:1]) @ oblique)) <= 2 * reach))
+
+
 def _seam(mesh: Mesh, nodes: Ints, corners: Floats) -> str | None:
     """Find boundary facets whose nodes all have a twin in the same place."""
     _, first, number = np.unique(nodes, return_index=True, return_inverse=True)
     points = corners.reshape(-1, mesh.dimension)[first]
-    one, other = close_pairs(points, points, 1e-6 * np.min(longest_edges(corners)))
-    split = np.isin(number, one[one != other]).reshape(nodes.shape).all(axis=1)
+    reach = 1e-6 * np.min(longest_edges(corners))
+    if not _may_have_twins(points, reach):
+        return None
+    twins = scipy.spatial.KDTree(points).query_pairs(reach, output_type="ndarray")
+    split = np.isin(number, twins).reshape(nodes.shape).all(axis=1)
     if not split.any():
         return None
     return (
@@ -102,15 +116,12 @@ def _seam(mesh: Mesh, nodes: Ints, corners: Floats) -> str | None:
 def _mismatch(nodes: Ints, corners: Floats, normals: Floats) -> str | None:
     """Find boundary facets that share a node and lie against each other."""
     count, d = nodes.shape
-    by_node, sizes = np.argsort(nodes.ravel(), kind="stable") // d, np.bincount(nodes.ravel())
-    starts, opposed = offsets_of(sizes), []
-    for part in chunks(count, 1 << 14):
-        shared = nodes[part].ravel()
-        run, place = runs(sizes[shared])
-        own, other = part.start + run // d, by_node[starts[shared[run]] + place]
-        facing = np.einsum("fa,fa->f", normals[own], normals[other]) < -0.8
-        opposed.append(np.unique(own[facing] * count + other[facing]))
-    own, other = np.divmod(np.concatenate(opposed), count)
+    incidence = csr_matrix((np.ones(nodes.size, bool), nodes.ravel(), d * np.arange(count + 1)))
+    by_node, opposed = incidence.T.tocsr(), []
+    for part in chunks(count, 1 << 16):
+        pairs = np.array((incidence[part] @ by_node).nonzero()) + np.array([[part.start], [0]])
+        opposed.append(pairs[:, np.einsum("fa,fa->f", *normals[pairs]) < -0.8])
+    own, other = np.concatenate(opposed, axis=1)
     middles = corners[own].mean(axis=1)
     wrong = _lie_on(middles, corners[other], normals[other])
     for middle in middles[wrong | _cut_both_ways(nodes[own], nodes[other])]:

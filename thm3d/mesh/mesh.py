@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from thm3d.arrays import Floats, Ints, chunks, find_rows, point_text, sum_by
-from thm3d.mesh.distribute import Part
 from thm3d.mesh.geometry import area_vectors, facet_corners, signed_volumes
-from thm3d.mesh.simplicial import Group, Plane, shared_facets
+from thm3d.mesh.simplicial import Group, Plane
 from thm3d.parallel import Comm, Halo, reduce, total
 
 
@@ -37,26 +37,29 @@ class Mesh:
     def __init__(
         self,
         comm: Comm,
-        part: Part,
+        grid: Any,
         plane: Plane,
         cell_of_input: Ints | None = None,
         numbers: tuple[Ints, Ints | None] | None = None,
     ) -> None:
         """A part of another mesh keeps its `numbers`: each simplex's own, and its polytope's."""
-        self.comm, self.plane = comm, plane
-        self.dimension: int = part.simplices.shape[1] - 1
+        self.comm, self.grid, self.plane = comm, grid, plane
+        self.dimension: int = grid.topology.dim
         self.thickness, self.axisymmetric = 1.0, False
-        self.simplex_halo, self.node_halo = part.simplex_halo, part.node_halo
-        self.simplex_count = len(part.simplices) - self.simplex_halo.count
+        index_map = grid.topology.index_map(self.dimension)
+        self.simplex_count: int = index_map.size_local
         if numbers is None:
-            ids = part.simplex_ids
+            ids = np.asarray(grid.topology.original_cell_index)
             numbers = ids, None if cell_of_input is None else cell_of_input[ids]
         self.simplex_ids: Ints = numbers[0]
-        self.node_ids, self.points = part.node_ids, part.points
-        corner_order = np.argsort(self.node_ids[part.simplices], axis=1)
-        self.simplices: Ints = np.take_along_axis(part.simplices, corner_order, 1)
-        self._number_cells(numbers[1])
-        self._find_facets()
+        self.node_ids: Ints = np.asarray(grid.geometry.input_global_indices)
+        self.points: Floats = grid.geometry.x
+        unsorted = grid.geometry.dofmaps[0]
+        corner_order = np.argsort(self.node_ids[unsorted], axis=1)
+        self.simplices: Ints = np.take_along_axis(unsorted, corner_order, 1)
+        self.simplex_halo = Halo.of(comm, index_map)
+        self._number_cells(numbers[1], index_map.owners)
+        self._find_facets(corner_order)
         self._measure()
         # Cells that share no face, directly or through others, are in different bodies.
         self.body_count, self.bodies = 1, np.broadcast_to(0, self.cell_count)
@@ -68,7 +71,7 @@ class Mesh:
         self.fields: dict[str, Floats] = {}  # (simplex, 1 or corner, component)
         self.input_centres: Floats | None = None  # by simplex, where cells were agglomerated
 
-    def _number_cells(self, ids: Ints | None) -> None:
+    def _number_cells(self, ids: Ints | None, ghost_owners: Ints) -> None:
         owned = self.simplex_count
         self.polytopal = ids is not None
         self.cell_of: Ints = np.arange(len(self.simplices), dtype=np.int32)
@@ -80,13 +83,20 @@ class Mesh:
             first = first[order]
             self.cell_ids, ghosts = unique[order][first < owned], first[first >= owned] - owned
             remote = self.simplex_halo.ghosts(self.cell_of[:owned])
-            self.halo = Halo(self.comm, self.simplex_halo.owners[ghosts], remote[ghosts])
+            self.halo = Halo(self.comm, ghost_owners[ghosts], remote[ghosts])
         self.cell_count = len(self.cell_ids)
         self.global_cell_count = int(total(self.comm, self.cell_count))
 
-    def _find_facets(self) -> None:
-        d, pairs = self.dimension, shared_facets(self.simplices, self.points).astype(np.int32)
-        alone = np.ones(self.simplices.size, bool)
+    def _find_facets(self, corner_order: Ints) -> None:
+        d, topology = self.dimension, self.grid.topology
+        topology.create_entities(d - 1)
+        facet = np.take_along_axis(
+            topology.connectivity(d, d - 1).array.reshape(-1, d + 1), corner_order, 1
+        ).ravel()
+        order = np.argsort(facet, kind="stable").astype(np.int32)
+        shared = np.flatnonzero(np.diff(facet[order]) == 0)
+        pairs = np.column_stack([order[shared], order[shared + 1]])
+        alone = np.ones(len(facet), bool)
         alone[pairs] = False
         outer = np.flatnonzero(alone[: self.simplex_count * (d + 1)]).astype(np.int32)[:, None]
         self.boundary = Facets(*np.divmod(outer, d + 1))

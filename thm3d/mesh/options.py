@@ -1,6 +1,7 @@
 """What a case asks of a mesh file, between reading it and spreading it: regions, units and mending."""
 
 import numpy as np
+import scipy
 
 from thm3d.case.checks import parts
 from thm3d.case.schema import Settings
@@ -8,7 +9,6 @@ from thm3d.case.units import parse_unit
 from thm3d.case.values import MeshField
 from thm3d.case.yamlfile import Keys, Source
 from thm3d.errors import choices, shown
-from thm3d.mesh.boxes import close_pairs
 from thm3d.mesh.clusters import connected
 from thm3d.mesh.mending.mend import Mended, mend
 from thm3d.mesh.raw import RawMesh
@@ -131,6 +131,8 @@ def _merge_nodes(raw: RawMesh, gap: float) -> None:
         shortest = min(shortest, edges[edges > 0].min(initial=np.inf))
     reach = max(_TWINS * shortest, min(gap, shortest / 4)) if shortest < np.inf else 0
     places, same = np.unique(raw.points, axis=0, return_inverse=True)
-    labels = connected(np.column_stack(close_pairs(places, places, reach)), len(places))
+    labels = connected(
+        scipy.spatial.KDTree(places).query_pairs(reach, output_type="ndarray"), len(places)
+    )
     raw.merge_nodes(labels[same.ravel()])
     raw.remarks.append(f"{len(raw.points) - labels.max() - 1} duplicate nodes were merged")

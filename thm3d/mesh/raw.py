@@ -1,7 +1,6 @@
 """A mesh as a file holds it: cells of any shape and dimension, groups and fields."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -28,11 +27,6 @@ CORNERS |= {"pyramid": 5, "prism": 6, "hexahedron": 8}
 
 class MeshError(ValueError):
     """What is wrong with a mesh; the caller adds the file's name."""
-
-
-def padded(points: Any) -> Floats:
-    """With three axes."""
-    return np.pad(np.asarray(points, float), ((0, 0), (0, 3 - points.shape[1])))
 
 
 @dataclass

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from thm3d.arrays import Floats, Ints, point_text, row_labels, sorted_rows, sum_by
+from thm3d.arrays import Floats, Ints, point_text, row_labels, sum_by
 from thm3d.mesh.clusters import connected
 from thm3d.mesh.geometry import facet_corners, signed_volumes
 from thm3d.mesh.raw import MeshError, RawMesh
@@ -93,24 +93,17 @@ class Simplicial:
 
     def neighbours(self) -> tuple[Ints, Ints]:
         """The pairs of simplices that share a facet, and its number in each."""
-        pairs = shared_facets(np.sort(self.simplices), self.points)
-        simplices, local = np.divmod(pairs, self.simplices.shape[1])
+        d = self.points.shape[1]
+        facets = np.sort(self.simplices)[:, facet_corners(d)].reshape(-1, d)
+        labels = row_labels(facets)
+        order = np.argsort(labels, kind="stable")
+        ordered = labels[order]
+        for crowded in order[2:][ordered[2:] == ordered[:-2]]:
+            place = point_text(self.points[facets[crowded]].mean(axis=0))
+            raise MeshError(f"more than two cells share the face at {place}; cells overlap there")
+        shared = np.flatnonzero(ordered[1:] == ordered[:-1])
+        simplices, local = np.divmod(np.column_stack([order[shared], order[shared + 1]]), d + 1)
         return simplices, local
-
-
-def shared_facets(simplices: Ints, points: Floats) -> Ints:
-    """Pairs of sides, each of them a place in the flattened `simplices`: that of the opposite corner.
-
-    All simplices list the nodes that they share in the same order.
-    """
-    d = simplices.shape[1] - 1
-    facets = simplices[:, facet_corners(d)].reshape(-1, d)
-    order, repeats = sorted_rows(facets)
-    for crowded in order[2:][repeats[1:] & repeats[:-1]]:
-        place = point_text(points[facets[crowded], :d].mean(axis=0))
-        raise MeshError(f"more than two cells share the face at {place}; cells overlap there")
-    shared = np.flatnonzero(repeats)
-    return np.column_stack([order[shared], order[shared + 1]])
 
 
 def simplicial(raw: RawMesh, unit: float) -> Simplicial:

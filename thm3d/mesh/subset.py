@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from thm3d.arrays import Bools, Ints
 from thm3d.mesh import clusters
-from thm3d.mesh.distribute import STREAM_FROM, distribute
+from thm3d.mesh.distribute import distribute
 from thm3d.mesh.mesh import Facets, Mesh
+from thm3d.mesh.readers.xdmf_parallel import STREAM_FROM
 from thm3d.mesh.route import Route, positions
 from thm3d.parallel import largest, on_root, share, total
 
@@ -70,12 +71,11 @@ def _distributed(whole: Mesh, cells: Bools, kept: Ints) -> Mesh:
     owners = None
     if comm.size > 1 and (whole.polytopal or total(comm, cells) < STREAM_FROM):
         owners = _owners(whole, cells, kept).__getitem__
-    cell_of = np.unique(whole.cell_of[kept], return_inverse=True)[1] if whole.polytopal else None
-    part = distribute(comm, points, whole.node_ids[whole.simplices[kept]], owners, cell_of)
+    grid = distribute(comm, points, whole.node_ids[whole.simplices[kept]], owners)
     given = (comm.exscan(len(kept)) or 0) + np.arange(len(kept))
-    route = Route(comm, given, part.simplex_ids)
+    route = Route(comm, given, np.asarray(grid.topology.original_cell_index))
     cell_ids = route.fetch(whole.cell_ids[whole.cell_of[kept]]) if whole.polytopal else None
-    return Mesh(comm, part, whole.plane, numbers=(route.fetch(whole.simplex_ids[kept]), cell_ids))
+    return Mesh(comm, grid, whole.plane, numbers=(route.fetch(whole.simplex_ids[kept]), cell_ids))
 
 
 def _owners(whole: Mesh, cells: Bools, kept: Ints) -> Ints:

@@ -18,9 +18,11 @@ from thm3d.mesh.box import BoxGrid
 from thm3d.mesh.distribute import SIMPLEX, refuse_idle_ranks
 from thm3d.mesh.geometry import area_vectors, facet_corners
 from thm3d.mesh.options import prepare
-from thm3d.mesh.raw import RawMesh, padded
+from thm3d.mesh.raw import RawMesh
 from thm3d.mesh.readers.files import attach, blaming, is_deck, read_mesh
+from thm3d.mesh.readers.xdmf_file import padded
 from thm3d.mesh.simplicial import Group, Simplicial
+from thm3d.mesh.voronoi import voronoi
 from thm3d.parallel import Comm
 
 
@@ -100,8 +102,6 @@ def _raw(case: Settings, source: Source, unit: float) -> RawMesh:
             raw.add("quadrilateral" if d == 2 else "hexahedron", box.cubes())
         return raw
     if cells := spec.voronoi:
-        from thm3d.mesh.voronoi import voronoi
-
         return voronoi(
             cells.origin or (0.0,) * len(cells.size), cells.size, cells.cells, cells.seed
         )

@@ -97,7 +97,7 @@ def read_checkpoint(path: Path, domain: Domain, model: Model) -> tuple[list[Stat
 
 @contextmanager
 def _opened(path: Path, comm: Comm) -> Iterator[Any]:
-    import h5py  # only a restart needs it
+    import h5py
 
     with together(comm):
         try:

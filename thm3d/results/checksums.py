@@ -31,8 +31,10 @@ def gather_checksums(comm: Comm, arrays: Mapping[str, NDArray[Any]]) -> Checksum
 
 def verify(comm: Comm, file: Any, checksums: Checksums, others: set[str]) -> None:
     """Raises ValueError if this rank's share is damaged. `others` are datasets without checksums."""
+    import h5py
+
     found: set[str] = set()
-    file.visititems(lambda name, item: found.add(name) if hasattr(item, "shape") else None)
+    file.visititems(lambda name, item: found.add(name) if isinstance(item, h5py.Dataset) else None)
     if odd := found ^ {*checksums, *others}:
         raise ValueError(f"its list of arrays is wrong at {min(odd)}")
     turns = itertools.cycle(range(comm.size))

@@ -1,8 +1,7 @@
 """Follows a run, and writes each of its results when it is due."""
 
-import math
-import time
 from pathlib import Path
+from time import monotonic
 
 from thm3d.model.model import TOTALS, Snapshot
 from thm3d.model.state import Point
@@ -42,7 +41,7 @@ class Recorder:
             folder, problem, stepper, self.summary, self._series, self._tables, timetable
         )
         self._iterations: list[Row] = []  # of the present step, which no checkpoint may count
-        self._flushed = -math.inf
+        self._flushed = monotonic()
         self.enter(problem, stepper)
 
     def enter(self, problem: Problem, stepper: Stepper) -> None:
@@ -59,7 +58,6 @@ class Recorder:
         if domain.case.output.fields and self._faults:
             self._series["fault series"] = self._faults
         for key, series in earlier.items():
-            series.write_index()
             self._series[key].follow(series)
         self.summary.enter(problem, stepper)
         self.restart.enter(problem, stepper)
@@ -96,7 +94,7 @@ class Recorder:
 
     def record(self, at: Point | None, *, due: bool) -> None:
         """After each step, and once before the first."""
-        clock = self._stepper.clock
+        clock, self.restart.owed = self._stepper.clock, None
         with phase("output"):
             snapshot = self._model.snapshot(self._stepper.states[0], at, last=clock.finished)
             self._add_iterations()
@@ -117,20 +115,30 @@ class Recorder:
                     series.write(clock.position.steps, clock.position.now, snapshot)
             if self.restart.is_due(due):
                 self.save()
-            elif clock.finished or self._comm.bcast(time.monotonic() - self._flushed > _FLUSH_SECONDS):
+            elif clock.finished or not at or self._comm.bcast(self._is_stale()):
                 self.flush()
+
+    def _is_stale(self) -> bool:
+        return monotonic() - self._flushed > _FLUSH_SECONDS
 
     def flush(self) -> None:
         """Bring the tables and the indices up to the last step."""
         for series in self._series.values():
             series.write_index()
         on_root(self._comm, self._tables.flush)
-        self._flushed = time.monotonic()
+        self._flushed = monotonic()
 
     def save(self) -> None:
         """Write a checkpoint."""
         self.flush()
         self.restart.save()
+
+    def settle(self) -> None:
+        """Write all that has been put off, as if the run had never gone beyond the last record."""
+        with phase("output"):
+            self.flush()
+            if self.restart.owed:
+                self.restart.save(self.restart.owed)
 
     def _balance_row(self, snapshot: Snapshot) -> Row:
         row: dict[str, tuple[float, str]] = {}
@@ -159,19 +167,21 @@ class Recorder:
 
     def _borehole_rows(self, at: Point) -> list[Row]:
         return [
-            {"time": (t, "time")}
+            {"time": (time, "time")}
             | {
                 f"{entry}.{name}": (value, name.rpartition("_")[2])
                 for entry, values in entries.items()
                 for name, value in values.items()
             }
-            for t, entries in (self._boreholes.history(at) if self._boreholes else ())
+            for time, entries in (self._boreholes.history(at) if self._boreholes else ())
         ]
 
     def summarise(self, status: str, stopwatch: Stopwatch, message: str | None = None) -> None:
         text = self.summary.text(status, stopwatch, message)
         self._add_iterations()
-        try:
-            self.flush()
-        finally:
-            on_root(self._comm, lambda: replace_text(self._folder / "summary.json", text))
+
+        def write() -> None:
+            replace_text(self._folder / "summary.json", text)
+            self._tables.flush()
+
+        on_root(self._comm, write)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from thm3d.model.state import State
 from thm3d.parallel import on_root
 from thm3d.physics.compose import Problem
 from thm3d.problem.timetable import Timetable
@@ -20,7 +21,9 @@ from thm3d.solvers.clock import Position, next_multiple, reached
 from thm3d.solvers.schedule import fingerprint
 from thm3d.solvers.stepping import Stepper
 
-_SECONDS_WITH_OUTPUT, _SECONDS_WITHOUT = 2, 600  # after which another checkpoint is due
+_CHECKPOINT_SECONDS = 600
+_OWED_SECONDS = 2  # the most work that a kill loses, where each step is an output
+Moment = tuple[list[State], dict[str, Any]]  # what an attempt at the next step may change
 
 
 class Restart:
@@ -39,34 +42,46 @@ class Restart:
         self._summary, self._series, self._tables = summary, series, tables
         self._domain, self._comm = problem.domain, problem.domain.comm
         self._last_checkpoint = time.monotonic()
+        self.owed: Moment | None = None  # a checkpoint that the next step would only replace
 
     def enter(self, problem: Problem, stepper: Stepper) -> None:
         self._problem, self._stepper, self._domain = problem, stepper, problem.domain
 
     def is_due(self, written: bool) -> bool:
-        every, clock = self._domain.case.output.checkpoint, self._stepper.clock
+        """A checkpoint takes longer than a quick step, so it may be left `owed` instead."""
+        output, clock = self._domain.case.output, self._stepper.clock
+        every = output.checkpoint
         if every is False or not self._domain.transient:
             return False
         if clock.finished or not clock.position.steps:
             return True
         if every is True:
-            wait = _SECONDS_WITH_OUTPUT if written else _SECONDS_WITHOUT
-            return bool(self._comm.bcast(time.monotonic() - self._last_checkpoint > wait))
+            age: float = self._comm.bcast(time.monotonic() - self._last_checkpoint)
+            if output.every is None and output.times is None and age < _OWED_SECONDS:
+                self.owed = self._moment()
+                return False
+            return written or age > _CHECKPOINT_SECONDS
         if isinstance(every, int):
             return clock.position.steps % every == 0
         return reached(clock.position.now, next_multiple(clock.position.times[1], every))
 
-    def save(self) -> None:
+    def _moment(self) -> Moment:
         stepper, coupling = self._stepper, self._stepper.coupling
-        progress = {
+        return list(stepper.states), {
             "position": dataclasses.asdict(stepper.clock.position),
             "counts": [coupling.sweeps, coupling.linear_iterations, stepper.cuts],
             "scheme": coupling.scheme,
+            "warnings": list(self._domain.notes.warnings),
+        }
+
+    def save(self, moment: Moment | None = None) -> None:
+        self.owed = None
+        states, changing = moment or self._moment()
+        progress = changing | {
             "initial": self._initial_norms(),
             "drivers": fingerprint(self._domain.case),
             "range": self._summary.range,
             "latest": self._summary.latest,
-            "warnings": self._domain.notes.warnings,
             **{key: series.entries for key, series in self._series.items()},
             "tables": self._tables.sizes,
             "output": self._output_form(),
@@ -74,7 +89,7 @@ class Restart:
         }
         stage, digging, ledgers = self._domain.stage, self._problem.digging, {}
         if self._timetable and stage and digging:
-            now = stepper.clock.position.now
+            now = changing["position"]["times"][0]
             progress["stage"] = {
                 "began": stage.began,
                 "marks": [t for t in self._timetable.marks if reached(now, t)],
@@ -82,7 +97,7 @@ class Restart:
             }
             ledgers = {"seams": stage.seams, "releases": digging.releases}
         model = self._problem.model
-        write_checkpoint(self._path, self._domain, model, stepper.states, progress, ledgers)
+        write_checkpoint(self._path, self._domain, model, states, progress, ledgers)
         self._last_checkpoint = time.monotonic()
 
     def _initial_norms(self) -> list[float]:

@@ -1,5 +1,6 @@
 """An XDMF time series of one grid. Each time has a file of its own, which is never touched again."""
 
+import xml.etree.ElementTree as xml
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -25,7 +26,11 @@ _HEAD = f"""<?xml version="1.0"?>
   <Grid Name="{{}}" GridType="Collection" CollectionType="Temporal">
 """
 _TAIL = "  </Grid>\n </Domain>\n</Xdmf>\n"
-_TOPOLOGIES = {2: '"Polyline" NodesPerElement="2"', 3: '"Triangle"', 4: '"Tetrahedron"'}
+_TOPOLOGIES = {
+    2: {"TopologyType": "Polyline", "NodesPerElement": "2"},
+    3: {"TopologyType": "Triangle"},
+    4: {"TopologyType": "Tetrahedron"},
+}
 
 
 class Entry(NamedTuple):
@@ -135,7 +140,7 @@ class Series(ABC):
         new, self._indexed = self.entries[self._indexed :], len(self.entries)
 
         def write() -> None:
-            sync_folder(self._folder / STEPS)
+            sync_folder(self._folder / STEPS)  # a power cut must not take files that it names
             self._index.extend("".join(self._text(*entry) for entry in new))
 
         if new:
@@ -144,29 +149,29 @@ class Series(ABC):
     def _text(self, step: int, t: float, file: str, points: int, cells: int) -> str:
         own = self._grid
 
-        def item(file: str, name: str, rows: int, width: int, kind: str, size: int) -> str:
-            shape = f'Dimensions="{rows} {width}" NumberType="{kind}" Precision="{size}"'
-            return f' <DataItem {shape} Format="HDF">{file}:/{name}</DataItem>'
+        def item(
+            parent: xml.Element, file: str, name: str, rows: int, width: int, kind: str, size: int
+        ) -> None:
+            shape = {"Dimensions": f"{rows} {width}", "NumberType": kind, "Precision": str(size)}
+            xml.SubElement(parent, "DataItem", shape, Format="HDF").text = f"{file}:/{name}"
 
-        def attribute(name: str, rank: int, centre: str, data: str) -> list[str]:
+        def attribute(name: str, rank: int, centre: str) -> xml.Element:
             kind = ("Scalar", "Vector", "Tensor")[rank]
-            start = f'<Attribute Name="{name}" AttributeType="{kind}" Center="{centre}">'
-            return [start, data, "</Attribute>"]
+            return xml.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
 
-        lines = [
-            f'<Time Value="{float(self._units.convert(t, "time"))!r}" />',
-            f'<Topology TopologyType={_TOPOLOGIES[own.corners]} NumberOfElements="{cells}">',
-            item(file, "cells", cells, own.corners, "Int", self._index_bytes),
-            "</Topology>",
-            '<Geometry GeometryType="XYZ">',
-            item(file, "points", points, 3, "Float", 8),
-            "</Geometry>",
-        ]
+        grid = xml.Element("Grid", Name=own.name, GridType="Uniform")
+        xml.SubElement(grid, "Time", Value=repr(float(self._units.convert(t, "time"))))
+        topology = xml.SubElement(
+            grid, "Topology", _TOPOLOGIES[own.corners], NumberOfElements=str(cells)
+        )
+        item(topology, file, "cells", cells, own.corners, "Int", self._index_bytes)
+        geometry = xml.SubElement(grid, "Geometry", GeometryType="XYZ")
+        item(geometry, file, "points", points, 3, "Float", 8)
         centre, rows = ("Cell", cells) if own.on_cells else ("Node", points)
         for name, output in self.outputs.items():
-            data = item(self._file(step), name, rows, 3**output.rank, "Float", output.precision)
-            lines += attribute(name, output.rank, centre, data)
+            parent = attribute(name, output.rank, centre)
+            item(parent, self._file(step), name, rows, 3**output.rank, "Float", output.precision)
         for name, size in own.labels.items() if self.shows_labels else ():
-            lines += attribute(name, 0, "Cell", item(file, name, cells, 1, "Int", size))
-        body = "".join(f"    {line}\n" for line in lines)
-        return f'   <Grid Name="{own.name}" GridType="Uniform">\n{body}   </Grid>\n'
+            item(attribute(name, 0, "Cell"), file, name, cells, 1, "Int", size)
+        xml.indent(grid, " ", level=3)
+        return f"   {xml.tostring(grid, 'unicode')}\n"

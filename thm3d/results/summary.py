@@ -7,6 +7,7 @@ import sys
 from importlib import metadata
 from typing import Any
 
+import dolfinx
 import numpy as np
 from mpi4py import MPI
 
@@ -150,7 +151,7 @@ class Summary:
             "linear_solver": stepper.coupling.linear,
             "versions": {
                 "thm3d": metadata.version("thm3d"),
-                "dolfinx": metadata.version("fenics-dolfinx"),
+                "dolfinx": dolfinx.__version__,
                 "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
                 "python": sys.version.split()[0],
             },

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, chunks, dot, sum_by
-from thm3d.mesh.boxes import Boxes
 from thm3d.mesh.clusters import connected
 from thm3d.mesh.geometry import area_vectors, longest_edges
+from thm3d.mesh.mending.boxes import overlapping
 
 OPPOSED = 0.8  # the least cosine between one normal and the other's reverse
 _ALIGNED = 0.9  # the same, for facets with a gap between them
@@ -89,9 +89,11 @@ def _candidates(skin: Skin) -> Ints:
     pad = reach[:, None] * np.abs(normals) + (skin.gap + _TOUCHING * skin.lengths)[:, None]
     low, high = corners.min(axis=1) - pad, corners.max(axis=1) + pad
     turn = np.sqrt(2 - 2 * OPPOSED)
-    facets = Boxes(np.hstack([low, normals]), np.hstack([high, normals]), low.shape[1])
-    facing = np.hstack([low, -normals - turn]), np.hstack([high, turn - normals])
-    pairs = facets.overlapping(Boxes(*facing, low.shape[1]))
+    pairs = overlapping(
+        (np.hstack([low, normals]), np.hstack([high, normals])),
+        (np.hstack([low, -normals - turn]), np.hstack([high, turn - normals])),
+        low.shape[1],
+    )
     pairs = pairs[pairs[:, 0] < pairs[:, 1]]
     return pairs[dot(normals[pairs[:, 0]], normals[pairs[:, 1]]) < -OPPOSED]
 

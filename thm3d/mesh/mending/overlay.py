@@ -10,7 +10,7 @@ import numpy as np
 
 from thm3d.arrays import Floats, Ints, chunks, dot, offsets_of, point_text, sum_by
 from thm3d.mesh.clusters import connected
-from thm3d.mesh.boxes import Boxes
+from thm3d.mesh.mending.boxes import overlapping
 from thm3d.mesh.mending.contacts import OPPOSED, Skin, shadows, sheets
 from thm3d.mesh.mending.edges import Cuts, Rings, edge_keys, means
 from thm3d.mesh.mending.remainder import fill
@@ -54,7 +54,7 @@ class Overlay:
         nodes, points = np.unique(edges), self._points
         reach = 3 * self._slack[nodes, None]
         boxes = points[edges].min(axis=1), points[edges].max(axis=1)
-        node, edge = Boxes(points[nodes] - reach, points[nodes] + reach).overlapping(Boxes(*boxes)).T
+        node, edge = overlapping((points[nodes] - reach, points[nodes] + reach), boxes, self._d).T
         none = np.zeros((len(node), self._d))
         found = [self._near(nodes[node], edges[edge], none, none)]
         # Across a contact, the gap does not count.

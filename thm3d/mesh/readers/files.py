@@ -2,29 +2,33 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 from thm3d.arrays import point_text
 from thm3d.case.yamlfile import Source
 from thm3d.errors import InputError
-from thm3d.mesh.boxes import close_pairs
 from thm3d.mesh.raw import MeshError, RawGroup, RawMesh
+from thm3d.mesh.readers.abaqus_file import read_abaqus
+from thm3d.mesh.readers.exodus_file import read_exodus
+from thm3d.mesh.readers.gmsh_file import mesh_geo, read_med, read_msh, read_unv
+from thm3d.mesh.readers.vtk_file import read_vtk
+from thm3d.mesh.readers.xdmf_file import read_xdmf
+from thm3d.mesh.readers.xdmf_parallel import can_stream
 
-# Each reader is loaded when a file needs it: its module, and its function.
-_XDMF = "xdmf_file", "read_xdmf"
-_READERS = dict.fromkeys((".msh", ".msh2", ".msh4"), ("gmsh_file", "read_msh"))
-_READERS |= {".med": ("gmsh_file", "read_med"), ".unv": ("gmsh_file", "read_unv")}
-_READERS |= {".inp": ("abaqus_file", "read_abaqus")}
-_READERS |= dict.fromkeys(
-    (".vtu", ".pvtu", ".vtk", ".vtp", ".vts", ".vtr", ".vti"), ("vtk_file", "read_vtk")
-)
-_READERS |= dict.fromkeys(
-    (".e", ".exo", ".ex2", ".exii", ".g", ".gen"), ("exodus_file", "read_exodus")
-)
-_READERS |= dict.fromkeys((".xdmf", ".xmf"), _XDMF)
+_READERS: dict[str, Callable[[Path], RawMesh]] = {
+    ".msh": read_msh,
+    ".msh2": read_msh,
+    ".msh4": read_msh,
+    ".med": read_med,
+    ".unv": read_unv,
+    ".inp": read_abaqus,
+}
+_READERS |= dict.fromkeys((".vtu", ".pvtu", ".vtk", ".vtp", ".vts", ".vtr", ".vti"), read_vtk)
+_READERS |= dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".g", ".gen"), read_exodus)
+_READERS |= dict.fromkeys((".xdmf", ".xmf"), read_xdmf)
 _DECKS = (".grdecl", ".data")
 
 
@@ -41,32 +45,25 @@ def is_deck(path: Path) -> bool:
     return path.suffix.lower() in _DECKS
 
 
-def _reader(module: str, function: str) -> Callable[..., RawMesh]:
-    found: Callable[..., RawMesh] = getattr(import_module(f"{__package__}.{module}"), function)
-    return found
-
-
 def is_streamable(path: Path) -> bool:
-    if _READERS.get(path.suffix.lower()) != _XDMF:
-        return False
-    from thm3d.mesh.readers.xdmf_parallel import can_stream
-
-    return can_stream(path)
+    return _READERS.get(path.suffix.lower()) is read_xdmf and can_stream(path)
 
 
 def read_mesh(path: Path, scale: float = 1.0, unit: float = 1.0) -> RawMesh:
     suffix = path.suffix.lower()
     if suffix == ".geo":
-        return _reader("gmsh_file", "mesh_geo")(path, scale, unit)
+        return mesh_geo(path, scale, unit)
     if suffix == ".unv":
-        return _reader(*_READERS[suffix])(path, unit)
+        return read_unv(path, unit)
     if is_deck(path):
-        return _reader("corner_point", "read_grdecl")(path, unit)
+        from thm3d.mesh.readers.corner_point import read_grdecl
+
+        return read_grdecl(path, unit)
     if suffix not in _READERS:
         raise MeshError(
             f"this type of file is not a known mesh; use one of .geo {' '.join([*_READERS, *_DECKS])}"
         )
-    return _reader(*_READERS[suffix])(path)
+    return _READERS[suffix](path)
 
 
 def attach(raw: RawMesh, surface: RawMesh, name: str) -> None:
@@ -79,14 +76,11 @@ def attach(raw: RawMesh, surface: RawMesh, name: str) -> None:
     used = np.unique(
         np.concatenate([b.nodes.ravel() for b in raw.blocks if b.dimension == raw.dimension])
     )
+    distances, nearest = scipy.spatial.KDTree(raw.points[used]).query(surface.points)
     # Files often hold single precision.
     slack = 1e-6 * max(np.abs(raw.points[used]).max(), np.ptp(raw.points[used], axis=0).max())
-    ours, theirs = close_pairs(raw.points[used], surface.points, slack)
-    matched, first = np.unique(theirs, return_index=True)
-    nearest = np.full(len(surface.points), -1)
-    nearest[matched] = ours[first]
     for block in blocks:
-        for stray in block.nodes[nearest[block.nodes] < 0]:
+        for stray in block.nodes[distances[block.nodes] > slack]:
             raise MeshError(
                 f"its node at {point_text(surface.points[stray])} is no node of the mesh"
             )

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import warnings
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints
 from thm3d.mesh.raw import MeshError, RawMesh
-from thm3d.mesh.readers.vtu_file import GHOSTS, POLYHEDRON, Runs, Unstructured, read_plain_vtu
 
 _TYPES = {
     "point": (1,),
@@ -25,14 +25,15 @@ _TYPES = {
     "pyramid": (14, 27, 37),
 }
 _SHAPES = {number: shape for shape, numbers in _TYPES.items() for number in numbers}
-_PIXEL, _VOXEL, _POLY_VERTEX, _POLY_LINE = 8, 11, 2, 4
+_PIXEL, _VOXEL, _POLYHEDRON, _POLY_VERTEX, _POLY_LINE = 8, 11, 42, 2, 4
 _QUADRATIC_POLYGON = 36
 _PRISM_SIDES = {15: 5, 16: 6}
-_COPY, _HIDDEN = 1, 32
+_GHOSTS, _COPY, _HIDDEN = "vtkGhostType", 1, 32
 _CUT_SHORT = re.compile("error reading|premature|end of file", re.IGNORECASE)
 _WRITTEN_AS_TEXT = re.compile(
     rb".*\n.*(vtk output|written|created|generated).*\nASCII", re.IGNORECASE
 )
+Arrays = dict[str, Any]
 LABEL_NAMES = ("materialids", "materialid", "gmsh:physical", "cellentityids", "material", "region")
 
 
@@ -74,7 +75,7 @@ def _ends_within_a_line(path: Path) -> bool:
 
 
 def numeric_arrays(data: Any) -> dict[str, Floats]:
-    arrays = {name: np.asarray(data[name]) for name in data.keys() if name != GHOSTS}
+    arrays = {name: np.asarray(data[name]) for name in data.keys() if name != _GHOSTS}
     return {
         n: a.reshape(len(a), -1).astype(float) for n, a in arrays.items() if a.dtype.kind in "iuf"
     }
@@ -86,41 +87,67 @@ def hidden_cells(dataset: Any) -> Bools:
 
 
 def _flagged(data: Any, count: int, flags: int) -> Bools:
-    return np.asarray(np.asarray(data.get(GHOSTS, np.zeros(count)), np.uint8) & flags, bool)
+    return np.asarray(np.asarray(data.get(_GHOSTS, np.zeros(count)), np.uint8) & flags, bool)
+
+
+def _sound_vtu(path: Path) -> tuple[Any, Arrays, Arrays] | None:
+    """The grid, and its arrays on cells and points, without PyVista, which takes 0.15 s to load.
+
+    None if VTK has anything to say, or an array is of an unusual kind.
+    """
+    from vtkmodules import vtkCommonCore, vtkIOXML
+
+    core: Any = vtkCommonCore
+    window, verbosity = (
+        core.vtkOutputWindow.GetInstance(),
+        core.vtkLogger.GetCurrentVerbosityCutoff(),
+    )
+    core.vtkOutputWindow.SetInstance(said := core.vtkStringOutputWindow())
+    core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_OFF)
+    try:
+        reader: Any = vtkIOXML.vtkXMLUnstructuredGridReader()
+        reader.SetFileName(str(path))
+        reader.Update()
+    finally:
+        core.vtkOutputWindow.SetInstance(window)
+        core.vtkLogger.SetStderrVerbosity(verbosity)
+    grid = reader.GetOutput()
+    if said.GetOutput() or not grid.GetNumberOfPoints() or not grid.GetNumberOfCells():
+        return None
+    *fields, notes = (
+        [data.GetAbstractArray(i) for i in range(data.GetNumberOfArrays())]
+        for data in (grid.GetCellData(), grid.GetPointData(), grid.GetFieldData())
+    )
+    plain = all(a.GetName() and a.IsNumeric() and not a.IsA("vtkBitArray") for a in chain(*fields))
+    if not plain or any("PYVISTA" in str(array.GetName()).upper() for array in notes):
+        return None
+    cells, points = ({array.GetName(): np.array(array) for array in own} for own in fields)
+    return grid, cells, points
+
+
+def _unstructured(path: Path) -> tuple[Any, Arrays, Arrays]:
+    if path.suffix.lower() == ".vtu" and (found := _sound_vtu(path)):
+        return found
+    dataset = read_dataset(path)
+    flags = {_GHOSTS: np.array(dataset.cell_data.pop(_GHOSTS, np.zeros(dataset.n_cells)))}
+    grid = dataset.cast_to_unstructured_grid()  # it would drop the cells that are flagged
+    return grid, dict(grid.cell_data.items()) | flags, dict(grid.point_data.items())
 
 
 def read_vtk(path: Path) -> RawMesh:
-    if path.suffix.lower() == ".vtu" and (plain := read_plain_vtu(path)):
-        return _raw(plain)
-    dataset = read_dataset(path)
+    grid, cell_data, point_data = _unstructured(path)
     # A ghost is a copy of another piece's cell, and its values may be stale.
-    hidden = _flagged(dataset.cell_data, dataset.n_cells, _HIDDEN | _COPY)
-    dataset.cell_data.pop(GHOSTS, None)
-    grid = dataset.cast_to_unstructured_grid()
-    types, polyhedra = np.where(hidden, 0, grid.celltypes), None
-    if POLYHEDRON in types:
-        polyhedra = _runs(grid.GetPolyhedronFaceLocations()), _runs(grid.GetPolyhedronFaces())
-    points, nodes = np.array(grid.points, dtype=float), _runs(grid.GetCells())
-    fields = numeric_arrays(grid.cell_data), numeric_arrays(grid.point_data)
-    mesh = _raw(Unstructured(points, types, nodes, *fields, polyhedra))
-    if path.suffix.lower() == ".pvtu":
-        stale = np.ones(grid.n_points, int)
-        for block in mesh.blocks:
-            stale[block.nodes] = 0
-        stale += 2 * _flagged(grid.point_data, grid.n_points, _COPY)
-        mesh.reorder_nodes(np.argsort(stale, kind="stable"))  # the first copy of a node counts
-        mesh.merge_coincident_nodes()
-    return mesh
-
-
-def _raw(grid: Unstructured) -> RawMesh:
-    mesh, types, (starts, nodes) = RawMesh(grid.points), grid.types, grid.nodes
+    hidden = _flagged(cell_data, grid.GetNumberOfCells(), _HIDDEN | _COPY)
+    mesh = RawMesh(np.array(grid.GetPoints().GetData(), dtype=float))
+    types = np.where(hidden, 0, _cell_types(grid))
+    starts, nodes = _runs(grid.GetCells())
     for number in np.unique(types[types > 0]).tolist():
         ids = np.flatnonzero(types == number)
-        if number == POLYHEDRON and grid.polyhedra:
-            (first_face, faces), (face_starts, face_nodes) = grid.polyhedra
+        if number == _POLYHEDRON:
+            first_face, faces = _runs(grid.GetPolyhedronFaceLocations())
+            face_starts, face_nodes = _runs(grid.GetPolyhedronFaces())
             owners = np.repeat(np.arange(len(first_face) - 1), np.diff(first_face))
-            owners, faces = owners[types[owners] > 0], faces[types[owners] > 0]
+            owners, faces = owners[~hidden[owners]], faces[~hidden[owners]]
             mesh.add_ragged(
                 "polyhedron", owners, face_starts[faces], np.diff(face_starts)[faces], face_nodes
             )
@@ -138,10 +165,18 @@ def _raw(grid: Unstructured) -> RawMesh:
             mesh.add("point", nodes[starts[ids, None]], ids)
         else:
             raise MeshError(f"it holds cells of VTK type {number}, which is not supported")
-    mesh.cell_fields, mesh.point_fields = grid.cell_fields, grid.point_fields
+    mesh.cell_fields = numeric_arrays(cell_data)
+    mesh.point_fields = numeric_arrays(point_data)
     labelled = {name.casefold(): values for name, values in mesh.cell_fields.items()}
     if name := next((name for name in LABEL_NAMES if name in labelled), None):
         mesh.group_by(labelled[name][types > 0, 0].astype(int), np.flatnonzero(types), {})
+    if path.suffix.lower() == ".pvtu":
+        stale = np.ones(grid.n_points, int)
+        for block in mesh.blocks:
+            stale[block.nodes] = 0
+        stale += 2 * _flagged(point_data, grid.n_points, _COPY)
+        mesh.reorder_nodes(np.argsort(stale, kind="stable"))  # the first copy of a node counts
+        mesh.merge_coincident_nodes()
     return mesh
 
 
@@ -152,5 +187,14 @@ def _add_prisms(mesh: RawMesh, ids: Ints, nodes: Ints) -> None:
         mesh.add("polyhedron", faces, ids)
 
 
-def _runs(cells: Any) -> Runs:
+def _cell_types(grid: Any) -> Ints:
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    try:
+        return np.asarray(vtk_to_numpy(grid.GetCellTypes()))
+    except TypeError:  # before VTK 9.6, that name had another use
+        return np.asarray(vtk_to_numpy(grid.GetCellTypesArray()))
+
+
+def _runs(cells: Any) -> tuple[Any, Any]:
     return np.array(cells.GetOffsetsArray()), np.array(cells.GetConnectivityArray())

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from thm3d.arrays import Floats, Ints
-from thm3d.mesh.raw import CORNERS, MeshError, RawMesh, padded
+from thm3d.mesh.raw import CORNERS, MeshError, RawMesh
 from thm3d.mesh.readers.vtk_file import LABEL_NAMES
 from thm3d.mesh.readers.xdmf_items import Items
 
@@ -206,6 +206,10 @@ def _group_names(root: xml.Element) -> dict[tuple[int, int], str]:
         except (xml.ParseError, KeyError, ValueError):
             continue
     return names
+
+
+def padded(points: Any) -> Any:
+    return np.pad(np.asarray(points, float), ((0, 0), (0, 3 - points.shape[1])))
 
 
 def read_xdmf(path: Path) -> RawMesh:

@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from thm3d.mesh.raw import MeshError
@@ -58,6 +57,8 @@ class Items:
         if item.get("Format", "XML") == "HDF":
             file, _, name = text.rpartition(":")
             if file not in self._files:
+                import h5py
+
                 opened = h5py.File(self._folder / file, "r", locking=False)
                 self._files[file] = self._stack.enter_context(opened)
             values = self._files[file][name]

@@ -7,13 +7,16 @@ import numpy as np
 from mpi4py import MPI
 
 from thm3d.arrays import Ints, chunks, find_rows, take
-from thm3d.mesh.distribute import SIMPLEX, STREAM_FROM, distribute
+from thm3d.mesh.distribute import SIMPLEX, distribute
 from thm3d.mesh.groups import add_facet_group
 from thm3d.mesh.mesh import Mesh
-from thm3d.mesh.raw import CORNERS, MeshError, padded
-from thm3d.mesh.readers.xdmf_file import Xdmf, XdmfGrid, open_xdmf
+from thm3d.mesh.raw import CORNERS, MeshError
+from thm3d.mesh.readers.xdmf_file import Xdmf, XdmfGrid, open_xdmf, padded
 from thm3d.mesh.simplicial import Group, Plane
 from thm3d.parallel import Comm, anywhere, reduce, share
+
+# Smaller meshes are read whole, which checks them more thoroughly and leaves no rank empty.
+STREAM_FROM = 20_000
 
 
 def can_stream(path: Path) -> bool:
@@ -40,7 +43,13 @@ def stream_xdmf(path: Path, unit: float, wanted_fields: set[str], comm: Comm) ->
             reduce(comm, points.max(axis=0), MPI.MAX),
         )
         plane = Plane.of(low, high, d)
-        mesh = Mesh(comm, distribute(comm, points[:, plane.axes], simplices, None), plane)
+        try:
+            grid = distribute(comm, points[:, plane.axes], simplices, None)
+        except RuntimeError as error:
+            if comm.size > 1:  # it may have failed on this rank alone
+                raise
+            raise MeshError(f"DOLFINx cannot use it; it may list a cell twice ({error})") from None
+        mesh = Mesh(comm, grid, plane)
         ids = mesh.simplex_ids[: mesh.simplex_count]
         corners = mesh.node_ids[mesh.simplices[: mesh.simplex_count]]
         for fields, rows in ((cells.point_fields, corners), (cells.cell_fields, ids[:, None])):
