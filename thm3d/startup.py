@@ -28,12 +28,14 @@ def set_defaults() -> None:
 @contextlib.contextmanager
 def loading() -> Iterator[None]:
     """For imports. What they make lasts, so the collector need not look at it, now or at the exit."""
+    loaded = len(sys.modules)
     gc.disable()
     try:
         _defer_parts_of_numpy()
         yield
     finally:
-        gc.freeze()
+        if len(sys.modules) > loaded:  # else it would only keep an earlier command's garbage
+            gc.freeze()
         gc.enable()
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from mesh import samples
+from pyvista.examples import cells
 from vtkmodules import vtkCommonCore, vtkIOXML
 
 from thm3d.mesh.raw import MeshError
@@ -10,7 +11,11 @@ from thm3d.mesh.readers import vtk_file
 
 
 def sample(*shapes):
-    grid, random = samples.grid(*samples.blocks(*shapes)), np.random.default_rng(0)
+    random = np.random.default_rng(0)
+    if shapes == ("polyhedron",):
+        grid = cells.Polyhedron().merge(cells.Polyhedron().translate([3, 0, 0]))
+    else:
+        grid = samples.grid(*samples.blocks(*shapes))
     grid.cell_data["MaterialIDs"] = np.arange(grid.n_cells, dtype=np.int32) % 3
     grid.cell_data["k"] = random.random((grid.n_cells, 6)).astype(np.float32)
     grid.cell_data["vtkGhostType"] = np.uint8(32) * (np.arange(grid.n_cells) == 1)
