@@ -1,5 +1,6 @@
 """Fluid that enters or leaves inside the mesh, as the heat equation sees it."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -21,12 +22,12 @@ class Spots:
     def __init__(self, space: Space, sites: Sites) -> None:
         self.sites, self.cells, self.basis = sites, sites.cells, space.basis(sites)[:, 0]
 
-    @property
+    @functools.cached_property
     def points(self) -> Floats:
         return self.sites.points[:, 0]
 
     def values(self, field: Floats) -> Floats:
-        return np.asarray(np.einsum("pm,pm->p", self.basis, field[self.cells]))
+        return np.asarray(np.einsum("pm,pm->p", self.basis, field.take(self.cells, axis=0)))
 
     def add(self, into: Floats, rates: Floats) -> None:
         """Add the load of a rate at each point."""
@@ -55,12 +56,12 @@ class Inlet[Places: (Spots, SurfaceSpots)]:
         """Where fluid enters: the cells, its temperature, and the initial one. `p` is the whole pressure."""
         assert self.carried is not None
         spots, inward = self.spots, self.rates > self.trickle
-        carried, potential = (
-            np.broadcast_to(self.carried, inward.shape),
-            column.potential(spots.points),
-        )
-        T = fluid.temperature_of(carried, spots.values(p), potential)
-        return spots.cells[inward], T[inward], spots.values(initial)[inward]
+        if not inward.any():
+            return spots.cells[:0], np.zeros(0), np.zeros(0)
+        carried = np.broadcast_to(self.carried, inward.shape)[inward]
+        potential = column.potential(spots.points[inward])
+        T = fluid.temperature_of(carried, spots.values(p)[inward], potential)
+        return spots.cells[inward], T, spots.values(initial)[inward]
 
 
 class Feeder(Protocol):

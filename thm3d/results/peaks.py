@@ -15,6 +15,8 @@ from thm3d.problem.domain import Domain
 from thm3d.results.layout import upwards
 
 _STEEPEST = 0.2  # the upward part of a facet's normal, below which it is a side
+_SCALARS = ("temperature", "pressure_change", "temperature_change")
+Extremes = dict[str, tuple[Floats, Floats]]  # the least and the greatest in each cell, by quantity
 
 
 def _free_top(domain: Domain, up: Floats) -> Sites:
@@ -37,19 +39,18 @@ def _free_top(domain: Domain, up: Floats) -> Sites:
 
 class Peaks:
     def __init__(self, problem: Problem) -> None:
-        self._domain, self._initial = problem.domain, problem.pores.initial
+        self._domain = problem.domain
         self._up = upwards(self._domain) if problem.mechanics else None
         self._top = None if self._up is None else _free_top(self._domain, self._up)
 
-    def _ranges(self, snapshot: Snapshot) -> dict[str, tuple[Floats, Floats, Floats]]:
+    def _ranges(
+        self, snapshot: Snapshot, extremes: Extremes
+    ) -> dict[str, tuple[Floats, Floats, Floats]]:
         """The least and greatest values about this rank's places, and those places."""
-        space, fields, found = self._domain.space, snapshot.fields, {}
-        scalars = {"temperature": fields["temperature"]} if "temperature" in fields else {}
-        for name, initial in (("pressure", self._initial.p), ("temperature", self._initial.T)):
-            if name in fields:
-                scalars[f"{name}_change"] = fields[name] - initial
-        for name, field in scalars.items():
-            found[name] = *space.extremes(field), space.mesh.centres
+        space, fields = self._domain.space, snapshot.fields
+        found = {
+            name: (*extremes[name], space.mesh.centres) for name in _SCALARS if name in extremes
+        }
         if "displacement" not in fields:
             return found
         u = fields["displacement"]
@@ -61,11 +62,13 @@ class Peaks:
             found["uplift"] = lift, lift, self._top.points.reshape(-1, space.mesh.dimension)
         return found
 
-    def widened(self, before: dict[str, Any], snapshot: Snapshot) -> dict[str, Any]:
+    def widened(
+        self, before: dict[str, Any], snapshot: Snapshot, extremes: Extremes
+    ) -> dict[str, Any]:
         plane, time = self._domain.mesh.plane, snapshot.state.time
         ours = [
             (name, end, float(signed.max()), plane.in_file(places[signed.argmax()]).tolist())
-            for name, (least, most, places) in self._ranges(snapshot).items()
+            for name, (least, most, places) in self._ranges(snapshot, extremes).items()
             for end, signed in (("min", -least), ("max", most))
             if len(places)
         ]

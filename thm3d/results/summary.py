@@ -22,7 +22,7 @@ from thm3d.physics.compose import Problem
 from thm3d.resources import peak_memory
 from thm3d.results.folder import FORMAT
 from thm3d.results.layout import landmarks, layout
-from thm3d.results.peaks import Peaks
+from thm3d.results.peaks import Extremes, Peaks
 from thm3d.results.probes import NAMES
 from thm3d.results.tables import Row
 from thm3d.results.units import OutputUnits
@@ -63,17 +63,17 @@ class Summary:
             "pressure": self._problem.pores.initial.p,
             "temperature": self._problem.pores.initial.T,
         }
+        extremes: Extremes = {}
         for name, field in scalars.items():
-            (low, high), (least, most) = (
-                self.range.get(name, (math.inf, -math.inf)),
-                space.extremes(field),
-            )
+            extremes[name] = least, most = space.extremes(field)
+            extremes[f"{name}_change"] = space.extremes(field - initial[name])
+            low, high = self.range.get(name, (math.inf, -math.inf))
             self.range[name] = [
                 min(low, smallest(self._comm, least)),
                 max(high, largest(self._comm, most)),
             ]
-            self._widen_regions(name, field)
-            self._widen_regions(f"{name}_change", field - initial[name])
+        for name, (least, most) in extremes.items():
+            self._widen_regions(name, least, most)
         by_surface: dict[str, dict[str, float | None]] = {}
         for column, cell in surfaces.items():
             assert isinstance(cell, tuple)
@@ -81,7 +81,7 @@ class Summary:
             by_surface.setdefault(surface, {})[quantity] = cell[0]
         totals, budgets = snapshot.state.totals, self._problem.model.budgets
         rock = _widened(self.latest.get("rock", {}), snapshot)
-        lasting = self._lasting(snapshot, at)
+        lasting = self._lasting(snapshot, at, extremes)
         self.latest = (
             {
                 "time": snapshot.state.time,
@@ -108,19 +108,18 @@ class Summary:
             self.latest["start"] = time.start.isoformat(" ")
             self.latest["date"] = date_text(time.start, snapshot.state.time)
 
-    def _lasting(self, snapshot: Snapshot, at: Point | None) -> dict[str, Any]:
+    def _lasting(self, snapshot: Snapshot, at: Point | None, extremes: Extremes) -> dict[str, Any]:
         """What needs every step, and so cannot go on from an older checkpoint that lacks it."""
         if self.latest and "peaks" not in self.latest:
             return {}
         wells, known = self._problem.wells, self.latest.get("undisturbed", {})
         return {
-            "peaks": self._peaks.widened(self.latest.get("peaks", {}), snapshot),
+            "peaks": self._peaks.widened(self.latest.get("peaks", {}), snapshot, extremes),
             "undisturbed": known | (wells.undisturbed(at, known) if wells and at else {}),
         }
 
-    def _widen_regions(self, quantity: str, field: Floats) -> None:
+    def _widen_regions(self, quantity: str, least: Floats, most: Floats) -> None:
         materials = self._problem.pores.materials
-        least, most = self._domain.space.extremes(field)
         found = np.full((2, len(materials.names)), -np.inf)
         for row, values in zip(found, (-least, most), strict=True):
             np.maximum.at(row, materials.of_cell, values)
