@@ -79,6 +79,22 @@ def test_a_callback_finds_its_step_on_the_disk(tmp_path, monkeypatch):
     solve("terzaghi", SHORT, output=tmp_path, callback=look)
 
 
+def test_a_slow_step_does_not_hold_back_the_quick_ones(tmp_path, monkeypatch):
+    waiting(monkeypatch, math.inf)
+    attempt, seen = Stepper._attempt, []
+
+    def slow(stepper, end):
+        if stepper.clock.position.steps == 3:
+            monkeypatch.setattr(recorder, "_FLUSH_SECONDS", -1)
+        found = attempt(stepper, end)
+        seen.append(len(thm3d.Results(tmp_path).times))
+        return found
+
+    monkeypatch.setattr(Stepper, "_attempt", slow)
+    solve("terzaghi", SHORT, output=tmp_path)
+    assert seen == [1, 1, 1, 4, 5, 6]
+
+
 def test_two_ranks_that_fail_keep_their_last_step(tmp_path):
     with pytest.raises(AssertionError, match="load"):
         solve_on(2, tmp_path, "terzaghi", FAILING, name="run")

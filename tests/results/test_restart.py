@@ -92,12 +92,14 @@ def test_a_restart_keeps_error_control_on_its_path(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "number"), [(2, signal.SIGTERM), (1, signal.SIGKILL)], ids=["terminated", "killed"]
+    ("ranks", "number", "checkpoint", "kept"),
+    [(2, signal.SIGTERM, "true", 3), (1, signal.SIGKILL, 2, 3), (1, signal.SIGKILL, "true", 1)],
+    ids=["terminated", "killed after a checkpoint", "killed among quick steps"],
 )
-def test_a_stopped_run_opens_and_goes_on(tmp_path, straight, ranks, number):
-    output = tmp_path / "run"
+def test_a_stopped_run_opens_and_goes_on(tmp_path, straight, ranks, number, checkpoint, kept):
+    output, setting = tmp_path / "run", f"--set=output.checkpoint={checkpoint}"
     with subprocess.Popen(
-        launcher("run", case_file(tmp_path, CASE), "--output", output, ranks=ranks),
+        launcher("run", case_file(tmp_path, CASE), setting, "--output", output, ranks=ranks),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -116,7 +118,7 @@ def test_a_stopped_run_opens_and_goes_on(tmp_path, straight, ranks, number):
         said = run.stdout.read()
     stopped = thm3d.Results(output)
     assert stopped.summary["status"] == "interrupted"
-    assert 3 <= len(stopped.times) < 10
+    assert kept <= len(stopped.times) < 10
     assert by_place(stopped, "temperature") == pytest.approx(
         by_place(straight, "temperature", len(stopped.times) - 1), abs=1e-4
     )

@@ -41,7 +41,7 @@ class Recorder:
             folder, problem, stepper, self.summary, self._series, self._tables, timetable
         )
         self._iterations: list[Row] = []  # of the present step, which no checkpoint may count
-        self._flushed = monotonic()
+        self._flushed, self._behind = monotonic(), False
         self.enter(problem, stepper)
 
     def enter(self, problem: Problem, stepper: Stepper) -> None:
@@ -87,6 +87,7 @@ class Recorder:
         }
         if self._comm.rank == 0:
             self._iterations.append(row)
+        self._flush_if_stale()  # a slow step must not keep the quick ones before it waiting
 
     def _add_iterations(self) -> None:
         self._tables.add("iterations", self._iterations)
@@ -115,18 +116,23 @@ class Recorder:
                     series.write(clock.position.steps, clock.position.now, snapshot)
             if self.restart.is_due(due):
                 self.save()
-            elif clock.finished or not at or self._comm.bcast(self._is_stale()):
+            elif clock.finished or not at:
                 self.flush()
+            else:
+                self._behind = True
+                self._flush_if_stale()
 
-    def _is_stale(self) -> bool:
-        return monotonic() - self._flushed > _FLUSH_SECONDS
+    def _flush_if_stale(self) -> None:
+        if self._behind and self._comm.bcast(monotonic() - self._flushed > _FLUSH_SECONDS):
+            with phase("output"):
+                self.flush()
 
     def flush(self) -> None:
         """Bring the tables and the indices up to the last step."""
         for series in self._series.values():
             series.write_index()
         on_root(self._comm, self._tables.flush)
-        self._flushed = monotonic()
+        self._flushed, self._behind = monotonic(), False
 
     def save(self) -> None:
         """Write a checkpoint."""

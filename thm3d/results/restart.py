@@ -77,11 +77,12 @@ class Restart:
     def save(self, moment: Moment | None = None) -> None:
         self.owed = None
         states, changing = moment or self._moment()
-        progress = changing | {
+        progress = {key: changing[key] for key in ("position", "counts", "scheme")} | {
             "initial": self._initial_norms(),
             "drivers": fingerprint(self._domain.case),
             "range": self._summary.range,
             "latest": self._summary.latest,
+            "warnings": changing["warnings"],
             **{key: series.entries for key, series in self._series.items()},
             "tables": self._tables.sizes,
             "output": self._output_form(),
