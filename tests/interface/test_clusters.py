@@ -67,6 +67,8 @@ def advance(self, plain=Stepper.advance):
         raise MemoryError
     return plain(self)
 Stepper.advance = advance
+from thm3d.results import recorder
+recorder._FLUSH_SECONDS = -1  # an abort would lose the rows of quick steps
 thm3d.run(sys.argv[1], output="second")
 """
 
