@@ -188,12 +188,10 @@ def _add_prisms(mesh: RawMesh, ids: Ints, nodes: Ints) -> None:
 
 
 def _cell_types(grid: Any) -> Ints:
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-
     try:
-        return np.asarray(vtk_to_numpy(grid.GetCellTypes()))
+        return np.array(grid.GetCellTypes())
     except TypeError:  # before VTK 9.6, that name had another use
-        return np.asarray(vtk_to_numpy(grid.GetCellTypesArray()))
+        return np.array(grid.GetCellTypesArray())
 
 
 def _runs(cells: Any) -> tuple[Any, Any]:
