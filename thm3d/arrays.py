@@ -1,5 +1,6 @@
 """Names for the array types used throughout."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,7 +37,9 @@ def dot(first: Floats, second: Floats) -> Floats:
 
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of `values` that share a group."""
-    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+    if values.ndim == 1:
+        return np.bincount(groups, values, count).astype(float, copy=False).reshape(count)
+    columns = values.reshape(len(values), math.prod(values.shape[1:])).T
     sums = [np.bincount(groups, column, count) for column in columns]
     return np.stack(sums, axis=-1, dtype=float).reshape(count, *values.shape[1:])
 

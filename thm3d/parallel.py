@@ -23,7 +23,7 @@ def together(comm: Comm) -> Iterator[None]:
         yield
     except Thm3dError as caught:
         error = caught
-    for raised in comm.allgather(error):
+    for raised in comm.allgather(error) if comm.size > 1 else [error]:
         if raised is not None:
             raise raised
 
@@ -46,15 +46,16 @@ def reduce(comm: Comm, values: Any, operation: MPI.Op = MPI.SUM) -> Floats:
 
 
 def total(comm: Comm, values: Any) -> float:
-    return float(reduce(comm, np.sum(values)))
+    own = values if isinstance(values, float) else np.asarray(values).sum()
+    return float(reduce(comm, own) if comm.size > 1 else own)
 
 
 def largest(comm: Comm, values: Any) -> float:
-    return float(reduce(comm, np.max(np.asarray(values, float), initial=-np.inf), MPI.MAX))
+    return float(reduce(comm, np.asarray(values, float).max(initial=-np.inf), MPI.MAX))
 
 
 def smallest(comm: Comm, values: Any) -> float:
-    return float(reduce(comm, np.min(np.asarray(values, float), initial=np.inf), MPI.MIN))
+    return float(reduce(comm, np.asarray(values, float).min(initial=np.inf), MPI.MIN))
 
 
 def anywhere(comm: Comm, values: Any) -> bool:

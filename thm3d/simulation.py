@@ -78,7 +78,9 @@ class Run:
                 with meeting():
                     self._march(stages, restart, callback)
             except BaseException as error:
-                # Ranks may hold errors of different kinds, and the summary needs them all.
+                # Ranks may hold errors of different kinds, and these need them all.
+                with contextlib.suppress(Interrupted):
+                    self._recorder.settle()
                 with contextlib.suppress(Interrupted):
                     self._recorder.summarise(
                         "not_converged" if isinstance(error, ConvergenceError) else "interrupted",
@@ -135,13 +137,14 @@ class Run:
             recorder.record(None, due=times is None or 0 in times)
         while not clock.finished:
             while self._ahead or stages.is_due(clock.position.now):
+                recorder.settle()
                 with phase("setup"):
                     self._enter_stage(stages)
                     stages.tidy()
             self._step(stages.problem)
             if callback and not self._goes_on(callback):
                 if not clock.finished:
-                    recorder.restart.save()
+                    recorder.save()
                 return
 
     def _step(self, problem: Problem) -> None:
@@ -152,7 +155,7 @@ class Run:
                 at, due = stepper.advance()
         except Interrupted:
             if problem.domain.transient:
-                recorder.restart.save()
+                recorder.save()
             raise
         except ConvergenceError as error:
             raise ConvergenceError(f"{error}{convection.advice(problem.domain)}") from None
@@ -166,6 +169,7 @@ class Run:
 
     def _goes_on(self, callback: Callback) -> bool:
         """An error in the callback on one rank must not leave the others waiting."""
+        self._recorder.settle()  # it may read the results
         try:
             verdict: object = callback(
                 {

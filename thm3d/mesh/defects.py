@@ -89,13 +89,20 @@ def _surface(mesh: Mesh) -> tuple[Ints, Floats, Floats]:
     return mesh.node_ids[nodes], mesh.points[nodes, : mesh.dimension], normals
 
 
+def _may_have_twins(points: Floats, reach: float) -> bool:
+    """Twins are close along any line. Most small meshes can so be cleared without loading SciPy's trees."""
+    oblique = np.sqrt([0.2, 0.3, 0.5])[: points.shape[1]]
+    return bool(np.any(np.diff(np.sort((points - points[:1]) @ oblique)) <= 2 * reach))
+
+
 def _seam(mesh: Mesh, nodes: Ints, corners: Floats) -> str | None:
     """Find boundary facets whose nodes all have a twin in the same place."""
     _, first, number = np.unique(nodes, return_index=True, return_inverse=True)
     points = corners.reshape(-1, mesh.dimension)[first]
-    twins = scipy.spatial.KDTree(points).query_pairs(
-        1e-6 * np.min(longest_edges(corners)), output_type="ndarray"
-    )
+    reach = 1e-6 * np.min(longest_edges(corners))
+    if not _may_have_twins(points, reach):
+        return None
+    twins = scipy.spatial.KDTree(points).query_pairs(reach, output_type="ndarray")
     split = np.isin(number, twins).reshape(nodes.shape).all(axis=1)
     if not split.any():
         return None

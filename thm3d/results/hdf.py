@@ -5,6 +5,7 @@ needs no parallel HDF5, and a full disk is an ordinary error.
 """
 
 import contextlib
+import functools
 import io
 import math
 import os
@@ -12,16 +13,17 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from thm3d.errors import Interrupted
 from thm3d.parallel import Comm, on_root, together
-from thm3d.results.folder import FORMAT, if_supported, partial, publish, sync, writing
+from thm3d.results.folder import FORMAT, if_supported, partial, sync, writing
 
 Layout = Mapping[str, tuple[tuple[int, ...], Any]]  # this rank's shape and the type, by name
 Append = Callable[[str, NDArray[Any]], None]
+_Datasets = tuple[tuple[str, tuple[int, ...], Any], ...]  # names, whole shapes and types
+_BLANK = np.float64(-math.pi * 1e300)  # stands for the time, in an image that serves every step
 
 
 class _Sparse(io.RawIOBase):
@@ -49,35 +51,51 @@ class _Sparse(io.RawIOBase):
         return self.size
 
 
+@functools.lru_cache(4)
+def _image(
+    datasets: _Datasets, attributes: tuple[tuple[str, Any], ...]
+) -> tuple[_Sparse, dict[str, int]]:
+    """A file without its rows, and where they begin. It takes as long as a small case's step."""
+    import h5py
+
+    image, offsets = _Sparse(), {}
+    # The earliest format has no checksums, which a new time would spoil.
+    with h5py.File(image, "w", libver="earliest") as file:
+        file.attrs.update(attributes)
+        for name, shape, dtype in datasets:
+            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            dataset = file.create_dataset(name, shape, dtype, dcpl=early, fill_time="never")
+            offsets[name] = dataset.id.get_offset() or 0
+    return image, offsets
+
+
 def _lay_out(
     path: Path, layout: Layout, rows: Mapping[str, int], attributes: Mapping[str, Any]
 ) -> dict[str, int]:
-    image, offsets = _Sparse(), {}
-    with h5py.File(image, "w") as file:
-        file.attrs.update({"format": FORMAT, **attributes})
-        for name, (shape, dtype) in layout.items():
-            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            dataset = file.create_dataset(
-                name, (rows[name], *shape[1:]), dtype, dcpl=early, fill_time="never"
-            )
-            offsets[name] = dataset.id.get_offset() or 0
+    datasets = tuple((name, (rows[name], *own[1:]), kind) for name, (own, kind) in layout.items())
+    blank = {"time": _BLANK} if "time" in attributes else {}
+    image, offsets = _image(datasets, tuple({"format": FORMAT, **attributes, **blank}.items()))
+    time = np.float64(attributes.get("time", _BLANK))
     # Readable too: where the file system has no fallocate, glibc reads and writes each block.
     with writing(path), partial(path).open("w+b") as disk:
         for position, data in image.pieces:
             disk.seek(position)
-            disk.write(data)
+            disk.write(data.replace(_BLANK.tobytes(), time.tobytes()))
         disk.truncate(image.size)
         with contextlib.suppress(AttributeError), if_supported():  # not on every system
             os.posix_fallocate(disk.fileno(), 0, image.size)
-    return offsets
+    return dict(offsets)
 
 
 @contextlib.contextmanager
 def rows_file(
     comm: Comm, path: Path, layout: Layout, attributes: Mapping[str, Any]
 ) -> Iterator[Append]:
-    """Yields a function that appends this rank's rows to a dataset. The block must not communicate."""
+    """Yields a function that appends this rank's rows to a dataset. The block must not communicate.
+
+    The file's name outlasts a power cut only once the caller has synced its folder.
+    """
     counts = np.array(comm.allgather([shape[0] for shape, _ in layout.values()]), np.int64)
     try:
         totals = dict(zip(layout, counts.sum(axis=0).tolist(), strict=True))
@@ -94,7 +112,9 @@ def rows_file(
 
             yield append
             sync(file)
-        on_root(comm, lambda: publish(path))
+        with together(comm), writing(path):
+            if comm.rank == 0:
+                partial(path).replace(path)
     except Interrupted:
         if comm.rank == 0:
             partial(path).unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Follows a run, and writes each of its results when it is due."""
 
 from pathlib import Path
+from time import monotonic
 
 from thm3d.model.model import TOTALS, Snapshot
 from thm3d.model.state import Point
@@ -25,6 +26,7 @@ from thm3d.timing import Stopwatch, phase
 
 _QUANTITIES = {"fluid_inflow": "rate", "heat_inflow": "power"}  # where the name does not tell
 _ERROR_COLUMNS = ("u", "phi", "p", "T")
+_FLUSH_SECONDS = 0.5  # the tables and the indices of quicker steps are written together
 
 
 class Recorder:
@@ -38,6 +40,8 @@ class Recorder:
         self.restart = Restart(
             folder, problem, stepper, self.summary, self._series, self._tables, timetable
         )
+        self._iterations: list[Row] = []  # of the present step, which no checkpoint may count
+        self._flushed, self._behind = monotonic(), False
         self.enter(problem, stepper)
 
     def enter(self, problem: Problem, stepper: Stepper) -> None:
@@ -82,13 +86,19 @@ class Recorder:
             },
         }
         if self._comm.rank == 0:
-            self._tables.add("iterations", [row])
+            self._iterations.append(row)
+        self._flush_if_stale()  # a slow step must not keep the quick ones before it waiting
+
+    def _add_iterations(self) -> None:
+        self._tables.add("iterations", self._iterations)
+        self._iterations = []
 
     def record(self, at: Point | None, *, due: bool) -> None:
         """After each step, and once before the first."""
-        clock = self._stepper.clock
+        clock, self.restart.owed = self._stepper.clock, None
         with phase("output"):
             snapshot = self._model.snapshot(self._stepper.states[0], at, last=clock.finished)
+            self._add_iterations()
             if at:
                 self._add("balance", self._balance_row(snapshot))
                 self._add("boundaries", self._report_row(snapshot, "boundaries"))
@@ -104,9 +114,37 @@ class Recorder:
                 self._add("lines", *self._probes.line_rows(snapshot))
                 for series in self._series.values():
                     series.write(clock.position.steps, clock.position.now, snapshot)
-            on_root(self._comm, self._tables.flush)
             if self.restart.is_due(due):
-                self.restart.save()
+                self.save()
+            elif clock.finished or not at:
+                self.flush()
+            else:
+                self._behind = True
+                self._flush_if_stale()
+
+    def _flush_if_stale(self) -> None:
+        if self._behind and self._comm.bcast(monotonic() - self._flushed > _FLUSH_SECONDS):
+            with phase("output"):
+                self.flush()
+
+    def flush(self) -> None:
+        """Bring the tables and the indices up to the last step."""
+        for series in self._series.values():
+            series.write_index()
+        on_root(self._comm, self._tables.flush)
+        self._flushed, self._behind = monotonic(), False
+
+    def save(self) -> None:
+        """Write a checkpoint."""
+        self.flush()
+        self.restart.save()
+
+    def settle(self) -> None:
+        """Write all that has been put off, as if the run had never gone beyond the last record."""
+        with phase("output"):
+            self.flush()
+            if self.restart.owed:
+                self.restart.save(self.restart.owed)
 
     def _balance_row(self, snapshot: Snapshot) -> Row:
         row: dict[str, tuple[float, str]] = {}
@@ -146,6 +184,7 @@ class Recorder:
 
     def summarise(self, status: str, stopwatch: Stopwatch, message: str | None = None) -> None:
         text = self.summary.text(status, stopwatch, message)
+        self._add_iterations()
 
         def write() -> None:
             replace_text(self._folder / "summary.json", text)

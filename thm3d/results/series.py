@@ -14,7 +14,7 @@ from thm3d.model.model import Snapshot
 from thm3d.model.physics import Output
 from thm3d.parallel import on_root
 from thm3d.problem.domain import Domain
-from thm3d.results.folder import FORMAT, STEPS, writing
+from thm3d.results.folder import FORMAT, STEPS, sync_folder, writing
 from thm3d.results.growing import GrowingText
 from thm3d.results.hdf import Append, rows_file
 from thm3d.results.units import OutputUnits
@@ -70,7 +70,7 @@ class Series(ABC):
         self._grid, self.outputs = grid, outputs
         self._points, self._cells = map(self._comm.allreduce, (grid.points, grid.cells))
         self._index_bytes = 4 if self._points < 2**31 else 8
-        self._to_file = np.argsort(domain.mesh.plane.frame)
+        self._to_file = np.argsort(domain.mesh.plane.frame).tolist()
         self._grid_file: str | None = None
         self.entries: list[Entry] = []
         self._index = GrowingText(folder / f"{grid.name}.xdmf", _HEAD.format(grid.name), _TAIL)
@@ -97,9 +97,10 @@ class Series(ABC):
         return f"{STEPS}/{step:07d}{own}{ending}.h5"
 
     def write(self, step: int, t: float, snapshot: Snapshot) -> None:
+        """The index lacks it until `write_index`."""
         grid = self._grid
-        on_root(self._comm, self._make_folder)
         if self._grid_file is None:
+            on_root(self._comm, self._make_folder)
             self._grid_file = self._file(step, ".grid") if self.entries else f"{grid.name}.h5"
             self._write_grid(self._folder / self._grid_file)
         count = grid.cells if grid.on_cells else grid.points
@@ -113,14 +114,13 @@ class Series(ABC):
                     self._units.convert(self._in_file_axes(values), self.outputs[name].quantity),
                 )
         self.entries.append(self.entry(step, t, self._grid_file))
-        self.write_index()
 
     def _make_folder(self) -> None:
         with writing(self._folder / STEPS):
             (self._folder / STEPS).mkdir(exist_ok=True)
 
     def _in_file_axes(self, values: Floats) -> Floats:
-        for axis in range(2, values.ndim) if np.any(np.diff(self._to_file) < 0) else ():
+        for axis in range(2, values.ndim) if self._to_file != [0, 1, 2] else ():
             values = np.take(values, self._to_file, axis)
         return values
 
@@ -138,8 +138,13 @@ class Series(ABC):
     def write_index(self) -> None:
         """Add the entries that it lacks."""
         new, self._indexed = self.entries[self._indexed :], len(self.entries)
+
+        def write() -> None:
+            sync_folder(self._folder / STEPS)  # a power cut must not take files that it names
+            self._index.extend("".join(self._text(*entry) for entry in new))
+
         if new:
-            on_root(self._comm, lambda: self._index.extend("".join(self._text(*e) for e in new)))
+            on_root(self._comm, write)
 
     def _text(self, step: int, t: float, file: str, points: int, cells: int) -> str:
         own = self._grid

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import warnings
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ _CUT_SHORT = re.compile("error reading|premature|end of file", re.IGNORECASE)
 _WRITTEN_AS_TEXT = re.compile(
     rb".*\n.*(vtk output|written|created|generated).*\nASCII", re.IGNORECASE
 )
+Arrays = dict[str, Any]
 LABEL_NAMES = ("materialids", "materialid", "gmsh:physical", "cellentityids", "material", "region")
 
 
@@ -88,14 +90,56 @@ def _flagged(data: Any, count: int, flags: int) -> Bools:
     return np.asarray(np.asarray(data.get(_GHOSTS, np.zeros(count)), np.uint8) & flags, bool)
 
 
-def read_vtk(path: Path) -> RawMesh:
+def _sound_vtu(path: Path) -> tuple[Any, Arrays, Arrays] | None:
+    """The grid, and its arrays on cells and points, without PyVista, which takes 0.15 s to load.
+
+    None if VTK has anything to say, or an array is of an unusual kind.
+    """
+    from vtkmodules import vtkCommonCore, vtkIOXML
+
+    core: Any = vtkCommonCore
+    window, verbosity = (
+        core.vtkOutputWindow.GetInstance(),
+        core.vtkLogger.GetCurrentVerbosityCutoff(),
+    )
+    core.vtkOutputWindow.SetInstance(said := core.vtkStringOutputWindow())
+    core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_OFF)
+    try:
+        reader: Any = vtkIOXML.vtkXMLUnstructuredGridReader()
+        reader.SetFileName(str(path))
+        reader.Update()
+    finally:
+        core.vtkOutputWindow.SetInstance(window)
+        core.vtkLogger.SetStderrVerbosity(verbosity)
+    grid = reader.GetOutput()
+    if said.GetOutput() or not grid.GetNumberOfPoints() or not grid.GetNumberOfCells():
+        return None
+    *fields, notes = (
+        [data.GetAbstractArray(i) for i in range(data.GetNumberOfArrays())]
+        for data in (grid.GetCellData(), grid.GetPointData(), grid.GetFieldData())
+    )
+    plain = all(a.GetName() and a.IsNumeric() and not a.IsA("vtkBitArray") for a in chain(*fields))
+    if not plain or any("PYVISTA" in str(array.GetName()).upper() for array in notes):
+        return None
+    cells, points = ({array.GetName(): np.array(array) for array in own} for own in fields)
+    return grid, cells, points
+
+
+def _unstructured(path: Path) -> tuple[Any, Arrays, Arrays]:
+    if path.suffix.lower() == ".vtu" and (found := _sound_vtu(path)):
+        return found
     dataset = read_dataset(path)
+    flags = {_GHOSTS: np.array(dataset.cell_data.pop(_GHOSTS, np.zeros(dataset.n_cells)))}
+    grid = dataset.cast_to_unstructured_grid()  # it would drop the cells that are flagged
+    return grid, dict(grid.cell_data.items()) | flags, dict(grid.point_data.items())
+
+
+def read_vtk(path: Path) -> RawMesh:
+    grid, cell_data, point_data = _unstructured(path)
     # A ghost is a copy of another piece's cell, and its values may be stale.
-    hidden = _flagged(dataset.cell_data, dataset.n_cells, _HIDDEN | _COPY)
-    dataset.cell_data.pop(_GHOSTS, None)
-    grid = dataset.cast_to_unstructured_grid()
-    mesh = RawMesh(np.array(grid.points, dtype=float))
-    types = np.where(hidden, 0, grid.celltypes)
+    hidden = _flagged(cell_data, grid.GetNumberOfCells(), _HIDDEN | _COPY)
+    mesh = RawMesh(np.array(grid.GetPoints().GetData(), dtype=float))
+    types = np.where(hidden, 0, _cell_types(grid))
     starts, nodes = _runs(grid.GetCells())
     for number in np.unique(types[types > 0]).tolist():
         ids = np.flatnonzero(types == number)
@@ -121,8 +165,8 @@ def read_vtk(path: Path) -> RawMesh:
             mesh.add("point", nodes[starts[ids, None]], ids)
         else:
             raise MeshError(f"it holds cells of VTK type {number}, which is not supported")
-    mesh.cell_fields = numeric_arrays(grid.cell_data)
-    mesh.point_fields = numeric_arrays(grid.point_data)
+    mesh.cell_fields = numeric_arrays(cell_data)
+    mesh.point_fields = numeric_arrays(point_data)
     labelled = {name.casefold(): values for name, values in mesh.cell_fields.items()}
     if name := next((name for name in LABEL_NAMES if name in labelled), None):
         mesh.group_by(labelled[name][types > 0, 0].astype(int), np.flatnonzero(types), {})
@@ -130,7 +174,7 @@ def read_vtk(path: Path) -> RawMesh:
         stale = np.ones(grid.n_points, int)
         for block in mesh.blocks:
             stale[block.nodes] = 0
-        stale += 2 * _flagged(grid.point_data, grid.n_points, _COPY)
+        stale += 2 * _flagged(point_data, grid.n_points, _COPY)
         mesh.reorder_nodes(np.argsort(stale, kind="stable"))  # the first copy of a node counts
         mesh.merge_coincident_nodes()
     return mesh
@@ -141,6 +185,13 @@ def _add_prisms(mesh: RawMesh, ids: Ints, nodes: Ints) -> None:
     walls = np.stack([base, np.roll(base, -1, axis=1), np.roll(top, -1, axis=1), top], axis=2)
     for faces in (base, top, *walls.swapaxes(0, 1)):
         mesh.add("polyhedron", faces, ids)
+
+
+def _cell_types(grid: Any) -> Ints:
+    try:
+        return np.array(grid.GetCellTypes())
+    except TypeError:  # before VTK 9.6, that name had another use
+        return np.array(grid.GetCellTypesArray())
 
 
 def _runs(cells: Any) -> tuple[Any, Any]:
