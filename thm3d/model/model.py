@@ -182,21 +182,33 @@ class Model:
         size += 0 if field.initial is None else field.space.norm(field.initial)
         change = field.space.norm(at.fields[row] - at.past.states[0].fields[row])
         response = self.zeros(rows)
-        uniform = {key: space.uniform(mesh.volume**-0.5) for key, space in spaces.items()}
-        self.jacobian(at, rows).multiply(uniform, response)
+        self.jacobian(at, rows).multiply(self._uniform(rows), response)
         drive = _RESOLUTION * size + _CHANGE * change * bool(at.step.rate)
         sums = [np.abs(space.sums(response[key])).sum() for key, space in spaces.items()]
         return drive * total(mesh.comm, sums)
 
-    def unsolved(self, at: Point) -> float:
-        """The largest imbalance that is the solver's doing, as a share of the amount moved."""
-        residual = self.residual(at, [budget.row for budget in self._budgets])
+    def unsolved(self, at: Point) -> Floats:
+        """For each budget, the imbalance that is the solver's doing, as a share of the amount moved."""
+        return self._shares(at, self.residual(at, [budget.row for budget in self._budgets]))
+
+    def _shares(self, at: Point, residual: Vector) -> Floats:
         rates = self.balance(at)
         left = dict.fromkeys(rates, 0.0)
         for budget in self._budgets:
             left[budget.name] += total(self.mesh.comm, budget.unsolved(at, residual))
-        shares = (abs(own) / (rates[name][-1] or 1) for name, own in left.items())
-        return max(shares, default=0.0)
+        return np.array([own / (rates[name][-1] or 1) for name, own in left.items()])
+
+    def uniform_responses(self, at: Point) -> tuple[list[Vector], Floats]:
+        """For each budget a uniform change in its fields, of norm 1, and what each takes off `unsolved`."""
+        rows = [budget.row for budget in self._budgets]
+        changes = [self._uniform(self.family(budget.row)) for budget in self.budgets]
+        jacobian, responses = self.jacobian(at, rows), [self.zeros(rows) for _ in changes]
+        for change, response in zip(changes, responses, strict=True):
+            jacobian.multiply(change, response)
+        return changes, np.column_stack([self._shares(at, own) for own in responses])
+
+    def _uniform(self, keys: Iterable[str]) -> Vector:
+        return {key: self.fields[key].space.uniform(self.mesh.volume**-0.5) for key in keys}
 
     def commit(self, at: Point) -> State:
         """Totals are integrated as the contents are, so that they add up exactly."""

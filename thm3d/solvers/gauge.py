@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from thm3d.arrays import Floats
 from thm3d.errors import ConvergenceError
 from thm3d.model.model import Model
 from thm3d.model.state import Past, Point, Vector
@@ -13,7 +14,13 @@ from thm3d.solvers.subproblem import Subproblem
 
 _BUDGET = 5  # times the tolerance: the imbalance allowed
 _TIGHTEST = 1e-3  # likewise: the most that is asked for to get there
+# A uniform change of at most this share of the allowed error may take up an imbalance below the second.
+_SHIFT, _SHIFTED = 0.3, 3e-4
 _VANISHED = 1e-3  # of its size a step before: the least, for a field that falls back to nothing
+
+
+def _worst(shares: Floats) -> float:
+    return float(np.abs(shares).max(initial=0))
 
 
 class NotFinite(Exception):
@@ -58,12 +65,15 @@ class Gauge:
             shares |= {key: max(shares[key], own) for key, own in local.items()}
         return {key: share * self.tolerance for key, share in shares.items()}
 
-    def tighten(self, at: Point, scheme: str) -> bool:
-        """Ask for more if the budgets do not close, as where little moves beside what is there."""
-        asked, imbalance = self.asked, self._model.unsolved(at)
+    def balanced(self, at: Point, scheme: str, *, may_shift: bool) -> Point | None:
+        """None if the budgets do not close, as where little moves beside what is there. It then asks for more."""
+        asked, imbalance = self.asked, _worst(shares := self._model.unsolved(at))
+        if may_shift and _BUDGET * asked < imbalance < _SHIFTED and (near := self._shifted(at, shares)):
+            if _worst(self._model.unsolved(near)) <= _BUDGET * asked:
+                return near
         if imbalance > _BUDGET * asked and self.tolerance > _TIGHTEST * asked:
             self.tolerance *= max(_TIGHTEST, min(0.2, asked / imbalance))
-            return True
+            return None
         if imbalance > max(0.1, _BUDGET * asked):
             raise ConvergenceError(
                 f"{scheme} found no solution: {imbalance:.0%} of the fluid or heat is not accounted for. "
@@ -74,7 +84,19 @@ class Gauge:
                 f"at t = {at.step.end:g} s the budgets close only to {imbalance:.1e} of what moves",
                 "budget",
             )
-        return False
+        return at
+
+    def _shifted(self, at: Point, shares: Floats) -> Point | None:
+        """With the uniform changes that close the budgets (after Watts), if they are far below the tolerance."""
+        model = self._model
+        changes, responses = model.uniform_responses(at)
+        sizes = np.array([self.allowed[budget.row] for budget in model.budgets])
+        amounts = np.linalg.lstsq(responses * sizes, shares, 1e-9)[0]
+        if not np.abs(amounts).max() < _SHIFT:
+            return None
+        pairs = zip(changes, amounts * sizes, strict=True)
+        moved = {key: at.fields[key] + amount * own for each, amount in pairs for key, own in each.items()}
+        return model.at(at.step, at.past, at.fields | moved)
 
     def measure_noise(
         self, at: Point, subproblem: Subproblem, estimate: Vector, wanted: float

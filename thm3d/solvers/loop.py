@@ -13,7 +13,7 @@ from thm3d.errors import ConvergenceError
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
 from thm3d.model.state import Past, Point, Step, Vector
-from thm3d.parallel import anywhere, total
+from thm3d.parallel import total
 from thm3d.solvers.accuracy import Accuracy
 from thm3d.solvers.anderson import Anderson
 from thm3d.solvers.gauge import Gauge, NotFinite
@@ -24,6 +24,7 @@ from thm3d.solvers.subproblem import Subproblem
 _AIM = 0.3  # of the allowed error: a last solve leaves room for what the other groups then undo
 _EXACT = 1e-3  # likewise, under the published stop, which assumes exact solves
 _AHEAD = 0.1  # likewise: the least error that is solved for, if another sweep is due anyway
+_DEEPEST = 1e-4  # the most that one solve is asked to gain
 _BRISK = 0.3  # a sweep that leaves less of the error than this is better off without mixing
 _POLISH = 1e-5  # of a solve at the level of rounding, whose noise hides errors that others feel
 _DEPTH = 10  # of Anderson's history
@@ -117,7 +118,7 @@ class Loop:
         # A field that does not yet meet this step's conditions is no use to those that lag it.
         early = any(turn[key] <= turn[read] for key in turn for read in model.owners[key].lags)
         anderson, worst = self._anderson(), list[float]()
-        self._correct_guess()
+        self._lead_with_heat()
         for number in itertools.count(1):
             increment: Vector = {}
             course = self._switches, len(self._gauge.noise)
@@ -131,7 +132,7 @@ class Loop:
                 continue
             solved = {key: values for key, values in increment.items() if key in turn}
             if not increment and not linear:
-                if stale is None and not self._tighten(at := self._finish()):
+                if stale is None and (at := self._balanced()):
                     self._coupling.sweeps += self._published
                     return at
                 anderson, worst = self._anderson(), []
@@ -164,14 +165,16 @@ class Loop:
                 anderson.mix(self._fields, increment, self._gauge.allowed, idle=brisk)
         raise AssertionError
 
-    def _correct_guess(self) -> None:
-        """Corrections are too rough to extrapolate, but follow from the fields that have been."""
+    def _lead_with_heat(self) -> None:
+        """The limiter's correction is too rough to extrapolate, and the other fields feel it at once."""
         model, fields, last = self._model, self._fields, self._past.states[0].fields
-        guessed = self._smooth and any(fields[key] is not last[key] for key in model.unknowns)
-        corrections = [fields[key] for key, own in model.fields.items() if own.corrects]
-        if guessed and corrections and anywhere(model.mesh.comm, list(map(np.any, corrections))):
-            for each in model.physics:
-                fields |= each.corrections(self._point())
+        guessed = any(fields[key] is not last[key] for key in model.unknowns)
+        if not (self._smooth and guessed and self._settings.scheme == "auto"):
+            return
+        for each in self._subproblems[1:]:
+            if each.group.names == ("heat",):
+                self._visit(each, {}, 1, None)
+                self._errors[each].clear()
 
     def _is_unsettled(self) -> bool:
         at = self._point()
@@ -210,11 +213,11 @@ class Loop:
         estimate = subproblem.estimate(residual)
         errors, polish = self._measure(subproblem, estimate)
         error, iterations = math.hypot(*errors.values()), 0
-        least = _EXACT if self._published else _AHEAD if increment and self._far else 1
-        self._far = self._smooth and error > self._gauge.tolerance / _AHEAD
+        least = _EXACT if self._published else _AHEAD if self._smooth and (number == 1 or (increment and self._far)) else 1
+        self._far = error > self._gauge.tolerance / _AHEAD
         if polish or error > least * self._gauge.tolerance:
             self._check_patience(subproblem, number, error)
-            reduction = _POLISH if polish else self._reduction(error, before)
+            reduction = _POLISH if polish else self._reduction(subproblem, error, before)
             before.append(error)
             forces = {key: residual[key] for key in self._searched & residual.keys()}
             swift = len(before) < 2 or error < before[-2] / 2
@@ -328,18 +331,29 @@ class Loop:
             errors = gauge.relative(at, estimate)
         return errors, len(gauge.noise) > noisy
 
-    def _reduction(self, error: float, before: list[float]) -> float:
+    def _reduction(self, subproblem: Subproblem, error: float, before: list[float]) -> float:
         """What to ask of a solve, after this group's earlier errors."""
         (first, loosest), tolerance = self.reductions, self._gauge.tolerance
         if self._published:
             return _EXACT * tolerance / error
         enough = _AIM * tolerance / error
         wanted = min(loosest, 0.1 * error / before[-1]) if before else first
-        return max(wanted, min(enough, 0.1) if self._smooth else enough)
+        if not self._smooth:
+            return max(wanted, enough)
+        # What this sweep gained in the last step tells best how much of a solve the next one undoes.
+        gains, number = subproblem.gains, len(before)
+        if before:
+            gains[number - 1] = error / before[-1]
+        if number in gains:
+            wanted = min(loosest, max(_AIM * gains[number], _DEEPEST))
+        return max(wanted, min(enough, 0.1))
 
-    def _tighten(self, at: Point) -> bool:
-        budgets = self._coupling.has_budgets and not self._withheld
-        return budgets and self._gauge.tighten(at, self._coupling.scheme)
+    def _balanced(self) -> Point | None:
+        """The solution, unless its budgets ask for more sweeps."""
+        at = self._finish()
+        if self._withheld or not self._coupling.has_budgets:
+            return at
+        return self._gauge.balanced(at, self._coupling.scheme, may_shift=self._smooth)
 
     def _increments_are_small(self, increment: Vector) -> bool:
         """The published test."""

@@ -32,9 +32,9 @@ class Relaxation(Loop):
             increment: Vector = {}
             errors = {own: self._visit(own, increment, number, None) for own in self._subproblems}
             if not increment:
-                if self._tighten(at := self._finish()):
-                    continue
-                return self._accepted(at)
+                if at := self._balanced():
+                    return self._accepted(at)
+                continue
             self._coupling.sweeps += 1
             worst.append(max(errors.values()))
             if self._stalls(worst, _WINDOW) and 1.5 * min(worst) <= LOOSEST:
