@@ -72,9 +72,7 @@ class BlockMatrix:
         self.diagonal: Floats = np.zeros((mesh.cell_count, rows, columns), dtype)
         self.upper: Floats = np.zeros((len(mesh.links), rows, columns), dtype)
         self.lower: Floats | None = None if symmetric else np.zeros(self.upper.shape, dtype)
-        self.call = routines(
-            "fem/blocks.c", f"-DR={rows}", f"-DC={columns}", f"-DREAL={name}"
-        ).call
+        self.call = routines("fem/blocks.c", f"-DR={rows}", f"-DC={columns}", f"-DREAL={name}").call
 
     def reset(self, to: "BlockMatrix | None" = None) -> None:
         """Become zero, or a copy of a symmetric matrix."""

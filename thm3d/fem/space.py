@@ -67,6 +67,13 @@ def _lattice_table(dimension: int, degree: int, divisions: int) -> Floats:
     return np.pad(table, ((0, -len(table) % 4), (0, 0)), "edge").T.copy()
 
 
+@functools.cache
+def _facet_fits(dimension: int, degree: int) -> Floats:
+    points, weights = quadrature(dimension - 1, 2 * degree + 4)
+    table, roots = legendre(dimension, degree, facet_points(dimension, points))[0], np.sqrt(weights)
+    return np.asarray(np.linalg.pinv(table * roots[:, None], 1e-10) * roots)
+
+
 @dataclass(frozen=True)
 class Sites:
     """Points in owned simplices: barycentric (point, corner), or (simplex, point, corner)."""
@@ -86,6 +93,18 @@ class Sites:
     @property
     def cells(self) -> Ints:
         return self.mesh.cell_of[self.simplices]
+
+    @functools.cached_property
+    def duals(self) -> Floats:
+        """(simplex, edge, axis): the gradients of the reference coordinates."""
+        corners = self.mesh.corners(self.simplices)
+        return _dual(corners[:, 1:] - corners[:, :1])
+
+    @functools.cached_property
+    def table(self) -> Callable[[int, int], Floats]:
+        """`legendre` at these points, by degree and derivatives."""
+        d, barycentric = self.mesh.dimension, self.barycentric
+        return functools.cache(lambda degree, order: legendre(d, degree, barycentric, order))
 
     def shares(self, weights: Floats) -> Floats:
         """From quadrature weights, each point's share of its simplex or facet: (simplex, point)."""
@@ -162,35 +181,28 @@ class Space:
 
     def basis(self, sites: Sites) -> Floats:
         """The cell's modes: (simplex, point, mode)."""
-        table = self.tabulate(sites.barycentric)[0]
+        table = sites.table(self.degree, 0)[0]
         if self.inclusion is None:
             return np.broadcast_to(table, (*sites.shape, self.modes))
         return np.asarray(table @ self.inclusion[sites.simplices])
 
     def values(self, field: Floats, sites: Sites) -> Floats:
         """(simplex, point, *components)."""
-        return _apply(
-            self.tabulate(sites.barycentric)[0], self.on_simplices(field, sites.simplices)
-        )
+        return _apply(sites.table(self.degree, 0)[0], self.on_simplices(field, sites.simplices))
 
     def gradients(self, field: Floats, sites: Sites) -> Floats:
         """(simplex, point, *components, axis)."""
         local = self.on_simplices(field, sites.simplices)
-        along_edges = np.stack(
-            [_apply(t, local) for t in self.tabulate(sites.barycentric, 1)[1:]], axis=-1
-        )
-        corners = self.mesh.corners(sites.simplices)
-        inverse = _dual(corners[:, 1:] - corners[:, :1])
+        along_edges = np.stack([_apply(t, local) for t in sites.table(self.degree, 1)[1:]], axis=-1)
         flat = along_edges.reshape(
             len(local), math.prod(along_edges.shape[1:-1]), self.mesh.dimension
         )
-        return np.reshape(flat @ inverse, along_edges.shape)
+        return np.reshape(flat @ sites.duals, along_edges.shape)
 
     def slopes(self, sites: Sites) -> Floats:
         """The gradients of the cell's modes: (simplex, point, axis, mode)."""
-        corners = self.mesh.corners(sites.simplices)
-        along_edges = np.stack(list(self.tabulate(sites.barycentric, 1)[1:]), axis=-2)
-        slopes = _dual(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)[:, None] @ along_edges
+        along_edges = np.stack(list(sites.table(self.degree, 1)[1:]), axis=-2)
+        slopes = sites.duals.swapaxes(1, 2)[:, None] @ along_edges
         if self.inclusion is None:
             return np.asarray(slopes)
         return np.asarray(slopes @ self.inclusion[sites.simplices, None])
@@ -278,15 +290,8 @@ class Space:
 
         `local` is each facet's number in its simplex.
         """
-        d = self.mesh.dimension
-        points, weights = quadrature(d - 1, 2 * self.degree + 4)
-        roots = np.sqrt(weights)
-        fits = (
-            np.linalg.pinv(self.tabulate(facet_points(d, points))[0] * roots[:, None], 1e-10)
-            * roots
-        )
         result = np.empty((len(local), self.modes, *values.shape[2:]))
-        for number, fit in enumerate(fits):
+        for number, fit in enumerate(_facet_fits(self.mesh.dimension, self.degree)):
             chosen = local == number
             result[chosen] = _apply(fit, values[chosen])
         return result

@@ -53,7 +53,9 @@ class Factors(Pivots):
         masses = np.abs(shifts)[matrix.mesh.links[:, 0]]
         self._room = _DRIFT * np.abs(self._sample)
         # A link that is weak beside its cell's mass matters little.
-        self._room[2 * len(shifts) :] += np.tile(_DRIFT / 4 * masses, 1 + (matrix.lower is not None))
+        self._room[2 * len(shifts) :] += np.tile(
+            _DRIFT / 4 * masses, 1 + (matrix.lower is not None)
+        )
 
     def _factorise(self, shifts: Floats, eliminate: bool, *_: np.ndarray | None) -> None:
         places = np.empty(len(self._matrix.upper), np.int32)

@@ -76,8 +76,9 @@ class Physics:
         """Fields that are not solved."""
         return {}
 
-    def corrections(self, at: Point) -> Vector:
-        """The values that its correcting fields should have."""
+    def corrections(self, at: Point, before: Point) -> Vector:
+        """The values that its correcting fields should have. Coefficients may be those of `before`,
+        which differs at most by its own last solve, and has them at hand."""
         return {}
 
     def start(self) -> Vector:

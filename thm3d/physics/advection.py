@@ -11,9 +11,11 @@ from thm3d.fem.assembler import Assembler, Data, OnFacets
 from thm3d.fem.kernels import INTERIOR
 from thm3d.fem.matrix import BlockMatrix
 from thm3d.fem.operator import Operator, PointTerms
+from thm3d.fem.space import Sites
 from thm3d.laws.fluids import Water
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, Step
+from thm3d.parallel import anywhere
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.dispersion import dispersion
 from thm3d.physics.inlets import Feeder, Inlet, Spots
@@ -49,6 +51,8 @@ class Advection:
     ) -> None:
         self._domain, self._pores, self.darcy, self.feeders = domain, pores, darcy, feeders
         self._matrix: BlockMatrix | None = None
+        self._made: tuple[Operator, Stream, Operator] | None = None  # the last, with what it is of
+        self._moments = np.zeros(0)  # of that stream
         self._disperses = any(entry.dispersivity for entry in domain.case.materials.values())
 
     def anchors(self, step: Step) -> Ints:
@@ -124,12 +128,35 @@ class Advection:
 
     @latest
     def _entering(self, heat: Conditions, flow: Conditions, p: Floats | None) -> Floats:
-        pores, sites = self._pores, self._domain.boundary.sites
+        pores = self._pores
         if p is None:
             return pores.fluid.carried(flow.given, heat.given)
-        inside = self._domain.space.values(pores.initial.p + p, sites)
+        entering, rows, sites = self._at_rest(heat, flow)
+        if len(rows):
+            inside, entering = (
+                self._domain.space.values(pores.initial.p + p, sites),
+                entering.copy(),
+            )
+            entering[rows] = pores.fluid.carried(inside, heat.given[rows], self._potentials[rows])
+        return entering
+
+    @latest
+    def _at_rest(self, heat: Conditions, flow: Conditions) -> tuple[Floats, Ints, Sites]:
+        """That at the initial pressure, and the facets on which the change from there matters."""
+        domain, facets = self._domain, self._domain.boundary
+        tight = domain.variant.conservative and not domain.variant.cut
+        rows = np.flatnonzero(~flow.held & (flow.admits | (not tight)))
+        inside = domain.space.values(self._pores.initial.p, facets.sites)
         pressure = np.where(flow.held[:, None], flow.given, inside)
-        return pores.fluid.carried(pressure, heat.given, self._potentials)
+        return (
+            self._pores.fluid.carried(pressure, heat.given, self._potentials),
+            rows,
+            facets.sites[rows],
+        )
+
+    @latest
+    def _fitted(self, entering: Floats) -> OnFacets:
+        return self._domain.boundary.fit(entering)
 
     @functools.cached_property
     def _potentials(self) -> Floats:
@@ -141,14 +168,63 @@ class Advection:
         return Assembler(domain.assembler.space, domain.boundary.facets, domain.boundary.sheet)
 
     @latest
-    def operator(self, conduction: Operator, stream: Stream) -> Operator:
-        """Conduction and advection in one matrix, as the smoother needs them."""
+    def operator(self, conduction: Operator, stream: Stream, masses: Floats | float) -> Operator:
+        """Conduction and advection in one matrix, as the smoother needs them.
+
+        It stays that of an earlier stream while the change is small beside that, or beside the `masses`.
+        """
+        domain, made = self._domain, self._made
+        if made and made[0] is conduction and made[1] is stream:
+            return made[2]
+        if domain.slack and not stream.sheet_data:
+            moments = domain.assembler.vector(domain.forms.drift, stream.data, domain.space.zeros())
+            near = (
+                made and made[0] is conduction and self._is_near(stream, made[1], moments, masses)
+            )
+            if made and not anywhere(domain.comm, not near):
+                return made[2]
+            self._moments = moments
+        self._made = conduction, stream, self._assemble(conduction, stream)
+        return self._made[2]
+
+    def _is_near(self, new: Stream, old: Stream, moments: Floats, masses: Floats | float) -> bool:
+        slack, constant = self._domain.slack, self._domain.space.constant
+        moved, sizes = (np.linalg.norm(own, axis=1) for own in (moments - self._moments, moments))
+        if new.cf is not old.cf or len(new.inlets) != len(old.inlets):
+            return False
+        pairs = list(zip(new.inlets, old.inlets, strict=True))
+        if any(spots is not other for (spots, _), (other, _) in pairs):
+            return False
+        values = [(np.maximum(now, 0), np.maximum(then, 0)) for (_, now), (_, then) in pairs]
+        values += (
+            [(new.slope, old.slope)] if new.slope is not None and old.slope is not None else []
+        )
+        return bool(np.all(moved <= slack * (sizes + masses / constant))) and all(
+            np.all(np.abs(now - then) <= slack * then) for now, then in values
+        )
+
+    def is_exact(self, conduction: Operator, stream: Stream) -> bool:
+        """Whether the last operator was made for these."""
+        return bool(self._made and self._made[0] is conduction and self._made[1] is stream)
+
+    def add_residual(self, transport: Transport, carried: Floats, into: Floats) -> None:
+        """Without a matrix, and so without conduction."""
+        domain, stream = self._domain, transport.stream
+        field, entering = domain.assembler.field(carried), self._fitted(transport.entering)
+        data = {**stream.data, "carried": field, "entering": entering}
+        into -= domain.assembler.vector(domain.forms.advection.residual, data, np.zeros_like(into))
+        for inlet in transport.inlets:
+            assert inlet.carried is not None
+            capacities = stream.cf[inlet.spots.cells] * np.maximum(inlet.rates, 0)
+            inlet.spots.add(into, capacities * (inlet.carried - inlet.spots.values(carried)))
+
+    def _assemble(self, conduction: Operator, stream: Stream) -> Operator:
         domain, forms, modes = self._domain, self._domain.forms, self._domain.space.modes
         self._matrix = matrix = self._matrix or BlockMatrix(
             domain.mesh, modes, modes, symmetric=False
         )
         matrix.reset(conduction.matrix)
-        domain.assembler.matrix(forms.advection, stream.data, matrix)
+        domain.assembler.matrix(forms.advection.matrix, stream.data, matrix)
         if stream.sheet_data:
             self._sheet.matrix(forms.crossing.matrix, stream.sheet_data, matrix)
         points = []
@@ -157,7 +233,7 @@ class Advection:
             weights = stream.cf[spots.cells] * slopes * np.maximum(rates, 0)
             points.append(PointTerms(spots.sites, weights[:, None, None]))
             points[-1].add_to(matrix, domain.space)
-        terms = [*conduction.terms, (forms.advection, stream.data)]
+        terms = [*conduction.terms, (forms.advection.matrix, stream.data)]
         return Operator(matrix, terms, points=points, supports=conduction.supports)
 
     def add_load(self, transport: Transport, into: Floats) -> None:
@@ -172,7 +248,7 @@ class Advection:
     @latest
     def _boundary_load(self, stream: Stream, entering: Floats) -> Floats:
         domain, facets = self._domain, self._domain.boundary
-        data = {**stream.data, "entering": facets.fit(entering)}
+        data = {**stream.data, "entering": self._fitted(entering)}
         load = domain.assembler.vector(domain.forms.entering, data, domain.space.zeros())
         if stream.sheet_data:
             data = {**stream.sheet_data, "entering": facets.fit_on_sheet(entering), "carried": None}
@@ -183,7 +259,7 @@ class Advection:
         """Through each boundary facet."""
         domain, facets, stream = self._domain, self._domain.boundary, transport.stream
         field = domain.assembler.field(carried)
-        data = {**stream.data, "carried": field, "entering": facets.fit(transport.entering)}
+        data = {**stream.data, "carried": field, "entering": self._fitted(transport.entering)}
         inflows = domain.assembler.by_facet(domain.forms.carried_in, data)[:, 0]
         if stream.sheet_data:
             entering = facets.fit_on_sheet(transport.entering)

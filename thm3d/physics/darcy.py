@@ -14,6 +14,7 @@ from thm3d.linalg.twolevel import Levels
 from thm3d.model.latest import latest
 from thm3d.model.physics import Sampler
 from thm3d.model.state import Point, Step
+from thm3d.parallel import anywhere
 from thm3d.physics.diffusion import Conductivity, Diffusion
 from thm3d.physics.pores import Pores, WaterState
 from thm3d.problem.boundaries import Boundaries, Conditions
@@ -38,13 +39,22 @@ class Darcy:
         return self._weighed(conditions, water) if water else conditions
 
     @latest
+    def _weighs(self, conditions: Conditions) -> bool:
+        return anywhere(self._domain.comm, conditions.inflow.any() or conditions.exchange.any())
+
+    @latest
     def _weighed(self, conditions: Conditions, water: WaterState) -> Conditions:
+        if not self._weighs(conditions):
+            return conditions
         ratios = water.mean_density_ratios[self._domain.boundary.cells]
         inflow, exchange = conditions.inflow * ratios[:, None], conditions.exchange * ratios
         return replace(conditions, inflow=inflow, exchange=exchange)
 
     def operator(self, at: Point) -> Operator:
         return self.diffusion.operator(self._pores.mobility(at), self._in_amounts(at))
+
+    def approximate(self, at: Point) -> Operator:
+        return self.diffusion.approximate(self._pores.mobility(at), self._in_amounts(at))
 
     def data(self, at: Point) -> Data:
         """For the residual form, at zero. It stays the same object while nothing changes."""
@@ -60,8 +70,8 @@ class Darcy:
         }
 
     def add_residual(self, at: Point, into: Floats) -> None:
-        into += self.diffusion.load(self.data(at))
-        self.operator(at).matrix.multiply(self._pores.excess_pressure(at), into, -1.0)
+        k, excess = self._pores.mobility(at), self._pores.excess_pressure(at)
+        self.diffusion.add_residual(k, self._in_amounts(at), self.data(at), excess, into)
 
     @latest
     def inflows(self, at: Point) -> Floats:

@@ -20,7 +20,7 @@ from thm3d.parallel import anywhere
 from thm3d.physics.nullmodes import SINGULAR_SHIFT
 from thm3d.problem.boundaries import Conditions
 from thm3d.problem.domain import Domain
-from thm3d.problem.library import DiffusionForms
+from thm3d.problem.library import Pair
 
 # Of the slowest mode's stiffness: for a steady block that wells or inflow alone may hold.
 _UNHELD_SHIFT = 1e-8
@@ -46,6 +46,15 @@ class Conductivity:
     def mean(self) -> Floats:
         return self.in_cells(slice(None))
 
+    def is_near(self, other: "Conductivity", slack: float, constant: float) -> bool:
+        """`constant` is the value of the first mode."""
+        if self.base is not other.base or self.factor is None or other.factor is None:
+            return self.base is other.base and self.factor is other.factor
+        moved = np.abs(self.factor / other.factor - 1)
+        if self.profile is not None and other.profile is not None:
+            moved = moved + constant * np.abs(self.profile - other.profile).sum(axis=1)
+        return bool(np.all(moved <= slack))
+
     def in_cells(self, cells: Ints | slice) -> Floats:
         """The mean over the directions."""
         mean = np.einsum("caa->c", self.base[cells]) / self.base.shape[1]
@@ -65,20 +74,19 @@ def profiled(base: Floats, values: Floats, rule: Rule) -> Conductivity:
     return Conductivity(base, factor, field[:, :lower] / factor[:, None], means)
 
 
-def conduction_forms(domain: Domain) -> DiffusionForms:
+def conduction_forms(domain: Domain) -> Pair:
     shaped = domain.space.degree > 1 and rock_state(domain.case, "heat")
     return domain.forms.profiled_conduction if shaped else domain.forms.conduction
 
 
 class Diffusion:
-    def __init__(
-        self, domain: Domain, levels: Levels, forms: DiffusionForms, key: str | None = None
-    ) -> None:
+    def __init__(self, domain: Domain, levels: Levels, forms: Pair, key: str | None = None) -> None:
         """If it is that of the field with this key, faults with a field of their own cut it."""
         self._domain, self._levels, self._forms, self._key = domain, levels, forms, key
         self._wet = domain.faults.wet if domain.faults and key else None
         self._matrix: BlockMatrix | None = None
         self._cycle: Cycle | Faulted | None = None
+        self._made: tuple[Conductivity, Conditions, Operator] | None = None
 
     @latest
     def _held(self, base: Floats, held: Bools) -> Data:
@@ -102,17 +110,51 @@ class Diffusion:
     def data(self, k: Conductivity, conditions: Conditions, datum: Floats | float) -> Data:
         """For the residual form, whose solution is counted from the datum."""
         fit = self._domain.boundary.fit
-        inflow = conditions.inflow + conditions.exchange[:, None] * (conditions.ambient - datum)
+        inflow = conditions.inflow
+        if conditions.exchange.any():
+            inflow = inflow + conditions.exchange[:, None] * (conditions.ambient - datum)
         return {
             **self.coefficients(k, conditions.held, conditions.exchange),
-            "given": fit(conditions.given - datum),
-            "inflow": fit(inflow),
+            "given": self._given(conditions.given, datum),
+            "inflow": fit(inflow) if inflow.any() else None,
             "value": None,
         }
 
+    @latest
+    def _given(self, given: Floats, datum: Floats | float) -> OnFacets:
+        return self._domain.boundary.fit(given - datum)
+
     def operator(self, k: Conductivity, conditions: Conditions) -> Operator:
         coefficients = self.coefficients(k, conditions.held, conditions.exchange)
-        return self._assemble(coefficients, conditions.held)
+        self._made = k, conditions, self._assemble(coefficients, conditions.held)
+        return self._made[2]
+
+    def approximate(self, k: Conductivity, conditions: Conditions) -> Operator:
+        """The last operator, while that is close enough to steer a solver."""
+        if not self._made or not (slack := self._domain.slack):
+            return self.operator(k, conditions)
+        old, before, operator = self._made
+        if k is old and conditions is before:
+            return operator
+        near = before.held is conditions.held and k.is_near(old, slack, self._domain.space.constant)
+        near &= bool(
+            np.all(np.abs(conditions.exchange - before.exchange) <= slack * before.exchange)
+        )
+        return self.operator(k, conditions) if anywhere(self._domain.comm, not near) else operator
+
+    def add_residual(
+        self, k: Conductivity, conditions: Conditions, data: Data, values: Floats, into: Floats
+    ) -> None:
+        """From the matrix if that is up to date, and the loads lie on the boundary alone."""
+        domain, made = self._domain, self._made
+        fresh = made and made[0] is k and made[1].held is conditions.held
+        fresh = fresh and made and made[1].exchange is conditions.exchange
+        if not domain.slack or (fresh and data.get("excess_density") is None):
+            into += self.load(data)
+            self.operator(k, conditions).matrix.multiply(values, into, -1.0)
+        else:
+            data = {**data, "value": domain.assembler.field(values)}
+            into -= domain.assembler.vector(self._forms.residual, data, np.zeros_like(into))
 
     @latest
     def _assemble(self, coefficients: Data, held: Bools) -> Operator:

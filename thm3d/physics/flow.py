@@ -60,7 +60,7 @@ class Flow(Physics):
         transport = Term(
             "p",
             darcy.add_residual,
-            lambda at: {"p": Stencil(darcy.operator(at))},
+            lambda at: {"p": Stencil(darcy.approximate(at))},
             lambda at: [("boundaries", darcy.inflows(at))],
         )
         if self._domain.steady:

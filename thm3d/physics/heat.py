@@ -130,7 +130,9 @@ class Heat(Physics):
     def _operator(self, at: Point) -> Operator:
         conduction, transport = self._conducting(at), self.lagged(at)
         if self.advection and transport:
-            return self.advection.operator(conduction, transport.stream)
+            masses = self._storage_blocks(at)["T"]
+            assert isinstance(masses, Mass)
+            return self.advection.operator(conduction, transport.stream, masses.factors)
         return conduction
 
     def warmth(self, at: Point) -> Floats:
@@ -142,14 +144,18 @@ class Heat(Physics):
     def _add_transport(self, at: Point, into: Floats) -> None:
         values, transport = self.warmth(at), self.lagged(at)
         into += self._conduction.load(self.data(at))
+        operator = self._operator(at)
         if self.advection and transport:
+            if not self.advection.is_exact(conduction := self._conducting(at), transport.stream):
+                conduction.matrix.multiply(values, into, -1.0)
+                return self.advection.add_residual(transport, self._pores.carried(at), into)
             self.advection.add_load(transport, into)
             if (slope := transport.stream.slope) is not None:
                 # The one matrix carries slope × its argument, and conducts that argument too.
                 carried = self._pores.carried(at) / slope[:, None]
-                self._conducting(at).matrix.multiply(carried - values, into)
+                conduction.matrix.multiply(carried - values, into)
                 values = carried
-        self._operator(at).matrix.multiply(values, into, -1.0)
+        operator.matrix.multiply(values, into, -1.0)
 
     @latest
     def _inflows(self, at: Point) -> Floats:
@@ -179,11 +185,11 @@ class Heat(Physics):
             Limiter(self.body, steady=self._domain.steady) if self._pores.initial.limited else None
         )
 
-    def corrections(self, at: Point) -> Vector:
+    def corrections(self, at: Point, before: Point) -> Vector:
         if not self._limiter:
             return {}
         with phase("limiter"):
-            return self._limiter.corrections(at, self.surroundings(at))
+            return self._limiter.corrections(at.fields, before, self.surroundings(before))
 
     def remember(self, at: Point) -> Vector:
         if not self._limiter or not self._domain.transient:

@@ -102,6 +102,7 @@ class Limiter:
         assert change is not None
         return change
 
+    @latest
     def _extremes(self, change: Floats) -> Floats:
         fields = [self._body.initial + change, change][: 1 + self.graded]
         found = (self._space.extremes(field, self._space.degree) for field in fields)
@@ -113,15 +114,17 @@ class Limiter:
         if kept is not None and kept.shape[1] == 2 + 2 * self.graded and not np.isnan(kept).any():
             return kept
         # A new stage may have new cells, and may have gained or lost its gradient.
-        bounds = self._extremes(self._change(state.fields))
+        bounds = self._extremes(self._change(state.fields)).copy()
         if kept is not None:
             shared = bounds[:, : kept.shape[1]]
             np.copyto(shared, own := kept[:, : shared.shape[1]], where=~np.isnan(own))
         return bounds
 
-    def _bounds(self, at: Point, around: Surroundings) -> tuple[Floats, Floats, Floats]:
+    def _bounds(
+        self, fields: Vector, at: Point, around: Surroundings
+    ) -> tuple[Floats, Floats, Floats]:
         """The bounds, the extremes of the heat equation's own solution, and the temperatures that enter."""
-        mesh, body, masks = self._space.mesh, self._body, self._extremes(self._change(at.fields))
+        mesh, body, masks = self._space.mesh, self._body, self._extremes(self._change(fields))
         cells, entering, initial = body.entering(at, around)
         markers, change = self._earlier(at.past.states[0]).copy(), entering - initial
         for column, values in zip(markers.T, (entering, -entering, change, -change), strict=False):
@@ -148,16 +151,17 @@ class Limiter:
 
     def remember(self, at: Point, around: Surroundings) -> Vector:
         """The bounds leave out the slack, which would add up from step to step."""
-        (bounds, masks, _), throttled = self._bounds(at, around), self._throttled(at)
+        (bounds, masks, _), throttled = self._bounds(at.fields, at, around), self._throttled(at)
         memory = self._body.written(BOUNDS, np.minimum(bounds, masks))
         return memory if throttled is None else memory | self._body.written(THROTTLED, throttled)
 
-    def corrections(self, at: Point, around: Surroundings) -> Vector:
-        return self._body.written(CORRECTION, self._correction(at, around))
+    def corrections(self, fields: Vector, at: Point, around: Surroundings) -> Vector:
+        """For the temperature in `fields`. All else comes from the point."""
+        return self._body.written(CORRECTION, self._correction(fields, at, around))
 
-    def _correction(self, at: Point, around: Surroundings) -> Floats:
+    def _correction(self, fields: Vector, at: Point, around: Surroundings) -> Floats:
         space, comm, initial = self._space, self._comm, self._body.initial
-        bounds, masks, entering = self._bounds(at, around)
+        bounds, masks, entering = self._bounds(fields, at, around)
         # The slack never widens the range of the whole model.
         widest = np.maximum(np.minimum(bounds, masks), self._earlier(at.past.states[0]))
         outside = np.max([entering, -entering], axis=1, initial=-np.inf)
@@ -168,16 +172,16 @@ class Limiter:
             bounds += np.tile(throttled, 1 + self.graded)
         if not anywhere(comm, masks > bounds + _NEGLIGIBLE * widest.sum()):
             return space.zeros()
-        T = initial + self._change(at.fields)
+        T = initial + self._change(fields)
         limited = T.copy()
-        limited[:, 0] = self._bounded_means(at, bounds) / space.constant
+        limited[:, 0] = self._bounded_means(fields, at, bounds) / space.constant
         if self.graded:
             limited = initial + space.flattened(limited - initial, -bounds[:, 3], bounds[:, 2])
         return space.flattened(limited, -bounds[:, 1], bounds[:, 0]) - T
 
-    def _bounded_means(self, at: Point, bounds: Floats) -> Floats:
+    def _bounded_means(self, fields: Vector, at: Point, bounds: Floats) -> Floats:
         space, capacities = self._space, self._body.capacities(at)
-        initial, change = space.means(self._body.initial), space.means(self._change(at.fields))
+        initial, change = space.means(self._body.initial), space.means(self._change(fields))
         floor, ceiling = -bounds[:, 1], bounds[:, 0]
         if self.graded:
             floor, ceiling = np.clip(

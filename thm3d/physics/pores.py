@@ -129,7 +129,9 @@ class Pores:
 
     def past(self, past: Past, rock: Rock) -> list[Local]:
         known = self._earlier
-        found = {(own, rock): known.get((own, rock)) or self._then(own, rock) for own in past.states}
+        found = {
+            (own, rock): known.get((own, rock)) or self._then(own, rock) for own in past.states
+        }
         self._earlier = {} if self._domain.large else found
         return [found[own, rock] for own in past.states]
 

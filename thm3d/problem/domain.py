@@ -58,6 +58,10 @@ class Domain:
         phi_degree = method.total_pressure_degree
         if phi_degree is None or "mechanics" not in case.physics:
             phi_degree = method.degree
+        # How far a coefficient may move before its matrix is made again; residuals are always exact.
+        # A tight tolerance takes many sweeps, which an old matrix would slow down.
+        exact = case.solver.stop == "increment" or case.faults
+        self.slack = 0.0 if exact else min(0.1, case.solver.tolerance ** (1 / 3))
         self.large = is_large(case, mesh.global_cell_count, mesh.dimension)
         self.space = Space(mesh, method.degree)
         self.phi_space = self.space if phi_degree == method.degree else Space(mesh, phi_degree)
@@ -85,7 +89,9 @@ class Domain:
 
     def padded(self, vectors: Floats) -> Floats:
         """With three components."""
-        return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])
+        if vectors.shape[-1] == 3:
+            return vectors
+        return np.concatenate([vectors, np.zeros_like(vectors[..., :1])], axis=-1)
 
     def ghosted(self, values: Floats) -> Floats:
         """Cell values with their ghosts'. A value that is the same everywhere is stored once."""

@@ -23,7 +23,7 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class DiffusionForms:
+class Pair:
     matrix: Integrals
     residual: Integrals
 
@@ -42,8 +42,8 @@ class Library:
 
             return Integrals(write, (sources, variant, name, options))
 
-        def pair(name: str, *options: object) -> DiffusionForms:
-            return DiffusionForms(form(name, *options), form(name + "_residual", *options))
+        def pair(name: str, *options: object) -> Pair:
+            return Pair(form(name, *options), form(name + "_residual", *options))
 
         self.conduction = pair("diffusion", False, False)
         self.profiled_conduction = pair("diffusion", True, False)
@@ -51,7 +51,8 @@ class Library:
         self.flow = (
             self.conduction if plain else pair("diffusion", variant.profiled, variant.buoyant)
         )
-        self.advection, self.crossing = form("advection"), pair("crossing")
+        self.advection, self.crossing = pair("advection"), pair("crossing")
+        self.drift = form("drift")
         self.entering, self.carried_in = form("entering"), form("carried_in")
         self.descent, self.stabilisation = form("descent"), form("stabilisation")
         self.elasticity, self.momentum_residual = form("elasticity"), form("momentum_residual")

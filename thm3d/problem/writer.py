@@ -7,7 +7,7 @@ takes the solution as a coefficient: at zero it gives the loads, and tested with
 import functools
 
 import ufl
-from ufl import TestFunction, TrialFunction, dot, dS, ds
+from ufl import TestFunction, TrialFunction, dot, dS, ds, dx, grad
 
 from thm3d.fem.codegen import write
 from thm3d.fem.kernels import INTERIOR, Written
@@ -106,6 +106,16 @@ class Writer:
     def advection(self) -> Written:
         form = advection.advection(self._carrier, self._carried(), TestFunction(self._scalars))
         return self._done(self._unless_cut(form), self._advection_degree)
+
+    def advection_residual(self) -> Written:
+        carried, test = self._scalar("carried"), TestFunction(self._scalars)
+        form = advection.advection(self._carrier, carried, test, self._scalar("entering"))
+        return self._done(self._unless_cut(form), self._advection_degree)
+
+    def drift(self) -> Written:
+        """The velocity's moments in each cell, which tell how far C has changed."""
+        slope = grad(TestFunction(self._scalars))
+        return self._done(dot(self._carrier.velocity, slope) * dx, self._degree)
 
     def entering(self) -> Written:
         """The part of C that the bilinear form leaves out."""

@@ -68,7 +68,11 @@ class Gauge:
     def balanced(self, at: Point, scheme: str, *, may_shift: bool) -> Point | None:
         """None if the budgets do not close, as where little moves beside what is there. It then asks for more."""
         asked, imbalance = self.asked, _worst(shares := self._model.unsolved(at))
-        if may_shift and _BUDGET * asked < imbalance < _SHIFTED and (near := self._shifted(at, shares)):
+        if (
+            may_shift
+            and _BUDGET * asked < imbalance < _SHIFTED
+            and (near := self._shifted(at, shares))
+        ):
             if _worst(self._model.unsolved(near)) <= _BUDGET * asked:
                 return near
         if imbalance > _BUDGET * asked and self.tolerance > _TIGHTEST * asked:
@@ -95,7 +99,11 @@ class Gauge:
         if not np.abs(amounts).max() < _SHIFT:
             return None
         pairs = zip(changes, amounts * sizes, strict=True)
-        moved = {key: at.fields[key] + amount * own for each, amount in pairs for key, own in each.items()}
+        moved = {
+            key: at.fields[key] + amount * own
+            for each, amount in pairs
+            for key, own in each.items()
+        }
         return model.at(at.step, at.past, at.fields | moved)
 
     def measure_noise(

@@ -100,6 +100,7 @@ class Loop:
         self._smooth = not (self._published or self._searched)
         self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
         self._switches = 0  # of regime
+        self._seen: set[Subproblem] = set()
         self._far = False  # the last group that was visited was far from its solution
         self._guides: Vector = {}
         self._softening = Softening(self._model, self._model.at(step, past, fields))
@@ -172,9 +173,11 @@ class Loop:
         if not (self._smooth and guessed and self._settings.scheme == "auto"):
             return
         for each in self._subproblems[1:]:
-            if each.group.names == ("heat",):
+            if each.group.names == ("heat",) and each.first_error > self._gauge.tolerance / _AHEAD:
                 self._visit(each, {}, 1, None)
                 self._errors[each].clear()
+            elif each.group.names == ("heat",):
+                self._fields |= model.owners["T"].corrections(at := self._point(), at)
 
     def _is_unsettled(self) -> bool:
         at = self._point()
@@ -208,12 +211,21 @@ class Loop:
     ) -> float:
         """Solve for one group, unless it is good enough. Returns its relative error before that."""
         before, keys = self._errors[subproblem], subproblem.group.keys
-        subproblem.linearise(self._point(stale))
-        residual = self._residual(self._point(stale), keys)
+        subproblem.linearise(at := self._point(stale))
+        residual, hasty = self._residual(at, keys), None
         estimate = subproblem.estimate(residual)
         errors, polish = self._measure(subproblem, estimate)
         error, iterations = math.hypot(*errors.values()), 0
-        least = _EXACT if self._published else _AHEAD if self._smooth and (number == 1 or (increment and self._far)) else 1
+        if subproblem not in self._seen:
+            self._seen.add(subproblem)
+            subproblem.first_error = error
+        least = (
+            _EXACT
+            if self._published
+            else _AHEAD
+            if self._smooth and (number == 1 or (increment and self._far))
+            else 1
+        )
         self._far = error > self._gauge.tolerance / _AHEAD
         if polish or error > least * self._gauge.tolerance:
             self._check_patience(subproblem, number, error)
@@ -234,10 +246,11 @@ class Loop:
             if outcome.failure and not outcome.reduction < 0.5:
                 cause = f"its linear solver ({self._coupling.linear}) stopped with {outcome.failure} after {iterations} iterations"
                 raise self._failure(subproblem, cause)
-            at = self._point(stale)
             for each in (own for own in self._model.physics if own.name in subproblem.group.names):
                 self._guides |= each.guides(at)
-            start, change = dict(self._fields), self._apply(change)
+            # While heat converges quickly, nothing needs its coefficients before it is corrected.
+            hasty = at if eager and stale is None and subproblem.group.names == ("heat",) else None
+            start, change = dict(self._fields), self._apply(change, watched=not hasty)
             if len(before) > 1 and forces.keys() & change.keys():
                 change = self._search(start, change, forces, stale)
             for key, values in change.items():
@@ -245,7 +258,7 @@ class Loop:
         self._coupling.observe(
             Iteration(self._step, number, str(subproblem.group), iterations, errors)
         )
-        return max(error, self._correct(subproblem, increment, number))
+        return max(error, self._correct(subproblem, increment, number, hasty))
 
     def _residual(self, at: Point, keys: Collection[str]) -> Vector:
         residual = self._model.residual(at, keys)
@@ -272,12 +285,15 @@ class Loop:
         self._stumbles += share < _STUMBLE
         return {key: share * own for key, own in change.items()} if share < 1 else change
 
-    def _apply(self, change: Vector) -> Vector:
+    def _apply(self, change: Vector, *, watched: bool) -> Vector:
         """Add the change, or the part of it that is returned.
 
         Newton's method can jump back and forth across a narrow regime, such as a well at its limit. So
         from the second switch on, a step ends just inside the next regime.
         """
+        if not watched:
+            self._fields |= {key: self._fields[key] + values for key, values in change.items()}
+            return change
         start, first = dict(self._fields), self._model.regime(self._point())
 
         def regime_after(share: float) -> list[str]:
@@ -294,11 +310,14 @@ class Loop:
         regime_after(high)
         return {key: high * values for key, values in change.items()}
 
-    def _correct(self, subproblem: Subproblem, increment: Vector, number: int) -> float:
+    def _correct(
+        self, subproblem: Subproblem, increment: Vector, number: int, before: Point | None = None
+    ) -> float:
         """Bring the group's correcting fields up to date. Returns their relative error before that."""
         model, worst = self._model, 0.0
         for physics in (each for each in model.physics if each.name in subproblem.group.names):
-            for key, values in physics.corrections(self._point()).items():
+            at = self._point()
+            for key, values in physics.corrections(at, before or at).items():
                 change = values - self._fields[key]
                 error = (
                     model.fields[key].space.norm(change)

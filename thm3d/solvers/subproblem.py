@@ -48,7 +48,10 @@ class Subproblem:
         self._restart, self._limit = _KRYLOV[linear]
         self._assembled = self._cycles = None
         self._plain = PlainStep()
-        self.gains: dict[int, float] = {}  # by solve of a step: the share of the error that was left
+        self.first_error = 0.0  # in the last step
+        self.gains: dict[
+            int, float
+        ] = {}  # by solve of a step: the share of the error that was left
         self._partly = False  # a factorisation without the wide blocks stands in for the cycles
         if linear != "fieldsplit":
             preset = presets.DIRECT if linear == "direct" else presets.ILU
