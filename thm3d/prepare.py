@@ -64,6 +64,7 @@ def make_stages(
         yield stages
     finally:
         workspace.close()
+        resources.return_free_memory()
 
 
 @contextmanager

@@ -24,6 +24,7 @@ TOTALS = ("stored", *ACCOUNTS, "moved")
 _RESOLUTION = 1e-6
 # Likewise of its change in the step, for trapped fluid that is heated: its pressure rises, and none moves.
 _CHANGE = 1e-2
+_BESIDE = 1e-3  # a field that has died away counts as this share of what the others imply
 
 
 @dataclass(frozen=True)
@@ -180,12 +181,18 @@ class Model:
         field, spaces = self.fields[row], {key: self.fields[key].space for key in rows}
         size = field.space.norm(at.fields[row])
         size += 0 if field.initial is None else field.space.norm(field.initial)
+        size += _BESIDE * field.scale.follows * self._common(at)
         change = field.space.norm(at.fields[row] - at.past.states[0].fields[row])
         response = self.zeros(rows)
         self.jacobian(at, rows).multiply(self._uniform(rows), response)
         drive = _RESOLUTION * size + _CHANGE * change * bool(at.step.rate)
         sums = [np.abs(space.sums(response[key])).sum() for key, space in spaces.items()]
         return drive * total(mesh.comm, sums)
+
+    @latest
+    def _common(self, at: Point) -> float:
+        norms = self.norms({key: at.fields[key] for key in self.unknowns})
+        return max(self.fields[key].scale.drives * own for key, own in norms.items())
 
     def unsolved(self, at: Point) -> Floats:
         """For each budget, the imbalance that is the solver's doing, as a share of the amount moved."""

@@ -5,6 +5,7 @@ predicted its last step best, so that smooth fields get a high order, and noisy 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thm3d.arrays import Floats
 from thm3d.model.model import Model
@@ -24,7 +25,7 @@ class Predictor:
     def forget(self) -> None:
         self._times: list[float] = []  # newest first
         # By field, Shampine and Gordon's modified divided differences, as (term, number).
-        self._differences: dict[str, Floats] = {}
+        self._differences: dict[str, NDArray[np.float32]] = {}
         self._weights: dict[str, Floats] = {}
         self._proven: set[str] = set()  # their last weights have beaten a straight line
 
@@ -58,7 +59,7 @@ class Predictor:
             self._differences[key] = table[:_TERMS]
         self._times = [newest.time, *self._times[:_TERMS]]
 
-    def _fit(self, key: str, table: Floats) -> None:
+    def _fit(self, key: str, table: NDArray[np.float32]) -> None:
         """The first row is the change that the other rows were to predict."""
         field = self._model.fields[key]
         rows = table * np.repeat(np.sqrt(field.space.weights), np.prod(field.shape[1:]))

@@ -19,7 +19,7 @@ from thm3d.linalg.krylov import Outcome, krylov
 from thm3d.linalg.petsc import Workspace
 from thm3d.model.model import Model
 from thm3d.model.state import Point, Vector
-from thm3d.parallel import total
+from thm3d.parallel import anywhere, total
 from thm3d.resources import can_factorise, return_free_memory
 from thm3d.solvers.schemes import Group
 from thm3d.timing import phase
@@ -98,6 +98,9 @@ class Subproblem:
         """About the error that this residual means."""
         inverse = self._cycles or self._assembled
         assert inverse
+        # As for a physics that nothing drives.
+        if not anywhere(self._workspace.comm, any(own.any() for own in residual.values())):
+            return {key: np.zeros_like(own) for key, own in residual.items()}
         with phase("linear solve"):
             return self._null_space.removed(inverse(residual))
 
