@@ -31,6 +31,7 @@ def size_of(mesh: Mesh) -> resources.Size:
 
 
 def make_mesh(case: Case, comm: Comm, notes: Notes) -> Mesh:
+    resources.free_earlier_runs()
     settings, source = unpack(case)
     for keys, doubt in checks.doubts(settings):
         notes.warn(f"{source.place(keys)}: {doubt}")
@@ -64,7 +65,6 @@ def make_stages(
         yield stages
     finally:
         workspace.close()
-        resources.return_free_memory()
 
 
 @contextmanager

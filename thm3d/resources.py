@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import math
 import os
 import resource
@@ -24,6 +25,8 @@ _PROCESS = 230e6  # Python and the libraries, on each rank
 _MOST_FACTORS = 3e9  # bytes: about a minute of factorising
 _INDEX_LIMIT = 2**31
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+_GARBAGE = 10e6  # bytes that are worth a collection
+_settled: list[int] = []  # the bytes in use after the last one
 _ROOT = Path("/")
 _runs = ContextVar("runs", default=1)
 
@@ -195,6 +198,17 @@ def spare_megabytes(comm: Comm, *, solving: bool = False) -> int:
     used, share, growth = (_resident("VmRSS"), 1.0, 1.3) if solving else (peak_memory(), 0.5, 1.6)
     spare = min(share * used + 100e6, memory_available(comm) / comm.size - growth * used)
     return max(1, int(smallest(comm, spare) / 1e6))
+
+
+def free_earlier_runs() -> None:
+    """A run's parts refer to each other, and Python's collector does not know how large they are."""
+    resident = _resident("VmRSS")
+    if _settled and resident < _settled[0] + _GARBAGE:
+        return
+    if _settled:
+        gc.collect()
+        return_free_memory()
+    _settled[:] = [_resident("VmRSS")]
 
 
 def keep_free_memory() -> None:
