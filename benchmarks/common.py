@@ -47,9 +47,10 @@ def run(
     """
     with tempfile.TemporaryDirectory() as folder:
         place = output or Path(folder)
+        launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
         start = time.perf_counter()
         done = subprocess.run(
-            ["mpirun", "-n", str(ranks), *command(case, overrides), "--output", str(place)],
+            [*launcher, *command(case, overrides), "--output", str(place)],
             capture_output=True,
             text=True,
             check=False,
@@ -87,6 +88,26 @@ def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]
     print(f"\n{title}\n\n| {' | '.join(map(str, header))} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def curves(image: str, x_label: str, panels: Mapping[str, list[tuple[str, float, float]]]) -> None:
+    """Error against time, into the docs. Each panel has its points: the curve's name, seconds and error."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
+
+    figure = Figure((5.5 * len(panels), 4), layout="constrained")
+    for number, (label, points) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(1, len(panels), number, xlabel=x_label, ylabel=label)
+        for name in dict.fromkeys(point[0] for point in points):
+            own = sorted(point[1:] for point in points if point[0] == name)
+            axes.loglog(*zip(*own, strict=True), "o-" if "thm3d" in name else "s--", label=name)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
+        axes.grid(alpha=0.3)
+        axes.legend()
+    figure.savefig(CASES.parent / "docs/images" / image, dpi=90)
 
 
 def shipped(*names: str) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import box, run, table
+from benchmarks.common import box, curves, run, table
 
 PROBES = [(20, 100, 100), (60, 100, 100), (100, 100, 100), (60, 60, 150), (200, 0, 200)]
 Answer = tuple[float, Any, list[float]]  # seconds; (probe, [p, T, ux, uy, uz]); the range of T
@@ -59,12 +59,14 @@ def theirs(python: str, n: int, order: int) -> Answer:
 
 
 def rows(python: str) -> Iterator[list[str]]:
-    converged = ours(16, 2)[1]
+    converged, in_T, in_u = ours(16, 2)[1], [], []
 
     def row(name: str, n: int, answer: Answer) -> list[str]:
         seconds, values, (low, high) = answer
         errors = np.abs(values - converged)
         displacement = errors[:, 2:].max() / np.abs(converged[:, 2:]).max()
+        in_T.append((name, seconds, errors[:, 1].max()))
+        in_u.append((name, seconds, 100 * displacement))
         measures = (
             f"{errors[:, 0].max() / 1e3:.2f}",
             f"{errors[:, 1].max():.2f}",
@@ -86,6 +88,8 @@ def rows(python: str) -> Iterator[list[str]]:
             yield row(
                 f"OpenGeoSys, {('linear', 'quadratic')[order - 1]} u", n, theirs(python, n, order)
             )
+    panels = {"error in the temperature, K": in_T, "error in the displacement, %": in_u}
+    curves("opengeosys.png", "seconds on two cores", panels)
 
 
 if __name__ == "__main__":

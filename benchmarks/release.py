@@ -1,4 +1,9 @@
-"""Today's speed against that of an earlier commit: python -m benchmarks.release COMMIT."""
+"""Today's speed against that of an earlier commit.
+
+    python -m benchmarks.release COMMIT [jobs] [boxes] [CASE.yaml ...]
+
+`jobs` are that commit's doublet and heater, and `boxes` the geothermal box at its four sizes.
+"""
 
 import subprocess
 import sys
@@ -7,43 +12,45 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.common import CASES, PUBLISHED_PENALTY, Summary, box, difference, run, table
+from benchmarks.common import CASES, PUBLISHED_PENALTY, box, difference, run, table
+from benchmarks.geothermal import SIZES
 
-FLOOD = box(16)
-REPEATS = 2
+ENOUGH = 60  # seconds; a shorter pair of runs is made twice
 
 
-def best(*variants: tuple[str, dict[str, Any], Path | None]) -> list[Summary]:
-    """They take turns, so that a slow spell of the machine hits them all."""
-    rounds = [
-        [run(case, overrides, 2, source=source) for case, overrides, source in variants]
-        for _ in range(REPEATS)
+def row(name: str, case: Path, changes: dict[str, Any], ranks: int, earlier: Path) -> list[str]:
+    """The two take turns, so that a slow spell of the machine hits both."""
+    rounds = [[run(str(case), changes, ranks, source=own) for own in (None, earlier)]]
+    if sum(each["wall"] for each in rounds[0]) < ENOUGH:
+        rounds.append([run(str(case), changes, ranks, source=own) for own in (None, earlier)])
+    ours, theirs = pair = [min(runs, key=lambda s: s["wall"]) for runs in zip(*rounds, strict=True)]
+    return [
+        name,
+        f"{theirs['wall'] / ours['wall']:.1f}",
+        " against ".join(f"{each['wall']:.1f}" for each in pair),
+        " against ".join(f"{each['iterations']['coupling']:,}" for each in pair),
+        " against ".join(f"{each['iterations']['linear']:,}" for each in pair),
+        " against ".join(f"{each['peak_memory_bytes'] / 1e9:.1f}" for each in pair),
+        f"{difference(ours, theirs):.0e}",
     ]
-    return [min(runs, key=lambda each: each["time"]) for runs in zip(*rounds, strict=True)]
 
 
-def rows(earlier: Path) -> Iterator[list[str]]:
-    def row(name: str, ours: Summary, theirs: Summary) -> list[str]:
-        pair = ours, theirs
-        return [
-            name,
-            f"{ours['time'] / theirs['time']:.2f}",
-            " against ".join(f"{each['time']:.1f}" for each in pair),
-            " against ".join(str(each["iterations"]["linear"]) for each in pair),
-            f"{difference(ours, theirs):.0e}",
-        ]
-
-    sources = None, earlier
-    yield row("geothermal box", *best(*(("geothermal_box", PUBLISHED_PENALTY, s) for s in sources)))
-    subset = "flood", FLOOD | {"physics": ["flow", "heat"]}, None
-    ours, theirs, fewer = best(*(("flood", FLOOD, s) for s in sources), subset)
-    yield row("flood", ours, theirs)
-    yield row("flood: flow and heat, against today's with all three", fewer, ours)
+def rows(earlier: Path, wanted: list[str]) -> Iterator[list[str]]:
+    files = [Path(name).resolve() for name in wanted if name.endswith(".yaml")]
+    files += [earlier / "cases" / name for name in ("doublet", "heater") if "jobs" in wanted]
+    for file in files:
+        yield row(file.stem, file, {}, 1, earlier)
+    for n in SIZES if "boxes" in wanted else ():
+        changes = box(n) | PUBLISHED_PENALTY | {"output": {"fields": [], "checkpoint": False}}
+        yield row(f"box, {12 * n**3:,} cells", CASES / "geothermal_box", changes, 2, earlier)
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        raise SystemExit(__doc__)
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", sys.argv[1]], cwd=CASES.parent)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        header = ["work", "share of the time", "seconds", "linear iterations", "norms differ by"]
-        table(f"Against {sys.argv[1]}, on two ranks", header, rows(Path(folder)))
+        header = ["work", "times as fast", "seconds", "sweeps", "linear iterations", "GB"]
+        found = rows(Path(folder), sys.argv[2:] or ["jobs", "boxes"])
+        table(f"Against {sys.argv[1]}", [*header, "norms differ by"], found)

@@ -1,11 +1,16 @@
 """Linear iterations for one step of the flood, as the mesh, the machine and the rock change.
 
 The count is of outermost Krylov iterations under FHM, over all Picard steps, at the default tolerance.
+The doublets, of site.yaml, take the default scheme.
 """
 
 import sys
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from benchmarks.common import box, run, table
 
@@ -49,6 +54,43 @@ def polytopes(n: int, kind: str) -> dict[str, Any]:
     return box(n) | {"mesh.agglomerate": 12}
 
 
+def site(shape: str, aspect: float, dip: float) -> dict[str, Any]:
+    """A doublet in cells that are 200 m wide, and `aspect` times as wide as thick near the wells."""
+    return {"site": (shape, aspect, dip)}
+
+
+def on_site(folder: str, shape: str, aspect: float, dip: float) -> dict[str, Any]:
+    import pyvista
+
+    thin = np.full(9, 200 / aspect)
+    depths = np.cumsum([0, 900, 400, 150, *thin, 150, 400])
+    levels = depths[6:8].mean() - depths[::-1]  # above the aquifer's middle
+    x, y, z = np.meshgrid(*[np.linspace(-2000, 2000, 21)] * 2, levels, indexing="ij")
+    east, north = 6e5 + 0.8 * x - 0.6 * y, 5.76e6 + 0.6 * x + 0.8 * y
+    grid = pyvista.StructuredGrid(east, north, z - 3000 + np.tan(np.radians(dip)) * x)
+    grid.point_data["above"] = z.ravel("F")
+    grid = grid.point_data_to_cell_data().cast_to_unstructured_grid()
+    if shape == "prisms":
+        wedges = grid.cells.reshape(-1, 9)[:, 1:][:, [0, 2, 1, 4, 6, 5, 0, 3, 2, 4, 7, 6]]
+        above = np.repeat(grid["above"], 2)
+        grid = pyvista.UnstructuredGrid(
+            {pyvista.CellType.WEDGE: wedges.reshape(-1, 6)}, grid.points
+        )
+        grid["above"] = above
+    half = 1.5 * thin[0]
+    grid.cell_data["MaterialIDs"] = (np.abs(grid.cell_data.pop("above")) < half).astype(np.int32)
+    grid.save(file := Path(folder, "site.vtu"))
+    changes: dict[str, Any] = {"mesh": {"file": str(file)}}
+    for name, along in (("injector", -510), ("producer", 510)):
+        place, middle = (
+            [6e5 + 0.8 * along - 18, 5.76e6 + 0.6 * along + 24],
+            -3000 + np.tan(np.radians(dip)) * along,
+        )
+        changes[f"wells.{name}.path"] = [[*place, middle + half], [*place, middle - half]]
+    # The aquifer's transmissivity stays the same.
+    return changes | {"materials.aquifer.permeability": 1e-11 / half}
+
+
 VARIANTS: dict[str, list[Variant]] = {
     "cells": [(f"{12 * n**3:,}", box(n)) for n in (8, 16, 24)],
     "ranks": [(str(n), box(16) | {"ranks": n}) for n in (1, 2, 4, 8)],
@@ -71,26 +113,42 @@ VARIANTS: dict[str, list[Variant]] = {
     "contrast of stiffness in layers": [(str(n), stiff_layers(n)) for n in (1, 30, 1000)],
     "Voronoi cells": [(f"{2 * n**3:,}", polytopes(n, "voronoi")) for n in (6, 10, 14)],
     "agglomerates": [(f"{n**3:,}", polytopes(n, "agglomerate")) for n in (8, 16, 24)],
+    **{
+        f"doublet on {shape}: width / thickness": [
+            (str(n), site(shape, n, 10)) for n in (3, 10, 30, 100)
+        ]
+        for shape in ("prisms", "hexahedra")
+    },
+    **{
+        f"doublet on {shape}: dip": [(f"{n}°", site(shape, 10, n)) for n in (0, 10, 30)]
+        for shape in ("prisms", "hexahedra")
+    },
 }
 
 
+def iterations(changes: dict[str, Any]) -> dict[str, int]:
+    shared = step(YEAR) | {
+        "solver": {"scheme": "FHM", "linear": "fieldsplit"},
+        "output": {"fields": []},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        if "site" in changes:
+            case, changes = str(Path(__file__).with_name("site")), on_site(folder, *changes["site"])
+        else:
+            case, changes = "flood", box(8) | shared | changes
+        found: dict[str, int] = run(case, changes, changes.pop("ranks", 2))["iterations"]
+    return found
+
+
 def rows(wanted: list[str]) -> Iterator[list[str]]:
-    base = (
-        box(8)
-        | step(YEAR)
-        | {"solver": {"scheme": "FHM", "linear": "fieldsplit"}, "output": {"fields": []}}
-    )
     for name, variants in VARIANTS.items():
         if not wanted or name.startswith(tuple(wanted)):
-            counts = []
-            for _, changes in variants:
-                overrides = base | changes
-                counts.append(
-                    run("flood", overrides, overrides.pop("ranks", 2))["iterations"]["linear"]
-                )
+            found = [iterations(changes) for _, changes in variants]
+            counts = [each["linear"] for each in found]
             yield [
                 name,
                 "; ".join(label for label, _ in variants),
+                "; ".join(str(each["coupling"]) for each in found),
                 "; ".join(map(str, counts)),
                 f"{max(counts) / min(counts):.1f}",
             ]
@@ -98,5 +156,7 @@ def rows(wanted: list[str]) -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     table(
-        "Linear iterations", ["varied", "values", "iterations", "most / fewest"], rows(sys.argv[1:])
+        "Linear iterations",
+        ["varied", "values", "sweeps", "iterations", "most / fewest"],
+        rows(sys.argv[1:]),
     )

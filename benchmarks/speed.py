@@ -26,6 +26,7 @@ from benchmarks.common import (
 )
 from benchmarks.robustness import YEAR, polytopes, step
 
+COLUMN = str(Path(__file__).with_name("terzaghi"))
 Rows = Iterator[list[str]]
 MESH_SCRIPT = """
 import sys, time, thm3d
@@ -154,7 +155,37 @@ def start() -> Rows:
     ]
 
 
-MEASUREMENTS = {each.__name__: each for each in (ilu, ranks, polygons, memory, meshes, start)}
+def small() -> Rows:
+    found = []
+    for output in ({"fields": []}, {}):
+        one, many = (
+            min(run(COLUMN, {"time.end": 0.02 * n, "output": output})["wall"] for _ in range(5))
+            for n in (1, 501)
+        )
+        found.append((one, 2 * (many - one)))
+    yield [
+        "Terzaghi's column on 102 cells: the whole command for one step, best of five",
+        f"{found[1][0]:.2f} s",
+    ]
+    yield [
+        "each further step; with all fields written each time",
+        f"{found[0][1]:.1f} ms; {found[1][1]:.1f} ms",
+    ]
+
+
+def subset() -> Rows:
+    whole, fewer = (
+        best_of(2, "flood", box(16) | own, 2) for own in ({}, {"physics": ["flow", "heat"]})
+    )
+    yield [
+        "the flood on 49,152 cells, two ranks: flow and heat, against all three",
+        f"{fewer['time'] / whole['time']:.2f} of the time: {fewer['time']:.1f} s against {whole['time']:.1f} s",
+    ]
+
+
+MEASUREMENTS = {
+    each.__name__: each for each in (small, start, subset, ilu, ranks, polygons, memory, meshes)
+}
 
 if __name__ == "__main__":
     table(
