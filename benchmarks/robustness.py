@@ -67,7 +67,9 @@ def on_site(folder: str, shape: str, aspect: float, dip: float) -> dict[str, Any
     levels = depths[6:8].mean() - depths[::-1]  # above the aquifer's middle
     x, y, z = np.meshgrid(*[np.linspace(-2000, 2000, 21)] * 2, levels, indexing="ij")
     east, north = 6e5 + 0.8 * x - 0.6 * y, 5.76e6 + 0.6 * x + 0.8 * y
-    grid = pyvista.StructuredGrid(east, north, z - 3000 + np.tan(np.radians(dip)) * x)
+    heights = z - 3000 + np.tan(np.radians(dip)) * x
+    heights[..., -1] = 0  # the ground
+    grid = pyvista.StructuredGrid(east, north, heights)
     grid.point_data["above"] = z.ravel("F")
     grid = grid.point_data_to_cell_data().cast_to_unstructured_grid()
     if shape == "prisms":

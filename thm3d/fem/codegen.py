@@ -12,7 +12,7 @@ from ufl.algorithms.apply_derivatives import apply_derivatives
 from thm3d.arrays import Floats
 from thm3d.fem.integrand import Integrand, Linear, Scalar, Value
 from thm3d.fem.kernels import BOUNDARY, CELLS, INTERIOR, Written
-from thm3d.fem.space import facet_points, legendre, quadrature
+from thm3d.fem.reference import facet_points, legendre, quadrature
 from thm3d.fem.symbols import Symbols
 from thm3d.forms.facets import Expr, Form
 

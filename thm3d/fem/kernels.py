@@ -14,7 +14,7 @@ from thm3d.compiler import Routines
 from thm3d.timing import phase
 
 CELLS, BOUNDARY, INTERIOR = "cell", "exterior_facet", "interior_facet"
-_WRITERS = "codegen.py", "integrand.py", "kernel.c", "space.py", "symbols.py"
+_WRITERS = "codegen.py", "integrand.py", "kernel.c", "reference.py", "symbols.py"
 
 
 class Written(TypedDict):

@@ -7,7 +7,8 @@ import numpy as np
 
 from thm3d.arrays import Floats, chunks, sum_by
 from thm3d.fem.assembler import OnFacets
-from thm3d.fem.space import Sites, Space, covariances, facet_points, quadrature
+from thm3d.fem.reference import facet_points, quadrature
+from thm3d.fem.space import Sites, Space, covariances
 from thm3d.mesh.geometry import longest_edges
 from thm3d.mesh.mesh import Facets, Mesh
 

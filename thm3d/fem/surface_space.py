@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from thm3d.arrays import Floats, Ints
-from thm3d.fem.space import Sites, Space, facet_points, lattice, quadrature, scaled_within
+from thm3d.fem.reference import facet_points, lattice, quadrature
+from thm3d.fem.space import Sites, Space, scaled_within
 from thm3d.fem.sparse import Matrix, Subset, blocks
 from thm3d.mesh.surface import Surface
 from thm3d.parallel import total

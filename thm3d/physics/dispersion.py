@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from thm3d.arrays import Floats
-from thm3d.fem.space import quadrature
+from thm3d.fem.reference import quadrature
 from thm3d.model.state import Point
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.diffusion import Conductivity

@@ -8,7 +8,8 @@ from thm3d.case.following import fluid_formulas, rock_state
 from thm3d.case.settings import Time
 from thm3d.case.values import Value
 from thm3d.errors import ConvergenceError, InputError
-from thm3d.fem.space import Rule, Sites, lattice
+from thm3d.fem.reference import lattice
+from thm3d.fem.space import Rule, Sites
 from thm3d.laws.fluids import Fluid
 from thm3d.linalg.krylov import solve_field
 from thm3d.linalg.twolevel import Cycle, Levels

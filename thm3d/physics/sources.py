@@ -8,7 +8,8 @@ import numpy as np
 from thm3d.arrays import Bools, Floats, Ints
 from thm3d.case.schema import LocalSource
 from thm3d.case.values import Value
-from thm3d.fem.space import Rule, Sites, quadrature
+from thm3d.fem.reference import quadrature
+from thm3d.fem.space import Rule, Sites
 from thm3d.fem.surface_points import SurfaceSpots
 from thm3d.model.latest import latest
 from thm3d.model.physics import Gains, Physics, Term

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, find_rows
-from thm3d.fem.space import lattice
+from thm3d.fem.reference import lattice
 from thm3d.mesh.geometry import signed_volumes
 from thm3d.model.model import Snapshot
 from thm3d.model.physics import Output

@@ -18,13 +18,12 @@ from thm3d.solvers.accuracy import Accuracy
 from thm3d.solvers.anderson import Anderson
 from thm3d.solvers.gauge import Gauge, NotFinite
 from thm3d.solvers.increments import line_search
+from thm3d.solvers.pace import Pace
 from thm3d.solvers.softening import Softening
 from thm3d.solvers.subproblem import Subproblem
 
-_AIM = 0.3  # of the allowed error: a last solve leaves room for what the other groups then undo
-_EXACT = 1e-3  # likewise, under the published stop, which assumes exact solves
+_EXACT = 1e-3  # of the allowed error: the aim under the published stop, which assumes exact solves
 _AHEAD = 0.1  # likewise: the least error that is solved for, if another sweep is due anyway
-_DEEPEST = 1e-4  # the most that one solve is asked to gain
 _BRISK = 0.3  # a sweep that leaves less of the error than this is better off without mixing
 _POLISH = 1e-5  # of a solve at the level of rounding, whose noise hides errors that others feel
 _DEPTH = 10  # of Anderson's history
@@ -71,9 +70,7 @@ class Course(Protocol):
 class Loop:
     """Sweeps over the groups until none of them needs solving."""
 
-    # Inexact Newton, after Eisenstat and Walker: a solve gains ten times what the last sweep did, and at
-    # least the second factor. The first solve knows nothing yet, and gains the first.
-    reductions = 1e-2, 5e-2
+    reductions = 1e-2, 5e-2  # of a first solve, and of the loosest
 
     def __init__(
         self,
@@ -98,7 +95,8 @@ class Loop:
         self._published = self._settings.stop == "increment"
         # Otherwise a solve must be as good as it says, or laws have kinks that a rough step may cross.
         self._smooth = not (self._published or self._searched)
-        self._errors: dict[Subproblem, list[float]] = {each: [] for each in subproblems}
+        for each in subproblems:
+            each.pace.errors.clear()
         self._switches = 0  # of regime
         self._seen: set[Subproblem] = set()
         self._far = False  # the last group that was visited was far from its solution
@@ -119,7 +117,7 @@ class Loop:
         # A field that does not yet meet this step's conditions is no use to those that lag it.
         early = any(turn[key] <= turn[read] for key in turn for read in model.owners[key].lags)
         anderson, worst = self._anderson(), list[float]()
-        self._lead_with_heat()
+        self._lead_with_limited()
         for number in itertools.count(1):
             increment: Vector = {}
             course = self._switches, len(self._gauge.noise)
@@ -166,18 +164,25 @@ class Loop:
                 anderson.mix(self._fields, increment, self._gauge.allowed, idle=brisk)
         raise AssertionError
 
-    def _lead_with_heat(self) -> None:
-        """The limiter's correction is too rough to extrapolate, and the other fields feel it at once."""
+    def _lead_with_limited(self) -> None:
+        """A limiter's correction is too rough to extrapolate, and the other fields feel it at once."""
         model, fields, last = self._model, self._fields, self._past.states[0].fields
         guessed = any(fields[key] is not last[key] for key in model.unknowns)
         if not (self._smooth and guessed and self._settings.scheme == "auto"):
             return
-        for each in self._subproblems[1:]:
-            if each.group.names == ("heat",) and each.first_error > self._gauge.tolerance / _AHEAD:
+        for each in (own for own in self._subproblems[1:] if own.group.limited):
+            if each.pace.first > self._gauge.tolerance / _AHEAD:
                 self._visit(each, {}, 1, None)
-                self._errors[each].clear()
-            elif each.group.names == ("heat",):
-                self._fields |= model.owners["T"].corrections(at := self._point(), at)
+                each.pace.errors.clear()
+            else:
+                fields |= self._corrections(each, None)
+
+    def _corrections(self, subproblem: Subproblem, before: Point | None) -> Vector:
+        at, names = self._point(), subproblem.group.names
+        found = (
+            own.corrections(at, before or at) for own in self._model.physics if own.name in names
+        )
+        return {key: values for each in found for key, values in each.items()}
 
     def _is_unsettled(self) -> bool:
         at = self._point()
@@ -191,8 +196,8 @@ class Loop:
         if softening.ran_away and not coupling.runaway:
             coupling.runaway = self._model.instability(at)
         self._excused = min(number, _EXCUSED * self._settings.max_iterations)
-        for errors in self._errors.values():
-            errors.clear()
+        for each in self._subproblems:
+            each.pace.errors.clear()
 
     def _finish(self) -> Point:
         self._fields |= self._model.null_space(self._point()).removed(self._fields)
@@ -210,7 +215,7 @@ class Loop:
         stale: Mapping[Any, Any] | None,
     ) -> float:
         """Solve for one group, unless it is good enough. Returns its relative error before that."""
-        before, keys = self._errors[subproblem], subproblem.group.keys
+        pace, keys = subproblem.pace, subproblem.group.keys
         subproblem.linearise(at := self._point(stale))
         residual, hasty = self._residual(at, keys), None
         estimate = subproblem.estimate(residual)
@@ -218,22 +223,13 @@ class Loop:
         error, iterations = math.hypot(*errors.values()), 0
         if subproblem not in self._seen:
             self._seen.add(subproblem)
-            subproblem.first_error = error
-        least = (
-            _EXACT
-            if self._published
-            else _AHEAD
-            if self._smooth and (number == 1 or (increment and self._far))
-            else 1
-        )
-        self._far = error > self._gauge.tolerance / _AHEAD
-        if polish or error > least * self._gauge.tolerance:
+            pace.first = error
+        if self._is_due(error, number, increment) or polish:
             self._check_patience(subproblem, number, error)
-            reduction = _POLISH if polish else self._reduction(subproblem, error, before)
-            before.append(error)
+            reduction = _POLISH if polish else self._reduction(pace, error)
+            pace.errors.append(error)
             forces = {key: residual[key] for key in self._searched & residual.keys()}
-            swift = len(before) < 2 or error < before[-2] / 2
-            eager = self._smooth and swift and not (polish or self._guides)
+            eager = self._smooth and pace.swift and not (polish or self._guides)
             change, outcome = subproblem.solve(
                 residual, estimate, self._gauge.allowed, reduction, brief=self._brief, eager=eager
             )
@@ -248,10 +244,10 @@ class Loop:
                 raise self._failure(subproblem, cause)
             for each in (own for own in self._model.physics if own.name in subproblem.group.names):
                 self._guides |= each.guides(at)
-            # While heat converges quickly, nothing needs its coefficients before it is corrected.
-            hasty = at if eager and stale is None and subproblem.group.names == ("heat",) else None
+            # Until it is corrected, nothing needs the coefficients of a field that converges quickly.
+            hasty = at if eager and stale is None and subproblem.group.limited else None
             start, change = dict(self._fields), self._apply(change, watched=not hasty)
-            if len(before) > 1 and forces.keys() & change.keys():
+            if len(pace.errors) > 1 and forces.keys() & change.keys():
                 change = self._search(start, change, forces, stale)
             for key, values in change.items():
                 increment[key] = increment[key] + values if key in increment else values
@@ -311,23 +307,17 @@ class Loop:
         return {key: high * values for key, values in change.items()}
 
     def _correct(
-        self, subproblem: Subproblem, increment: Vector, number: int, before: Point | None = None
+        self, subproblem: Subproblem, increment: Vector, number: int, before: Point | None
     ) -> float:
         """Bring the group's correcting fields up to date. Returns their relative error before that."""
-        model, worst = self._model, 0.0
-        for physics in (each for each in model.physics if each.name in subproblem.group.names):
-            at = self._point()
-            for key, values in physics.corrections(at, before or at).items():
-                change = values - self._fields[key]
-                error = (
-                    model.fields[key].space.norm(change)
-                    / self._gauge.allowed[key]
-                    * self._gauge.tolerance
-                )
-                if error > self._gauge.tolerance:
-                    self._check_patience(subproblem, number, error)
-                    self._fields[key], increment[key] = values, change
-                worst = max(worst, error)
+        gauge, worst = self._gauge, 0.0
+        for key, values in self._corrections(subproblem, before).items():
+            change = values - self._fields[key]
+            share = self._model.fields[key].space.norm(change) / gauge.allowed[key]
+            if share > 1:
+                self._check_patience(subproblem, number, share * gauge.tolerance)
+                self._fields[key], increment[key] = values, change
+            worst = max(worst, share * gauge.tolerance)
         return worst
 
     def _check_patience(self, subproblem: Subproblem, number: int, error: float) -> None:
@@ -337,7 +327,7 @@ class Loop:
 
     def _measure(self, subproblem: Subproblem, estimate: Vector) -> tuple[dict[str, float], bool]:
         """Each field's error, and whether rounding has just been found to limit one."""
-        gauge, before, at = self._gauge, self._errors[subproblem], self._point()
+        gauge, before, at = self._gauge, subproblem.pace.errors, self._point()
         try:
             errors = gauge.relative(at, estimate)
         except NotFinite as cause:
@@ -350,22 +340,18 @@ class Loop:
             errors = gauge.relative(at, estimate)
         return errors, len(gauge.noise) > noisy
 
-    def _reduction(self, subproblem: Subproblem, error: float, before: list[float]) -> float:
-        """What to ask of a solve, after this group's earlier errors."""
-        (first, loosest), tolerance = self.reductions, self._gauge.tolerance
+    def _is_due(self, error: float, number: int, increment: Vector) -> bool:
+        """Whether to solve. While another sweep follows anyway, a small error is cheap to remove."""
+        share = error / self._gauge.tolerance
+        ahead = self._smooth and (number == 1 or (increment and self._far))
+        self._far = share > 1 / _AHEAD
+        return share > (_EXACT if self._published else _AHEAD if ahead else 1)
+
+    def _reduction(self, pace: Pace, error: float) -> float:
+        tolerance = self._gauge.tolerance
         if self._published:
             return _EXACT * tolerance / error
-        enough = _AIM * tolerance / error
-        wanted = min(loosest, 0.1 * error / before[-1]) if before else first
-        if not self._smooth:
-            return max(wanted, enough)
-        # What this sweep gained in the last step tells best how much of a solve the next one undoes.
-        gains, number = subproblem.gains, len(before)
-        if before:
-            gains[number - 1] = error / before[-1]
-        if number in gains:
-            wanted = min(loosest, max(_AIM * gains[number], _DEEPEST))
-        return max(wanted, min(enough, 0.1))
+        return pace.reduction(error, tolerance, self.reductions, learns=self._smooth)
 
     def _balanced(self) -> Point | None:
         """The solution, unless its budgets ask for more sweeps."""

@@ -30,6 +30,7 @@ class Group:
 
     names: tuple[str, ...]
     keys: tuple[str, ...]
+    limited: bool = False  # it is one physics, whose fields are corrected after each solve
 
     def __str__(self) -> str:
         return " and ".join(self.names)
@@ -44,7 +45,8 @@ def groups(model: Model, scheme: str) -> list[Group]:
     found = [(names, [k for name in names for k in keys[name]]) for names in shrunk if names]
     for names, own in found:
         own += [k for k in model.unknowns if model.fields[k].joins in names and k not in own]
-    return [Group(names, tuple(own)) for names, own in found]
+    limited = [(model.owners[key].name,) for key, field in model.fields.items() if field.corrects]
+    return [Group(names, tuple(own), names in limited) for names, own in found]
 
 
 def has_films(mesh: Mesh) -> bool:

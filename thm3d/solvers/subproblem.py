@@ -21,6 +21,7 @@ from thm3d.model.model import Model
 from thm3d.model.state import Point, Vector
 from thm3d.parallel import anywhere, total
 from thm3d.resources import can_factorise, return_free_memory
+from thm3d.solvers.pace import Pace
 from thm3d.solvers.schemes import Group
 from thm3d.timing import phase
 
@@ -47,11 +48,7 @@ class Subproblem:
         self._short = workspace.large and linear == "fieldsplit" and not self._chosen_ksp
         self._restart, self._limit = _KRYLOV[linear]
         self._assembled = self._cycles = None
-        self._plain = PlainStep()
-        self.first_error = 0.0  # in the last step
-        self.gains: dict[
-            int, float
-        ] = {}  # by solve of a step: the share of the error that was left
+        self._plain, self.pace = PlainStep(), Pace()
         self._partly = False  # a factorisation without the wide blocks stands in for the cycles
         if linear != "fieldsplit":
             preset = presets.DIRECT if linear == "direct" else presets.ILU

@@ -5,7 +5,8 @@ from scipy import sparse
 
 from thm3d.arrays import Bools, Floats, Ints, point_text
 from thm3d.case.yamlfile import Keys
-from thm3d.fem.space import Sites, covariances, quadrature
+from thm3d.fem.reference import quadrature
+from thm3d.fem.space import Sites, covariances
 from thm3d.parallel import reduce, total
 from thm3d.physics.boreholes.layout import SHORTEST, Layout, in_space
 from thm3d.problem.domain import Domain

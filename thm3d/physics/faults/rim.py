@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, find_rows, sum_by
-from thm3d.fem.space import facet_points, quadrature
+from thm3d.fem.reference import facet_points, quadrature
 from thm3d.fem.surface_space import SurfaceSpace
 from thm3d.mesh.geometry import facet_corners
 from thm3d.parallel import reduce

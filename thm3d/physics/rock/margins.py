@@ -8,7 +8,8 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.case.settings import ROCK_FIELDS
-from thm3d.fem.space import Sites, lattice
+from thm3d.fem.reference import lattice
+from thm3d.fem.space import Sites
 from thm3d.laws import mandel
 from thm3d.laws.margins import margins, principal
 from thm3d.laws.solid import PLASTIC
