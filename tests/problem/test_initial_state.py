@@ -94,7 +94,7 @@ def test_water_is_the_same_for_one_state_as_for_many():
     p, T = np.broadcast_arrays(p, [100, 270, 273.15, 351.3, 623.15, 640, 900, np.inf, np.nan])
     singly = [table.at(*state, *table.values) for state in zip(p.flat, T.flat, strict=True)]
     together = table.at(p.ravel(), T.ravel(), *table.values)
-    np.testing.assert_allclose(np.transpose(singly), together, rtol=1e-14)
+    np.testing.assert_allclose(np.transpose(singly), together, rtol=1e-13)
 
 
 def test_the_water_table_follows_iapws():

@@ -205,14 +205,20 @@ class Model:
             left[budget.name] += total(self.mesh.comm, budget.unsolved(at, residual))
         return np.array([own / (rates[name][-1] or 1) for name, own in left.items()])
 
-    def uniform_responses(self, at: Point) -> tuple[list[Vector], Floats]:
-        """For each budget a uniform change in its fields, of norm 1, and what each takes off `unsolved`."""
+    def uniform_responses(self, at: Point) -> tuple[list[Vector], Floats, Floats]:
+        """For each budget a uniform change in its fields, of norm 1, and what each takes off `unsolved`:
+        in all, and by storage alone."""
         rows = [budget.row for budget in self._budgets]
         changes = [self._uniform(self.family(budget.row)) for budget in self.budgets]
-        jacobian, responses = self.jacobian(at, rows), [self.zeros(rows) for _ in changes]
-        for change, response in zip(changes, responses, strict=True):
-            jacobian.multiply(change, response)
-        return changes, np.column_stack([self._shares(at, own) for own in responses])
+
+        def responses(jacobian: Jacobian) -> Floats:
+            products = [self.zeros(rows) for _ in changes]
+            for change, product in zip(changes, products, strict=True):
+                jacobian.multiply(change, product)
+            return np.column_stack([self._shares(at, own) for own in products])
+
+        whole = self.jacobian(at, rows)
+        return changes, responses(whole), responses(Jacobian(whole.masses))
 
     def _uniform(self, keys: Iterable[str]) -> Vector:
         return {key: self.fields[key].space.uniform(self.mesh.volume**-0.5) for key in keys}

@@ -14,8 +14,8 @@ from thm3d.solvers.subproblem import Subproblem
 
 _BUDGET = 5  # times the tolerance: the imbalance allowed
 _TIGHTEST = 1e-3  # likewise: the most that is asked for to get there
-# A uniform change of at most this share of the allowed error may take up an imbalance below the second.
-_SHIFT, _SHIFTED = 0.3, 3e-4
+_SHIFTED, _COARSE = 100, 1e-3  # likewise, and at most: the imbalance that storage may take up
+_SHIFT = 0.3  # of the allowed error: the uniform change that may store it
 _VANISHED = 1e-3  # of its size a step before: the least, for a field that falls back to nothing
 
 
@@ -68,12 +68,9 @@ class Gauge:
     def balanced(self, at: Point, scheme: str, *, may_shift: bool) -> Point | None:
         """None if the budgets do not close, as where little moves beside what is there. It then asks for more."""
         asked, imbalance = self.asked, _worst(shares := self._model.unsolved(at))
-        if (
-            may_shift
-            and _BUDGET * asked < imbalance < _SHIFTED
-            and (near := self._shifted(at, shares))
-        ):
-            if _worst(self._model.unsolved(near)) <= _BUDGET * asked:
+        if may_shift and _BUDGET * asked < imbalance < min(_SHIFTED * asked, _COARSE):
+            near = self._shifted(at, shares)
+            if near and _worst(self._model.unsolved(near)) <= _BUDGET * asked:
                 return near
         if imbalance > _BUDGET * asked and self.tolerance > _TIGHTEST * asked:
             self.tolerance *= max(_TIGHTEST, min(0.2, asked / imbalance))
@@ -93,10 +90,14 @@ class Gauge:
     def _shifted(self, at: Point, shares: Floats) -> Point | None:
         """With the uniform changes that close the budgets (after Watts), if they are far below the tolerance."""
         model = self._model
-        changes, responses = model.uniform_responses(at)
+        changes, responses, stored = model.uniform_responses(at)
         sizes = np.array([self.allowed[budget.row] for budget in model.budgets])
         amounts = np.linalg.lstsq(responses * sizes, shares, 1e-9)[0]
-        if not np.abs(amounts).max() < _SHIFT:
+        # What a change drives through the boundary would only hide an error in the flows there.
+        leaked = _worst((responses - stored) @ (amounts * sizes))
+        if not (
+            _worst(amounts) < _SHIFT and leaked < max(_BUDGET * self.asked, _worst(shares) / 4)
+        ):
             return None
         pairs = zip(changes, amounts * sizes, strict=True)
         moved = {
