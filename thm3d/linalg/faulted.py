@@ -119,7 +119,7 @@ class Faulted:
         if hats is not None:
             solution[inner] = np.reshape(hats @ nodal[:, 0], right[inner].shape)
         self._smooth_faults(right, solution)
-        for _ in range(max(self._operator.smoothings, self._levels.smoothings)):
+        for _ in range(max(self._operator.smoothings, self._levels.smoothings(self._components))):
             residual = self._residual(key, right, solution)
             self._operator.matrix.multiply(solution[key], residual, -1.0)
             solution[key] += self._smoother(residual)

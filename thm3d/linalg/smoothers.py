@@ -52,6 +52,7 @@ class Factors(Pivots):
         self._sample = _sample(matrix, shifts)
         masses = np.abs(shifts)[matrix.mesh.links[:, 0]]
         self._room = _DRIFT * np.abs(self._sample)
+
         # A link that is weak beside its cell's mass matters little.
         self._room[2 * len(shifts) :] += np.tile(
             _DRIFT / 4 * masses, 1 + (matrix.lower is not None)

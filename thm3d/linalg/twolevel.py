@@ -33,6 +33,7 @@ _ALIKE, _PATCH = 2, 200  # the factor within a patch, and the cells of a large o
 # A coarse level is set up again when its diagonal, or what advection carries, has changed by this
 # share. Such a mismatch costs about one iteration, which is less than the set-up.
 _STALE, _STALE_FLOW = 0.3, 0.2
+_REORDER = 0.8  # likewise for the diagonal, before the cells are put in a new order
 _ROUNDING = 0.05  # about the share of the error that a solve with a rounded matrix may leave
 
 
@@ -42,8 +43,11 @@ class Levels:
     def __init__(self, assembler: Assembler, space: Space, workspace: Workspace) -> None:
         self.assembler, self.space, self.workspace = assembler, space, workspace
         self._kind = Continuous if space.inclusion is None else Projected
-        # Higher degrees leave more to the smoother.
-        self.smoothings = min(2, space.degree)
+
+    def smoothings(self, components: int) -> int:
+        """A second pays at higher degrees, and where it costs little beside the coarse solve."""
+        cheap = not self.workspace.large and (components == 1 or self.space.mesh.polytopal)
+        return 2 if cheap or self.space.degree > 1 else 1
 
     @functools.cached_property
     def ordering(self) -> Ordering:
@@ -91,7 +95,8 @@ class Levels:
 class Staleness:
     """Tells when a coarse level has to be set up again, and then takes it that it is."""
 
-    def __init__(self) -> None:
+    def __init__(self, share: float = _STALE) -> None:
+        self._share = share
         self._supports: object = self
         self._shifts = self._diagonal = self._carried = np.zeros(0)
 
@@ -102,8 +107,8 @@ class Staleness:
         if not stale:
             # In smooth modes, shifts and advection matter long before they show on the diagonal.
             across = mesh.global_cell_count ** (1 / mesh.dimension)
-            stale = differ(diagonal + shifts, self._diagonal + shifts, 0.0) or differ(
-                shifts, self._shifts, 1e-3 * np.abs(diagonal) / across**2
+            stale = differ(diagonal + shifts, self._diagonal + shifts, 0.0, self._share) or differ(
+                shifts, self._shifts, 1e-3 * np.abs(diagonal) / across**2, self._share
             )
             moved = total(mesh.comm, np.abs(carried - self._carried))
             stale |= moved > total(mesh.comm, np.abs(carried)) * _STALE_FLOW + (
@@ -127,6 +132,7 @@ class Cycle:
         self._ordering: Ordering | None = None
         self._ilu: Pivots | None = None
         self._shifts, self._stale = np.zeros(0), Staleness()
+        self._misordered = Staleness(_REORDER)
 
     def update(self, operator: Operator, shifts: Floats) -> None:
         """Do nothing if nothing changed, and keep the coarse level while little has."""
@@ -140,7 +146,8 @@ class Cycle:
             return
         with phase("preconditioner"):
             self._operator, self._shifts = operator, shifts
-            if stale := self._stale(operator, shifts, forced=not self._ordering):
+            stale = self._stale(operator, shifts, forced=not self._ordering)
+            if stale and self._misordered(operator, shifts):
                 self._ordering = operator.ordering or self._order(operator, shifts)
             assert self._ordering
             # A penalty on jumps that needs a coarse space would leave the pivots almost singular.
@@ -186,7 +193,9 @@ class Cycle:
             left = right if solution is None else self._residual(right, solution)
             change = coarse.prolong(coarse.solve(inverse, coarse.restrict(left)), right.shape)
             solution = change if solution is None else solution + change
-            for _ in range(max(self._operator.smoothings, self._levels.smoothings)):
+            for _ in range(
+                max(self._operator.smoothings, self._levels.smoothings(self._components))
+            ):
                 solution += self._smooth(self._residual(right, solution))
         assert solution is not None
         return solution
@@ -230,5 +239,5 @@ class Factorised:
         return self._inverse(right)
 
 
-def differ(new: Floats, old: Floats, slack: Floats | float) -> bool:
-    return bool(np.any(np.abs(new - old) > _STALE * np.maximum(np.abs(new), np.abs(old)) + slack))
+def differ(new: Floats, old: Floats, slack: Floats | float, share: float = _STALE) -> bool:
+    return bool(np.any(np.abs(new - old) > share * np.maximum(np.abs(new), np.abs(old)) + slack))

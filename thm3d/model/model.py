@@ -43,8 +43,8 @@ class Model:
         self.fields = {field.key: field for each in physics for field in each.fields}
         self.owners = {field.key: each for each in physics for field in each.fields}
         self.unknowns = [key for key, field in self.fields.items() if not field.corrects]
-        self._budgets = [budget for each in physics for budget in each.budgets()]
-        self.budgets = list({budget.name: budget for budget in self._budgets}.values())
+        self.shares = [budget for each in physics for budget in each.budgets()]  # of the budgets
+        self.budgets = list({budget.name: budget for budget in self.shares}.values())
         self.on_surfaces = {key: own for each in physics for key, own in each.on_surfaces.items()}
         self.on_surfaces |= {
             key: field.space
@@ -162,7 +162,7 @@ class Model:
         result = {}
         for budget in self.budgets:
             parts: dict[str, list[Floats]] = {name: [np.zeros(0)] for name in TOTALS[:-1]}
-            shares = [own for own in self._budgets if own.name == budget.name]
+            shares = [own for own in self.shares if own.name == budget.name]
             rows = [own.row for own in shares]
             if at.step.rate:
                 parts["stored"] += [at.step.rate * own.stored(at) for own in shares]
@@ -194,28 +194,25 @@ class Model:
         norms = self.norms({key: at.fields[key] for key in self.unknowns})
         return max(self.fields[key].scale.drives * own for key, own in norms.items())
 
-    def unsolved(self, at: Point) -> Floats:
-        """For each budget, the imbalance that is the solver's doing, as a share of the amount moved."""
-        return self._shares(at, self.residual(at, [budget.row for budget in self._budgets]))
-
-    def _shares(self, at: Point, residual: Vector) -> Floats:
+    def unsolved(self, at: Point, residual: Vector) -> Floats:
+        """For each budget, the imbalance that this residual means, as a share of the amount moved."""
         rates = self.balance(at)
         left = dict.fromkeys(rates, 0.0)
-        for budget in self._budgets:
+        for budget in self.shares:
             left[budget.name] += total(self.mesh.comm, budget.unsolved(at, residual))
         return np.array([own / (rates[name][-1] or 1) for name, own in left.items()])
 
     def uniform_responses(self, at: Point) -> tuple[list[Vector], Floats, Floats]:
         """For each budget a uniform change in its fields, of norm 1, and what each takes off `unsolved`:
         in all, and by storage alone."""
-        rows = [budget.row for budget in self._budgets]
+        rows = [budget.row for budget in self.shares]
         changes = [self._uniform(self.family(budget.row)) for budget in self.budgets]
 
         def responses(jacobian: Jacobian) -> Floats:
             products = [self.zeros(rows) for _ in changes]
             for change, product in zip(changes, products, strict=True):
                 jacobian.multiply(change, product)
-            return np.column_stack([self._shares(at, own) for own in products])
+            return np.column_stack([self.unsolved(at, own) for own in products])
 
         whole = self.jacobian(at, rows)
         return changes, responses(whole), responses(Jacobian(whole.masses))

@@ -65,12 +65,13 @@ class Gauge:
             shares |= {key: max(shares[key], own) for key, own in local.items()}
         return {key: share * self.tolerance for key, share in shares.items()}
 
-    def balanced(self, at: Point, scheme: str, *, may_shift: bool) -> Point | None:
+    def balanced(
+        self, at: Point, residual: Vector, scheme: str, *, may_shift: bool
+    ) -> Point | None:
         """None if the budgets do not close, as where little moves beside what is there. It then asks for more."""
-        asked, imbalance = self.asked, _worst(shares := self._model.unsolved(at))
+        asked, imbalance = self.asked, _worst(shares := self._model.unsolved(at, residual))
         if may_shift and _BUDGET * asked < imbalance < min(_SHIFTED * asked, _COARSE):
-            near = self._shifted(at, shares)
-            if near and _worst(self._model.unsolved(near)) <= _BUDGET * asked:
+            if near := self._shifted(at, shares):
                 return near
         if imbalance > _BUDGET * asked and self.tolerance > _TIGHTEST * asked:
             self.tolerance *= max(_TIGHTEST, min(0.2, asked / imbalance))
@@ -93,11 +94,11 @@ class Gauge:
         changes, responses, stored = model.uniform_responses(at)
         sizes = np.array([self.allowed[budget.row] for budget in model.budgets])
         amounts = np.linalg.lstsq(responses * sizes, shares, 1e-9)[0]
+        left = _worst(shares - responses @ (amounts * sizes))
         # What a change drives through the boundary would only hide an error in the flows there.
         leaked = _worst((responses - stored) @ (amounts * sizes))
-        if not (
-            _worst(amounts) < _SHIFT and leaked < max(_BUDGET * self.asked, _worst(shares) / 4)
-        ):
+        closes = left < self.asked and leaked < max(_BUDGET * self.asked, _worst(shares) / 4)
+        if not (closes and _worst(amounts) < _SHIFT):
             return None
         pairs = zip(changes, amounts * sizes, strict=True)
         moved = {

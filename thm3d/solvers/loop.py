@@ -98,6 +98,7 @@ class Loop:
         for each in subproblems:
             each.pace.errors.clear()
         self._switches = 0  # of regime
+        self._left: Vector = {}  # the budgets' rows of the last residuals
         self._seen: set[Subproblem] = set()
         self._far = False  # the last group that was visited was far from its solution
         self._guides: Vector = {}
@@ -219,6 +220,7 @@ class Loop:
         subproblem.linearise(at := self._point(stale))
         residual, hasty = self._residual(at, keys), None
         estimate = subproblem.estimate(residual)
+        self._left |= {own.row: residual[own.row] for own in self._model.shares if own.row in keys}
         errors, polish = self._measure(subproblem, estimate)
         error, iterations = math.hypot(*errors.values()), 0
         if subproblem not in self._seen:
@@ -358,7 +360,7 @@ class Loop:
         at = self._finish()
         if self._withheld or not self._coupling.has_budgets:
             return at
-        return self._gauge.balanced(at, self._coupling.scheme, may_shift=self._smooth)
+        return self._gauge.balanced(at, self._left, self._coupling.scheme, may_shift=self._smooth)
 
     def _increments_are_small(self, increment: Vector) -> bool:
         """The published test."""
