@@ -171,11 +171,11 @@ class Stepper:
         step = Step(end, end - past.states[0].time, rate, second_order, end - position.changed)
         return self.coupling.solve(step, past, guess)
 
-    def _euler(self, end: float, *, second_order: bool = False) -> Point:
+    def _euler(self, end: float, guess: Vector | None = None, *, second_order: bool = False) -> Point:
         """If it is a stage of a step of `second_order`, it samples rates as that step does."""
         length, past = end - self.states[0].time, Past((self.states[0],))
         return self._solve(
-            end, length and 1 / length, past, self._guess(end), second_order=second_order
+            end, length and 1 / length, past, guess or self._guess(end), second_order=second_order
         )
 
     def _bdf2(self, end: float, last: float) -> Point:
@@ -195,7 +195,8 @@ class Stepper:
         length = end - start.time
         euler = self._euler(end, second_order=second_order)
         whole, regimes = model.commit(euler), [model.regime(euler)]
-        middle = self._euler(start.time + length / 2, second_order=second_order)
+        guess = self._own(whole) if self._predictor else None
+        middle = self._euler(start.time + length / 2, guess, second_order=second_order)
         half = model.commit(middle)
         regimes.append(model.regime(middle))
         past = Past((half,), first_half=middle)

@@ -1,6 +1,6 @@
 """A doublet in thm3d and in open-DARTS, each on one core: time, and error in the produced temperature.
 
-    python -m benchmarks.darts PYTHON
+    python -m benchmarks.opendarts PYTHON
 
 PYTHON belongs to an environment that has the package open-darts==2.0.0.
 """
@@ -84,7 +84,7 @@ def main(python: str) -> None:
         (OWN, "degree 2, scale 2, 1.25 years"): call(
             ours, loose(1.25) | {"discretization.degree": 2, "mesh.scale": 2}
         ),
-        **{(THEIRS, f"N = {n}"): call(theirs, python, n) for n in (3, 7, 12, 20)},
+        **{(THEIRS, f"N = {n}"): call(theirs, python, n) for n in (3, 7, 12)},
     }
     # They take turns, so that a slow spell of the machine hits them all. Long runs are made once.
     best = {key: solve() for key, solve in variants.items()}
@@ -110,7 +110,7 @@ def main(python: str) -> None:
     ]
     table("The largest error at 25, 30, 40 and 50 years", header, rows)
     points = [(key[0], best[key][0], error) for key, error in errors.items()]
-    curves("darts.png", "seconds on one core", {"error in the produced temperature, K": points})
+    curves("opendarts.png", "seconds on one core", {"error in the produced temperature, K": points})
 
 
 if __name__ == "__main__":
