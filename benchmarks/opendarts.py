@@ -78,18 +78,20 @@ def loose(years: float) -> dict[str, Any]:
 def main(python: str) -> None:
     call = functools.partial
     variants: dict[tuple[str, str], Callable[[], Answer]] = {
+        (GRADED, "133 m, 2.5 years"): call(ours, loose(2.5), 0.75, 1, 1.5, (100, 400)),
         (GRADED, "100 m, 2.5 years"): call(ours, loose(2.5), 1, 1, 1.5, (100, 400)),
+        (GRADED, "80 m, 1.67 years"): call(ours, loose(5 / 3), 1.25, 2, 1, (100, 150)),
         (GRADED, "67 m, 1.25 years"): call(ours, loose(1.25), 1.5, 2, 1, (60, 150)),
         (OWN, "defaults, 1 year"): call(ours, {}),
         (OWN, "degree 2, scale 2, 1.25 years"): call(
             ours, loose(1.25) | {"discretization.degree": 2, "mesh.scale": 2}
         ),
-        **{(THEIRS, f"N = {n}"): call(theirs, python, n) for n in (3, 7, 12)},
+        **{(THEIRS, f"N = {n}"): call(theirs, python, n) for n in (3, 7, 12, 20)},
     }
     # They take turns, so that a slow spell of the machine hits them all. Long runs are made once.
     best = {key: solve() for key, solve in variants.items()}
     for _ in range(REPEATS - 1):
-        for key in (key for key, answer in best.items() if answer[0] < 10):
+        for key in (key for key, answer in best.items() if answer[0] < 6):
             best[key] = min(best[key], variants[key](), key=lambda answer: answer[0])
     errors = {
         key: max(abs(found[year] - value) for year, value in CONVERGED.items())

@@ -1,8 +1,8 @@
 """Today's speed against that of an earlier commit.
 
-    python -m benchmarks.release COMMIT [jobs] [boxes] [CASE.yaml ...]
+    python -m benchmarks.release COMMIT [jobs] [boxes]
 
-`jobs` are that commit's doublet and heater, and `boxes` the geothermal box at its four sizes.
+`jobs` are a permit study and that commit's doublet and heater, and `boxes` the geothermal box at its four sizes.
 """
 
 import subprocess
@@ -36,9 +36,12 @@ def row(name: str, case: Path, changes: dict[str, Any], ranks: int, earlier: Pat
 
 
 def rows(earlier: Path, wanted: list[str]) -> Iterator[list[str]]:
-    files = [Path(name).resolve() for name in wanted if name.endswith(".yaml")]
-    files += [earlier / "cases" / name for name in ("doublet", "heater") if "jobs" in wanted]
-    for file in files:
+    files = [
+        Path(__file__).parent / "permit/permit",
+        earlier / "cases/doublet",
+        earlier / "cases/heater",
+    ]
+    for file in files if "jobs" in wanted else ():
         yield row(file.stem, file, {}, 1, earlier)
     for n in SIZES if "boxes" in wanted else ():
         changes = box(n) | PUBLISHED_PENALTY | {"output": {"fields": [], "checkpoint": False}}

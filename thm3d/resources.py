@@ -67,11 +67,13 @@ def is_large(case: Settings, cells: float, dimension: int) -> bool:
 
 def is_worth_rounding(case: Settings, cells: float, dimension: int) -> bool:
     """Whether the mechanics should try matrices in single precision, which are read twice as fast."""
-    solver, modes = case.solver, math.comb(case.discretization.degree + dimension, dimension)
-    cycles = solver.linear in ("auto", "fieldsplit") and not solver.petsc
+    solver, degree = case.solver, case.discretization.degree
+    modes = math.comb(degree + dimension, dimension)
+    # Only the cycles can tell that rounding does harm, and `auto` may factorise at high degrees.
+    cycles = solver.linear == "fieldsplit" or (solver.linear == "auto" and degree <= 3)
     linear = not (case.faults or case.inelastic or _is_bedded(case))
     beyond_cache = 3 * (dimension * modes) ** 2 * cells > _ROUNDED_FROM
-    return cycles and linear and beyond_cache and solver.stop != "increment"
+    return cycles and linear and beyond_cache and not solver.petsc and solver.stop != "increment"
 
 
 def _is_bedded(case: Settings) -> bool:
@@ -112,7 +114,11 @@ def memory_needed(case: Settings, size: Size, ranks: int) -> float:
     scalars = modes**2 * (
         (2 * symmetric + whole) * size.cells + (symmetric + 2 * whole) * size.links
     )
-    vectors = (22 if single else 31) + 5 * isinstance(case.time, Time)
+    transient = isinstance(case.time, Time)
+    vectors = 22 + 5 * transient if single else 29 + 9 * transient
+    if not single:  # the smoothers have triangles of their own
+        mechanics += vector**2 * size.links
+        scalars += modes**2 * (symmetric + whole) * size.links
     # The mesh and the coarse spaces; on polytopes also the bases, and the whole mesh on one rank.
     by_simplex = 650 + (700 * d + 16 * modes**2 if polytopal else 900)
     stiffness = (4 if single or is_worth_rounding(case, size.cells, d) else 8) * mechanics

@@ -8,6 +8,7 @@ import pytest
 
 import thm3d
 from thm3d import cache, compiler
+from thm3d.fem import kernels
 
 SOURCE = "int answer(void) { return 0x12345678; }"
 LOAD = f"from thm3d.compiler import load; print(load('key', lambda: {SOURCE!r}).answer())"
@@ -69,3 +70,13 @@ def test_a_table_is_made_again_only_if_it_is_another_or_damaged_or_cannot_be_kep
     file.unlink()
     file.mkdir()
     assert cache.kept("table", 1, lambda: b"fifth") == b"fifth"
+
+
+def test_a_form_is_written_again_when_it_or_its_writer_has_changed(monkeypatch):
+    def kinds(key, kind):
+        return kernels.Integrals(lambda: {"shapes": [], "kernels": {kind: ("", [])}}, key).kinds
+
+    assert kinds("one", "first") == kinds("one", "second") == ["first"]
+    assert kinds("other", "third") == ["third"]
+    monkeypatch.setattr(kernels, "_writers", lambda: "edited")
+    assert kinds("one", "fourth") == ["fourth"]

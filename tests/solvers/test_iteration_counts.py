@@ -57,6 +57,13 @@ def test_tight_rock_that_has_had_time_to_drain_takes_the_usual_iterations(usual)
     assert count(small) <= 1.5 * usual
 
 
+def test_flat_dipping_cells_with_water_and_wells_take_the_iterations_of_thick_ones():
+    thick, flat = (
+        robustness.iterations(robustness.site("prisms", *own)) for own in ((3, 0), (100, 20))
+    )
+    assert flat["linear"] <= 2 * thick["linear"] <= 100
+
+
 BEAM = robustness.cantilever(20) | {"mesh.box": {"size": [4000, 200, 200], "cells": [60, 3, 3]}}
 
 

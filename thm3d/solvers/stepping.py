@@ -171,7 +171,9 @@ class Stepper:
         step = Step(end, end - past.states[0].time, rate, second_order, end - position.changed)
         return self.coupling.solve(step, past, guess)
 
-    def _euler(self, end: float, guess: Vector | None = None, *, second_order: bool = False) -> Point:
+    def _euler(
+        self, end: float, guess: Vector | None = None, *, second_order: bool = False
+    ) -> Point:
         """If it is a stage of a step of `second_order`, it samples rates as that step does."""
         length, past = end - self.states[0].time, Past((self.states[0],))
         return self._solve(
