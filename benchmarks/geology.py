@@ -11,10 +11,10 @@ from mpi4py import MPI
 
 import thm3d
 from thm3d.case.load import unpack
+from thm3d.memory import peak_memory
 from thm3d.mesh.build import build_mesh
 from thm3d.mesh.geology.build import mesh_geology
 from thm3d.notes import Notes
-from thm3d.resources import peak_memory
 
 X, Y = 600_000, 5_760_000
 SCALES = (0.465, 0.21)

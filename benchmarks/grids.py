@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from thm3d.memory import peak_memory
 from thm3d.mesh.mending.mend import mend
 from thm3d.mesh.readers.files import read_mesh
 from thm3d.mesh.simplicial import simplicial
-from thm3d.resources import peak_memory
 
 SIDES, LAYERS, BLOCK = (71, 224), 20, 24
 

@@ -34,7 +34,7 @@ from mpi4py import MPI
 from thm3d.case.load import unpack
 from thm3d.mesh.build import build_mesh
 from thm3d.notes import Notes
-from thm3d.resources import peak_memory
+from thm3d.memory import peak_memory
 import pyvista
 case = thm3d.Case.load(sys.argv[1], {"mesh": {"file": sys.argv[2]}})
 start, before = time.perf_counter(), peak_memory()

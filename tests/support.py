@@ -17,7 +17,7 @@ from thm3d.case.yamlfile import dump_yaml
 from thm3d.mesh.build import build_mesh
 from thm3d.model.state import Past, Step
 from thm3d.notes import Notes
-from thm3d.prepare import make_mesh, make_problem
+from thm3d.prepare import make_mesh, make_stages
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
@@ -114,8 +114,8 @@ def solve(data, overrides=None, *, folder=".", **options):
 def opened(data, folder="."):
     """A case's model, on one rank."""
     case = thm3d.Case(data, folder=folder)
-    with make_problem(case, make_mesh(case, MPI.COMM_SELF, Notes()), Notes()) as problem:
-        yield problem.model
+    with make_stages(case, make_mesh(case, MPI.COMM_SELF, Notes()), Notes()) as stages:
+        yield stages.problem.model
 
 
 def trial(model, fields=None, length=1.0):

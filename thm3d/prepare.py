@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from thm3d import resources
+from thm3d import memory, resources
 from thm3d.case import checks
 from thm3d.case.load import Case, unpack
 from thm3d.failures import meeting
@@ -31,7 +31,7 @@ def size_of(mesh: Mesh) -> resources.Size:
 
 
 def make_mesh(case: Case, comm: Comm, notes: Notes) -> Mesh:
-    resources.free_earlier_runs()
+    memory.free_earlier_runs()
     settings, source = unpack(case)
     for keys, doubt in checks.doubts(settings):
         notes.warn(f"{source.place(keys)}: {doubt}")
@@ -55,7 +55,7 @@ def make_stages(
     settings, source = unpack(case)
     large = resources.is_large(settings, mesh.global_cell_count, mesh.dimension)
     if not large:
-        resources.keep_free_memory()
+        memory.keep_free_memory()
     place = source.place(("solver", "petsc"))
     workspace = Workspace(mesh.comm, settings.solver.petsc, place, notes, large=large)
     try:
@@ -65,12 +65,6 @@ def make_stages(
         yield stages
     finally:
         workspace.close()
-
-
-@contextmanager
-def make_problem(case: Case, mesh: Mesh, notes: Notes) -> Iterator[Problem]:
-    with make_stages(case, mesh, notes) as stages:
-        yield stages.problem
 
 
 def try_first_step(problem: Problem, clock: Clock, start: State | None = None) -> None:

@@ -1,12 +1,8 @@
 """How much memory a run will need, and whether the machines have it."""
 
 import contextlib
-import ctypes
-import gc
 import math
 import os
-import resource
-import sys
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -17,6 +13,7 @@ from mpi4py import MPI
 from thm3d.case.schema import PHYSICS, Settings
 from thm3d.case.settings import Time
 from thm3d.case.staging_checks import has_stages
+from thm3d.memory import peak_memory, resident
 from thm3d.parallel import Comm, smallest, total
 
 _LARGE_FROM = 200_000_000  # entries of the elasticity matrix
@@ -24,9 +21,6 @@ _ROUNDED_FROM = 2_000_000
 _PROCESS = 230e6  # Python and the libraries, on each rank
 _MOST_FACTORS = 3e9  # bytes: about a minute of factorising
 _INDEX_LIMIT = 2**31
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
-_GARBAGE = 10e6  # bytes that are worth a collection
-_settled: list[int] = []  # the bytes in use after the last one
 _ROOT = Path("/")
 _runs = ContextVar("runs", default=1)
 
@@ -182,52 +176,14 @@ def memory_available(comm: Comm) -> float:
     return total(comm, memory / ranks_on_machine(comm) / _runs.get())
 
 
-def _resident(entry: str) -> int:
-    # On Linux, getrusage also counts the process that started this one.
-    with contextlib.suppress(OSError, IndexError):
-        return 1024 * int(Path("/proc/self/status").read_text().split(f"{entry}:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-
-
-def peak_memory() -> int:
-    """Bytes, of this process."""
-    return _resident("VmHWM")
-
-
 def spare_megabytes(comm: Comm, *, solving: bool = False) -> int:
     """What each rank may spend on an optional factorisation: little beside what the run needs anyway.
 
     Unless the run is already `solving`, much of that is still to come.
     """
-    used, share, growth = (_resident("VmRSS"), 1.0, 1.3) if solving else (peak_memory(), 0.5, 1.6)
+    used, share, growth = (resident("VmRSS"), 1.0, 1.3) if solving else (peak_memory(), 0.5, 1.6)
     spare = min(share * used + 100e6, memory_available(comm) / comm.size - growth * used)
     return max(1, int(smallest(comm, spare) / 1e6))
-
-
-def free_earlier_runs() -> None:
-    """A run's parts refer to each other, and Python's collector does not know how large they are."""
-    resident = _resident("VmRSS")
-    if _settled and resident < _settled[0] + _GARBAGE:
-        return
-    if _settled:
-        gc.collect()
-        return_free_memory()
-    _settled[:] = [_resident("VmRSS")]
-
-
-def keep_free_memory() -> None:
-    """Let temporary arrays reuse the C library's heap, as fresh pages cost more than the work on them."""
-    with contextlib.suppress(AttributeError):
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 25)
-        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 1 << 28)
-
-
-def return_free_memory() -> None:
-    """Give back to the system what temporary arrays have left in the C library's heap."""
-    with contextlib.suppress(AttributeError):  # only glibc has this
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def assembled_entries(case: Settings, size: Size) -> float:

@@ -6,7 +6,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 from support import plain_mesh
 
-from thm3d.fem.matrix import BlockMatrix, Ordering, add_rows, add_scaled
+from thm3d.fem.matrix import BlockMatrix, Ordering
+from thm3d.fem.vectors import add_rows, add_scaled
 from thm3d.linalg.ordering import least_discarded
 from thm3d.linalg.smoothers import Factors, Pivots
 

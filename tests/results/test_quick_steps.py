@@ -1,7 +1,9 @@
 """What quick steps put off must not change what a run leaves behind."""
 
+import errno
 import json
 import math
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -114,3 +116,21 @@ def test_files_from_one_image_have_their_own_times_and_rows(tmp_path):
             assert dict(file.attrs) == {"format": 1, "time": time}
             assert file["a"][:].tolist() == [[number] * 3] * rows
             assert file["b"][:].tolist() == [[number]] * rows
+
+
+def test_rows_that_once_could_not_be_written_are_not_lost_to_a_restart(tmp_path, monkeypatch):
+    opened, calls = Path.open, []
+
+    def full_once(path, *given, **options):
+        if path.name == "balance.csv" and given == ("ab",) and calls.append(0) is None:
+            if len(calls) == 3:
+                raise OSError(errno.ENOSPC, "No space left on device")
+        return opened(path, *given, **options)
+
+    monkeypatch.setattr(recorder, "_FLUSH_SECONDS", -1)
+    monkeypatch.setattr(restart, "_OWED_SECONDS", math.inf)
+    monkeypatch.setattr(Path, "open", full_once)
+    with pytest.raises(thm3d.Thm3dError, match="No space left"):
+        solve("terzaghi", SHORT, output=tmp_path)
+    results = solve("terzaghi", SHORT, output=tmp_path, restart=True)
+    assert results.table("balance")["time"] == pytest.approx(0.05 * np.arange(1, 7))

@@ -126,3 +126,20 @@ def test_a_column_that_has_long_since_drained_needs_no_cut_and_no_warning():
     summary = solve(case).summary
     assert summary["norms"]["pressure"] < 1e-10
     assert (summary["cut_steps"], summary["warnings"]) == (0, [])
+
+
+def test_a_fault_slips_alike_on_the_path_of_the_largest_runs(precisions, monkeypatch):
+    case = {
+        "physics": ["mechanics"],
+        "mesh": box(8, 8, size=[2, 2]),
+        "materials": {"default": {"young_modulus": 6e9, "poisson_ratio": 0.3}},
+        "initial": {"stress": -2e6},
+        "faults": {"crack": {"where": "abs(y - 1) < 1e-9 and abs(x - 1) < 0.5", "friction": 0.3}},
+        "boundaries": {"ymin": {"displacement": "fixed"}, "ymax": {"displacement": [2e-3, 0]}},
+        "solver": {"linear": "fieldsplit", "tolerance": 1e-9},
+    }
+    usual = solve(case)
+    assert not any(precisions)
+    monkeypatch.setattr(resources, "_LARGE_FROM", 0)
+    assert_same(solve(case), usual, 1e-6, ["displacement"])
+    assert precisions[-1]

@@ -13,7 +13,6 @@ import numpy as np
 
 from thm3d.arrays import Floats, Ints, chunks
 from thm3d.compiler import routines
-from thm3d.fem.matrix import weighted_square
 from thm3d.fem.reference import (
     facet_fits,
     facet_points,
@@ -22,6 +21,7 @@ from thm3d.fem.reference import (
     legendre,
     quadrature,
 )
+from thm3d.fem.vectors import weighted_square
 from thm3d.mesh.mesh import Facets, Mesh
 from thm3d.parallel import total
 

@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from thm3d.arrays import Bools, Floats, Ints, sum_by
-from thm3d.fem.matrix import add_rows
 from thm3d.fem.surface_space import SurfaceSpace
+from thm3d.fem.vectors import add_rows
 from thm3d.parallel import reduce
 
 _SLACK = 1e-5  # of a facet's size: what typed coordinates may be off by

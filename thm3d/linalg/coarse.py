@@ -12,9 +12,9 @@ from thm3d.compiler import routines
 from thm3d.fem.assembler import Assembler
 from thm3d.fem.kernels import INTERIOR
 from thm3d.fem.lagrange import Nodes
-from thm3d.fem.matrix import add_rows
 from thm3d.fem.operator import Operator
 from thm3d.fem.space import Space
+from thm3d.fem.vectors import add_rows
 from thm3d.linalg.petsc import Inverse, PETSc, Workspace, rows_of
 from thm3d.parallel import Halo
 

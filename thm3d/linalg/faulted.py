@@ -14,9 +14,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from thm3d.arrays import Floats
-from thm3d.fem.matrix import add_scaled
 from thm3d.fem.operator import Operator
 from thm3d.fem.sparse import Matrix, scaled
+from thm3d.fem.vectors import add_scaled
 from thm3d.linalg.coarse import CoarseSpace, Continuous
 from thm3d.linalg.jacobian import Fields, Jacobian, Sparse
 from thm3d.linalg.patch import Patch
@@ -119,7 +119,7 @@ class Faulted:
         if hats is not None:
             solution[inner] = np.reshape(hats @ nodal[:, 0], right[inner].shape)
         self._smooth_faults(right, solution)
-        for _ in range(max(self._operator.smoothings, self._levels.smoothings(self._components))):
+        for _ in range(self._levels.smoothings(self._operator, self._components)):
             residual = self._residual(key, right, solution)
             self._operator.matrix.multiply(solution[key], residual, -1.0)
             solution[key] += self._smoother(residual)

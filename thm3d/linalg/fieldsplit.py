@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from thm3d.arrays import Floats
-from thm3d.fem.matrix import add_scaled
+from thm3d.fem.vectors import add_scaled
 from thm3d.linalg.assembled import Assembled
 from thm3d.linalg.faulted import Faulted
 from thm3d.linalg.jacobian import Fields, Jacobian, Masses

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from scipy import sparse
 
 from thm3d.arrays import Floats
-from thm3d.fem.matrix import add_scaled
 from thm3d.fem.operator import Operator
 from thm3d.fem.sparse import Matrix, Subset
+from thm3d.fem.vectors import add_scaled
 
 Fields = dict[str, Floats]
 Masses = Mapping[tuple[str, str], Floats]

@@ -8,8 +8,8 @@ import numpy as np
 
 from thm3d.arrays import Floats
 from thm3d.errors import ConvergenceError
-from thm3d.fem.matrix import add_scaled
 from thm3d.fem.operator import Operator
+from thm3d.fem.vectors import add_scaled
 from thm3d.linalg.petsc import Options, PETSc, Workspace
 
 Map = Callable[[Floats, Floats], None]  # writes the image of the first array into the second

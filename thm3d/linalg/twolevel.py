@@ -13,9 +13,10 @@ import numpy as np
 from thm3d.arrays import Floats
 from thm3d.fem.assembler import Assembler
 from thm3d.fem.lagrange import Nodes, lagrange_nodes
-from thm3d.fem.matrix import Ordering, add_scaled
+from thm3d.fem.matrix import Ordering
 from thm3d.fem.operator import Operator
 from thm3d.fem.space import Space
+from thm3d.fem.vectors import add_scaled
 from thm3d.linalg import presets
 from thm3d.linalg.coarse import CoarseSpace, Constants, Continuous, Projected, upwinded
 from thm3d.linalg.inversion import invert, invert_elasticity
@@ -44,10 +45,10 @@ class Levels:
         self.assembler, self.space, self.workspace = assembler, space, workspace
         self._kind = Continuous if space.inclusion is None else Projected
 
-    def smoothings(self, components: int) -> int:
+    def smoothings(self, operator: Operator, components: int) -> int:
         """A second pays at higher degrees, and where it costs little beside the coarse solve."""
         cheap = not self.workspace.large and (components == 1 or self.space.mesh.polytopal)
-        return 2 if cheap or self.space.degree > 1 else 1
+        return max(operator.smoothings, 2 if cheap or self.space.degree > 1 else 1)
 
     @functools.cached_property
     def ordering(self) -> Ordering:
@@ -158,7 +159,8 @@ class Cycle:
             if stale or not self._inverses:
                 self.close()
                 self._inverses = [self._invert(coarse, operator, shifts) for coarse in self._coarse]
-                if operator.matrix.diagonal.dtype == np.float32:
+                rounded = operator.matrix.diagonal.dtype == np.float32
+                if rounded and self._coarse and not self._levels.workspace.large:
                     operator.too_rounded = self._rounding(operator) > _ROUNDING
 
     def _rounding(self, operator: Operator) -> float:
@@ -193,9 +195,7 @@ class Cycle:
             left = right if solution is None else self._residual(right, solution)
             change = coarse.prolong(coarse.solve(inverse, coarse.restrict(left)), right.shape)
             solution = change if solution is None else solution + change
-            for _ in range(
-                max(self._operator.smoothings, self._levels.smoothings(self._components))
-            ):
+            for _ in range(self._levels.smoothings(self._operator, self._components)):
                 solution += self._smooth(self._residual(right, solution))
         assert solution is not None
         return solution

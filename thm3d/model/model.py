@@ -206,7 +206,7 @@ class Model:
         """For each budget a uniform change in its fields, of norm 1, and what each takes off `unsolved`:
         in all, and by storage alone."""
         rows = [budget.row for budget in self.shares]
-        changes = [self._uniform(self.family(budget.row)) for budget in self.budgets]
+        changes = [self._uniform([budget.row]) for budget in self.budgets]
 
         def responses(jacobian: Jacobian) -> Floats:
             products = [self.zeros(rows) for _ in changes]

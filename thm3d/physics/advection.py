@@ -203,12 +203,23 @@ class Advection:
             np.all(np.abs(now - then) <= slack * then) for now, then in values
         )
 
-    def is_exact(self, conduction: Operator, stream: Stream) -> bool:
-        """Whether the last operator was made for these."""
-        return bool(self._made and self._made[0] is conduction and self._made[1] is stream)
+    def add_residual(
+        self, transport: Transport, warmth: Floats, carried: Floats, into: Floats
+    ) -> None:
+        """Of conduction too, but for its loads. `operator` must have been asked for this transport."""
+        assert self._made
+        conduction, stream, operator = self._made
+        if stream is not transport.stream:
+            conduction.matrix.multiply(warmth, into, -1.0)
+            return self._add_by_form(transport, carried, into)
+        self._add_load(transport, into)
+        if stream.slope is not None:
+            # The one matrix carries slope × its argument, and conducts that argument too.
+            carried = carried / stream.slope[:, None]
+            conduction.matrix.multiply(carried - warmth, into)
+        operator.matrix.multiply(warmth if stream.slope is None else carried, into, -1.0)
 
-    def add_residual(self, transport: Transport, carried: Floats, into: Floats) -> None:
-        """Without a matrix, and so without conduction."""
+    def _add_by_form(self, transport: Transport, carried: Floats, into: Floats) -> None:
         domain, stream = self._domain, transport.stream
         field, entering = domain.assembler.field(carried), self._fitted(transport.entering)
         data = {**stream.data, "carried": field, "entering": entering}
@@ -236,7 +247,7 @@ class Advection:
         terms = [*conduction.terms, (forms.advection.matrix, stream.data)]
         return Operator(matrix, terms, points=points, supports=conduction.supports)
 
-    def add_load(self, transport: Transport, into: Floats) -> None:
+    def _add_load(self, transport: Transport, into: Floats) -> None:
         """The residual where the rock's own fluid carries no energy."""
         stream = transport.stream
         into += self._boundary_load(stream, transport.entering)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from thm3d.arrays import Bools, Floats, Ints, sum_by
-from thm3d.fem.matrix import add_scaled
+from thm3d.fem.vectors import add_scaled
 from thm3d.forms import storage
 from thm3d.laws.rock import Rock
 from thm3d.linalg.fieldsplit import Approximate

@@ -11,8 +11,8 @@ import numpy as np
 
 from thm3d.arrays import Floats, sum_by
 from thm3d.fem.assembler import Data
-from thm3d.fem.matrix import add_scaled
 from thm3d.fem.operator import Operator
+from thm3d.fem.vectors import add_scaled
 from thm3d.laws.rock import Rock
 from thm3d.linalg.fieldsplit import Approximate
 from thm3d.linalg.jacobian import Mass, Stencil
@@ -142,20 +142,12 @@ class Heat(Physics):
         )
 
     def _add_transport(self, at: Point, into: Floats) -> None:
-        values, transport = self.warmth(at), self.lagged(at)
+        warmth, transport, operator = self.warmth(at), self.lagged(at), self._operator(at)
         into += self._conduction.load(self.data(at))
-        operator = self._operator(at)
         if self.advection and transport:
-            if not self.advection.is_exact(conduction := self._conducting(at), transport.stream):
-                conduction.matrix.multiply(values, into, -1.0)
-                return self.advection.add_residual(transport, self._pores.carried(at), into)
-            self.advection.add_load(transport, into)
-            if (slope := transport.stream.slope) is not None:
-                # The one matrix carries slope × its argument, and conducts that argument too.
-                carried = self._pores.carried(at) / slope[:, None]
-                conduction.matrix.multiply(carried - values, into)
-                values = carried
-        operator.matrix.multiply(values, into, -1.0)
+            self.advection.add_residual(transport, warmth, self._pores.carried(at), into)
+        else:
+            operator.matrix.multiply(warmth, into, -1.0)
 
     @latest
     def _inflows(self, at: Point) -> Floats:

@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from thm3d.arrays import Floats, Ints
-from thm3d.fem.matrix import add_rows
 from thm3d.fem.space import Sites, Space
 from thm3d.fem.surface_points import SurfaceSpots
+from thm3d.fem.vectors import add_rows
 from thm3d.laws.fluids import Fluid
 from thm3d.model.state import Point
 from thm3d.physics.column import Column

@@ -9,9 +9,9 @@ from thm3d.arrays import Floats
 from thm3d.errors import InputError
 from thm3d.fem.assembler import Data
 from thm3d.fem.kernels import BOUNDARY, INTERIOR
-from thm3d.fem.matrix import add_scaled
 from thm3d.fem.reference import quadrature
 from thm3d.fem.space import Sites
+from thm3d.fem.vectors import add_scaled
 from thm3d.model.latest import latest
 from thm3d.model.physics import Physics, Report, Term
 from thm3d.model.state import Point, Step, Vector

@@ -13,7 +13,7 @@ import numpy as np
 from thm3d.arrays import Bools, Floats, Ints, point_text, sum_by
 from thm3d.fem.assembler import Data
 from thm3d.fem.kernels import BOUNDARY, Integrals
-from thm3d.fem.matrix import add_rows, add_scaled
+from thm3d.fem.vectors import add_rows, add_scaled
 from thm3d.laws.rock import Rock
 from thm3d.linalg.faulted import Faulted
 from thm3d.linalg.fieldsplit import Approximate, Schur

@@ -9,8 +9,8 @@ import numpy as np
 from thm3d.arrays import Floats, point_text
 from thm3d.case.following import rock_state, wells_are_eased
 from thm3d.errors import InputError
-from thm3d.fem.matrix import add_scaled
 from thm3d.fem.space import Rule, Space
+from thm3d.fem.vectors import add_scaled
 from thm3d.forms import storage
 from thm3d.laws.fluids import Water
 from thm3d.laws.rock import Rock

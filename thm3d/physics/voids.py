@@ -4,8 +4,8 @@ import numpy as np
 from mpi4py import MPI
 
 from thm3d.arrays import Floats
-from thm3d.fem.matrix import add_rows
 from thm3d.fem.surface_points import headroom
+from thm3d.fem.vectors import add_rows
 from thm3d.parallel import largest, reduce
 from thm3d.problem.domain import Domain
 

@@ -15,11 +15,11 @@ from thm3d.arrays import Floats
 from thm3d.case.dates import date_text
 from thm3d.case.settings import Time
 from thm3d.linalg.petsc import PETSc
+from thm3d.memory import peak_memory
 from thm3d.model.model import Snapshot
 from thm3d.model.state import Point
 from thm3d.parallel import largest, reduce, smallest, total
 from thm3d.physics.compose import Problem
-from thm3d.resources import peak_memory
 from thm3d.results.folder import FORMAT
 from thm3d.results.layout import landmarks, layout
 from thm3d.results.peaks import Extremes, Peaks

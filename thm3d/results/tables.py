@@ -45,8 +45,8 @@ class Tables:
         return {"time": time, heading: date_text(start, time[0] or 0.0), **row}
 
     def flush(self) -> None:
-        waiting, self._waiting = self._waiting, {}
-        for table, rows in ((table, rows) for table, rows in waiting.items() if rows):
+        """Rows that cannot be written go on waiting, so that no checkpoint is written without them."""
+        for table, rows in [(table, rows) for table, rows in self._waiting.items() if rows]:
             text = io.StringIO()
             writer = csv.writer(text, lineterminator="\n")
             if not self.sizes.get(table):
@@ -66,6 +66,7 @@ class Tables:
                     os.truncate(path, self.sizes.get(table, 0))  # no half row is left
                     raise
                 self.sizes[table] = path.stat().st_size
+            del self._waiting[table]
 
     def rewind(self, sizes: dict[str, int]) -> None:
         """Drop the rows that came after a checkpoint."""

@@ -35,7 +35,7 @@ class Coupling:
         self.linear = schemes.choose_linear(model, workspace) if chosen == "auto" else chosen
         self.scheme, self._films = (
             self.settings.scheme,
-            "pf" in model.fields or schemes.has_films(model.mesh),
+            any(own.lies_in for own in model.fields.values()) or schemes.has_films(model.mesh),
         )
         self.sweeps = self.linear_iterations = 0
         self.runaway: str | None = None  # in words, if a solve has met one since this was reset

@@ -91,6 +91,8 @@ class Gauge:
     def _shifted(self, at: Point, shares: Floats) -> Point | None:
         """With the uniform changes that close the budgets (after Watts), if they are far below the tolerance."""
         model = self._model
+        if len(model.shares) > len(model.budgets):  # it would have to know how the parts are joined
+            return None
         changes, responses, stored = model.uniform_responses(at)
         sizes = np.array([self.allowed[budget.row] for budget in model.budgets])
         amounts = np.linalg.lstsq(responses * sizes, shares, 1e-9)[0]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from thm3d.arrays import Floats
-from thm3d.fem.matrix import add_scaled, scale_rows
+from thm3d.fem.vectors import add_scaled, scale_rows
 from thm3d.linalg import presets
 from thm3d.linalg.assembled import Assembled
 from thm3d.linalg.fieldsplit import Approximate, FieldSplit
@@ -17,10 +17,11 @@ from thm3d.linalg.gmres import PlainStep, gmres
 from thm3d.linalg.jacobian import Mass
 from thm3d.linalg.krylov import Outcome, krylov
 from thm3d.linalg.petsc import Workspace
+from thm3d.memory import return_free_memory
 from thm3d.model.model import Model
 from thm3d.model.state import Point, Vector
 from thm3d.parallel import anywhere, total
-from thm3d.resources import can_factorise, return_free_memory
+from thm3d.resources import can_factorise
 from thm3d.solvers.pace import Pace
 from thm3d.solvers.schemes import Group
 from thm3d.timing import phase

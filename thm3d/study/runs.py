@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from mpi4py import MPI
 
-from thm3d import resources
+from thm3d import memory, resources
 from thm3d.case.load import Case
 from thm3d.errors import ConvergenceError, InputError, Interrupted
 from thm3d.failures import describe, watched
@@ -130,4 +130,4 @@ class Runs:
         finally:
             shutil.rmtree(folder, ignore_errors=True)
             gc.collect()
-            resources.return_free_memory()
+            memory.return_free_memory()

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from thm3d.arrays import Floats, Ints
-from thm3d.fem.matrix import add_scaled
+from thm3d.fem.vectors import add_scaled
 from thm3d.linalg.jacobian import Mass, Sparse
 from thm3d.model.latest import latest
 from thm3d.model.physics import Blocks, Budget, Physics, Report, Term

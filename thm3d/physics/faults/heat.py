@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from thm3d.arrays import Floats, Ints
-from thm3d.fem.matrix import add_scaled
 from thm3d.fem.sparse import Matrix, scaled
 from thm3d.fem.surface_points import SurfaceSpots
+from thm3d.fem.vectors import add_scaled
 from thm3d.laws.fluids import Water
 from thm3d.linalg.jacobian import Mass, Sparse
 from thm3d.model.latest import latest
