@@ -136,6 +136,7 @@ def test_a_fault_slips_alike_on_the_path_of_the_largest_runs(precisions, monkeyp
         "initial": {"stress": -2e6},
         "faults": {"crack": {"where": "abs(y - 1) < 1e-9 and abs(x - 1) < 0.5", "friction": 0.3}},
         "boundaries": {"ymin": {"displacement": "fixed"}, "ymax": {"displacement": [2e-3, 0]}},
+        "time": "steady",
         "solver": {"linear": "fieldsplit", "tolerance": 1e-9},
     }
     usual = solve(case)

@@ -35,7 +35,6 @@ from thm3d.problem.domain import Domain
 
 # A load across a free motion may have this share along it, from rounding in the normals alone.
 _ACROSS = 1e-4
-_FREEDOM = 1.5  # of rock to swell, between the two limits in `_schur`; it saves about 5 % of the iterations
 _LOADED = 0.1  # of the greatest initial traction: more than a ground surface gets from its cells
 
 
@@ -288,9 +287,7 @@ class Mechanics(Physics):
         compliance = mesh.masses / (2 * rock.mu + rock.elastic_lam)
         own = row["phi"]
         level = confinement.level(self._domain, self.unconfined(step), own, compliance)
-        return Schur(
-            "phi", row, own + _FREEDOM * compliance, own + mesh.dimension * compliance, level
-        )
+        return Schur("phi", row, own + compliance, own + mesh.dimension * compliance, level)
 
     # Results
 
