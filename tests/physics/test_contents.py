@@ -178,3 +178,34 @@ def test_an_overshoot_at_a_front_does_not_grow_with_what_the_gradient_adds():
     low, high = solve(case).summary["regions"]["default"]["temperature_change"]
     assert low < -20
     assert high < 0.4 + 0.5 + 0.002 * 50
+
+
+@pytest.mark.parametrize("gradient", [0, 0.031])
+def test_throttling_gives_no_room_to_an_overshoot_in_the_rock_that_seals(gradient):
+    """Cooling lowers the seal's pressure by many MPa, but no water flows there to be warmed by that."""
+    case = {
+        "physics": ["flow", "heat"],
+        "mesh": {
+            "box": {"size": [800, 500], "cells": [8, 1], "y": [0, 120, 220, 250, 280, 380, 500]}
+        },
+        "fluid": "water",
+        "materials": {
+            "aquifer": SANDSTONE | {"where": "abs(y - 250) < 30", "permeability": 1e-12},
+            "default": SANDSTONE | {"permeability": 1e-21},
+        },
+        "initial": {"pressure": 4e7, "temperature": f"360 - {gradient}*y"},
+        "boundaries": {
+            "inlet": {
+                "where": "x < 1 and abs(y - 250) < 30",
+                "pressure": 4.05e7,
+                "inflow_temperature": 300,
+            },
+            "outlet": {"where": "x > 799 and abs(y - 250) < 30", "pressure": "initial"},
+            "outer": {"region": ["ymin", "ymax"], "temperature": "initial"},
+        },
+        "time": {"end": "10 year", "step": "1 year"},
+        "output": {"fields": []},
+    }
+    low, high = solve(case).summary["regions"]["default"]["temperature_change"]
+    assert low < -15
+    assert high < 0.5

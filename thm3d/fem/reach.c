@@ -31,6 +31,16 @@ void spread_maxima(int64_t link_count, const int32_t *links, const double *restr
   }
 }
 
+/* Raises each cell's values to those of its neighbours. */
+void nearby_maxima(int64_t link_count, const int32_t *links, const double *restrict values,
+                   double *restrict found) {
+  for (int64_t end = 0; end < 2 * link_count; end++) {
+    int64_t from = links[end] * (int64_t)WIDTH, to = links[end ^ 1] * (int64_t)WIDTH;
+    for (int k = 0; k < WIDTH; k++)
+      found[to + k] = values[from + k] > found[to + k] ? values[from + k] : found[to + k];
+  }
+}
+
 static double appetite(const double *surplus, const double *size, int64_t giver, int64_t taker) {
   /* The second part lets a surplus cross cells that are full. */
   return (surplus[taker] < 0 ? -surplus[taker] : 0) + 1e-3 * surplus[giver] * size[taker] / size[giver];

@@ -30,6 +30,14 @@ def reached(mesh: Mesh | Graph, markers: Floats, masks: Floats) -> Floats:
             return reach
 
 
+def nearby(mesh: Mesh | Graph, values: Floats) -> Floats:
+    """The greatest value of each cell and its neighbours, column by column."""
+    values = np.ascontiguousarray(mesh.halo.extend(values))
+    found, library = values.copy(), routines("fem/reach.c", f"-DWIDTH={values.shape[1]}")
+    library.call("nearby_maxima", len(mesh.links), mesh.links, values, found)
+    return found[: mesh.cell_count]
+
+
 class Neighbours:
     def __init__(self, mesh: Mesh | Graph) -> None:
         self._halo, cells = mesh.halo, mesh.links.ravel()

@@ -5,7 +5,9 @@ by a source, or lead through cells at least as extreme to a place where one of t
 goes for the change from the initial state. The heat equation goes on from its own solution; all else
 sees the corrected one.
 
-Bounds are arrays (cell, 4) of upper limits: for T, -T, the change, and minus the change.
+Bounds are arrays (cell, column) of upper limits, in pairs: for a quantity and for its negative. The first
+pair is of T. Where the initial temperature varies, the second is of the change, and the third is of the
+change less what the initial gradient and the water's expansion add. The last pair is called firm.
 """
 
 from dataclasses import dataclass
@@ -15,7 +17,7 @@ from mpi4py import MPI
 
 from thm3d.arrays import Bools, Floats, Ints
 from thm3d.fem.joint import JointSpace
-from thm3d.fem.reach import Neighbours, reached
+from thm3d.fem.reach import Neighbours, nearby, reached
 from thm3d.fem.space import Space
 from thm3d.model.latest import latest
 from thm3d.model.state import Point, State, Vector
@@ -96,6 +98,7 @@ class Limiter:
         spread = largest(self._comm, most) - smallest(self._comm, least)
         # In a steady state, nothing bounds the change.
         self.graded = not steady and spread > 1e-12 * largest(self._comm, np.abs(most))
+        self._pairs = 3 if self.graded else 1
 
     def _change(self, fields: Vector) -> Floats:
         change = self._body.read(fields, "T")
@@ -106,12 +109,13 @@ class Limiter:
     def _extremes(self, change: Floats) -> Floats:
         fields = [self._body.initial + change, change][: 1 + self.graded]
         found = (self._space.extremes(field, self._space.degree) for field in fields)
-        return np.column_stack([own for least, most in found for own in (most, -least)])
+        columns = [own for least, most in found for own in (most, -least)]
+        return np.column_stack(columns + columns[2:])
 
     @latest
     def _earlier(self, state: State) -> Floats:
         kept = self._body.read(state.memory, BOUNDS)
-        if kept is not None and kept.shape[1] == 2 + 2 * self.graded and not np.isnan(kept).any():
+        if kept is not None and kept.shape[1] == 2 * self._pairs and not np.isnan(kept).any():
             return kept
         # A new stage may have new cells, and may have gained or lost its gradient.
         bounds = self._extremes(self._change(state.fields)).copy()
@@ -127,20 +131,22 @@ class Limiter:
         mesh, body, masks = self._space.mesh, self._body, self._extremes(self._change(fields))
         cells, entering, initial = body.entering(at, around)
         markers, change = self._earlier(at.past.states[0]).copy(), entering - initial
-        for column, values in zip(markers.T, (entering, -entering, change, -change), strict=False):
+        brought = [entering, -entering] + [change, -change] * 2
+        for column, values in zip(markers.T, brought, strict=False):
             np.maximum.at(column, cells, values)
         heated = body.heated(at, around)
         # What the initial gradient adds builds on the cells' means, or an overshoot would grow by it in each step.
         means = np.outer(self._space.means(self._change(at.past.states[0].fields)), [1, -1])
-        built = np.minimum(markers[:, 2:], means) + heated[:, 2:] if self.graded else markers[:, 2:]
-        markers += np.tile(heated[:, :2], 1 + self.graded)
-        markers[:, 2:] = np.maximum(markers[:, 2:], built)
+        changes = markers[:, 2:4]
+        built = np.minimum(changes, means) + heated[:, 2:] if self.graded else changes
+        markers += np.tile(heated[:, :2], self._pairs)
+        np.maximum(changes, built, out=changes)
         bounds = reached(mesh, markers, masks)
-        if flowing := body.flowing(at, (masks > bounds).any(axis=1), graded=self.graded):
+        if flowing := body.flowing(at, (masks > bounds)[:, :4].any(axis=1), graded=self.graded):
             adiabatic, lifted = flowing
             if self.graded:
-                markers[:, 2:] = np.maximum(markers[:, 2:], built + lifted)
-            markers += np.tile(adiabatic, 1 + self.graded)
+                np.maximum(changes, built + lifted, out=changes)
+            markers[:, :4] += np.tile(adiabatic, 1 + self.graded)
             bounds = reached(mesh, np.maximum(markers, bounds), masks)
         return bounds, masks, entering
 
@@ -168,16 +174,32 @@ class Limiter:
         widest = reduce(comm, np.maximum(widest[:, :2].max(axis=0), outside), MPI.MAX)
         bounds = bounds + _SLACK * widest.sum()
         bounds[:, :2] = np.minimum(bounds[:, :2], widest)
+        firm, bounds = bounds[:, -2:], bounds[:, :4].copy()
         if (throttled := self._throttled(at)) is not None:
             bounds += np.tile(throttled, 1 + self.graded)
-        if not anywhere(comm, masks > bounds + _NEGLIGIBLE * widest.sum()):
+        peaks = bounds.copy()
+        if at.step.rate and (self.graded or throttled is not None):
+            peaks[:, -2:] = self._beside_fronts(fields, firm, bounds[:, -2:], _SLACK * widest.sum())
+        if not anywhere(comm, masks[:, :4] > peaks + _NEGLIGIBLE * widest.sum()):
             return space.zeros()
         T = initial + self._change(fields)
         limited = T.copy()
         limited[:, 0] = self._bounded_means(fields, at, bounds) / space.constant
         if self.graded:
-            limited = initial + space.flattened(limited - initial, -bounds[:, 3], bounds[:, 2])
-        return space.flattened(limited, -bounds[:, 1], bounds[:, 0]) - T
+            limited = initial + space.flattened(limited - initial, -peaks[:, 3], peaks[:, 2])
+        return space.flattened(limited, -peaks[:, 1], peaks[:, 0]) - T
+
+    def _beside_fronts(self, fields: Vector, firm: Floats, loose: Floats, slack: float) -> Floats:
+        """What a bound has beyond the firm one is a worst case, and an overshoot would fill it.
+
+        So beside a front of the other sign, a cell's peak gets only as much of it as nearby means take.
+        """
+        space, change = self._space, self._change(fields)
+        start = 0.0 if self.graded else np.outer(space.means(self._body.initial), [1, -1])
+        fronts = np.minimum(firm - slack, self._extremes(change)[:, -2:]) - start
+        means = np.outer(space.means(change), [1, -1]) + start
+        means, fronts = np.hsplit(nearby(space.mesh, np.hstack([means, fronts[:, ::-1]])), 2)
+        return np.minimum(loose, np.maximum(np.maximum(firm, means + slack), loose - fronts))
 
     def _bounded_means(self, fields: Vector, at: Point, bounds: Floats) -> Floats:
         space, capacities = self._space, self._body.capacities(at)
