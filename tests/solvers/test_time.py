@@ -39,9 +39,9 @@ def test_the_limiter_does_not_throw_error_control_off(case, changes):
             "discretization.limiter": limiter,
             "output": {"fields": []},
         }
-        results = solve(case, changes | chosen)
-        assert results.summary["cut_steps"] < results.summary["steps"] / 10
-        return np.sum(results.table("iterations")["iteration"] == 1)
+        summary = solve(case, changes | chosen).summary
+        assert summary["cut_steps"] < summary["steps"] / 10
+        return summary["steps"] + summary["cut_steps"]
 
     assert attempts(True) < 1.5 * attempts(False)
 
@@ -80,7 +80,7 @@ def test_a_step_that_fails_is_cut():
         "gravity": [0, 0, -9.81],
         "initial.pressure": "hydrostatic",
     }
-    summary = solve("flood", shared | {"solver.max_iterations": 4}).summary
+    summary = solve("flood", shared | {"solver.max_iterations": 3}).summary
     assert summary["cut_steps"] > 0
     assert summary["time"] == 2 * 31557600
     assert abs(summary["balance"]["heat"]) < 1e-5
