@@ -5,40 +5,51 @@
 #define WIDTH 1
 #endif
 
-/* Raises reach[i] to min(reach[j], mask[j]) for each neighbour j, until nothing changes. Each cell
-   has WIDTH columns, which have nothing to do with each other. `raised` starts at zero, and keeps
-   the last pass in which each cell changed. */
-void spread_maxima(int64_t link_count, const int32_t *links, const double *restrict mask,
-                   double *restrict reach, int32_t *restrict raised) {
-  for (int pass = 1, changed = 1; changed; pass++) {
-    changed = 0;
-    for (int64_t n = 0; n < link_count; n++) {
-      const int32_t *link = links + 2 * (pass % 2 ? n : link_count - 1 - n);
-      if ((raised[link[0]] < pass - 1) & (raised[link[1]] < pass - 1)) continue;
-      for (int side = 0; side < 2; side++) {
-        int64_t from = link[side] * (int64_t)WIDTH, to = link[1 - side] * (int64_t)WIDTH;
-        int64_t rises = 0;
-#pragma omp simd reduction(| : rises)
-        for (int k = 0; k < WIDTH; k++) {
-          double offered = reach[from + k] < mask[from + k] ? reach[from + k] : mask[from + k];
-          rises |= offered > reach[to + k];
-          reach[to + k] = offered > reach[to + k] ? offered : reach[to + k];
-        }
-        raised[link[1 - side]] = rises ? pass : raised[link[1 - side]];
-        changed |= rises;
+/* The neighbours of cell i are neighbours[starts[i]] up to neighbours[starts[i + 1]]. Each cell has
+   WIDTH columns, which have nothing to do with each other. */
+
+/* Raises reach[i] to min(reach[j], mask[j]) for each neighbour j, until nothing changes. It starts
+   from the cells that are above `settled`, if that is given. `work` has two numbers for each cell. */
+void spread_maxima(int64_t count, const int64_t *starts, const int32_t *neighbours,
+                   const double *restrict mask, const double *restrict settled,
+                   double *restrict reach, int32_t *restrict work) {
+  int32_t *queue = work, *queued = work + count;
+  int64_t head = 0, waiting = 0;
+  for (int64_t i = 0; i < count; i++) {
+    queued[i] = !settled;
+    for (int64_t k = i * WIDTH; settled && k < (i + 1) * WIDTH; k++) {
+      queued[i] |= (reach[k] > settled[k]) & (mask[k] > settled[k]);
+      reach[k] = settled[k] > reach[k] ? settled[k] : reach[k];
+    }
+    if (queued[i]) queue[waiting++] = i;
+  }
+  for (; waiting; waiting--, head = head + 1 < count ? head + 1 : 0) {
+    int64_t from = queue[head];
+    double offered[WIDTH];
+    queued[from] = 0;
+    for (int64_t k = 0, at = from * WIDTH; k < WIDTH; k++, at++)
+      offered[k] = reach[at] < mask[at] ? reach[at] : mask[at];
+    for (int64_t n = starts[from]; n < starts[from + 1]; n++) {
+      int64_t to = neighbours[n], passes = 0;
+      double *own = reach + to * WIDTH;
+#pragma omp simd reduction(| : passes)
+      for (int k = 0; k < WIDTH; k++) {
+        passes |= (offered[k] > own[k]) & (mask[to * WIDTH + k] > own[k]);
+        own[k] = offered[k] > own[k] ? offered[k] : own[k];
       }
+      if (passes & !queued[to]) queued[to] = 1, queue[(head + waiting++) % count] = to;
     }
   }
 }
 
-/* Raises each cell's values to those of its neighbours. */
-void nearby_maxima(int64_t link_count, const int32_t *links, const double *restrict values,
-                   double *restrict found) {
-  for (int64_t end = 0; end < 2 * link_count; end++) {
-    int64_t from = links[end] * (int64_t)WIDTH, to = links[end ^ 1] * (int64_t)WIDTH;
-    for (int k = 0; k < WIDTH; k++)
-      found[to + k] = values[from + k] > found[to + k] ? values[from + k] : found[to + k];
-  }
+/* Raises `found` to the values of each cell's neighbours. */
+void nearby_maxima(int64_t count, const int64_t *starts, const int32_t *neighbours,
+                   const double *restrict values, double *restrict found) {
+  for (int64_t i = 0; i < count; i++, found += WIDTH)
+    for (int64_t n = starts[i]; n < starts[i + 1]; n++) {
+      const double *beside = values + neighbours[n] * (int64_t)WIDTH;
+      for (int k = 0; k < WIDTH; k++) found[k] = beside[k] > found[k] ? beside[k] : found[k];
+    }
 }
 
 static double appetite(const double *surplus, const double *size, int64_t giver, int64_t taker) {
@@ -47,7 +58,7 @@ static double appetite(const double *surplus, const double *size, int64_t giver,
 }
 
 /* Each of the `givers`, which are owned, passes its surplus to its neighbours, by the room that they
-   have. Those of cell i are neighbours[starts[i]] up to neighbours[starts[i + 1]]. */
+   have. */
 void pass_surplus(int64_t count, const int64_t *givers, const int64_t *starts,
                   const int32_t *neighbours, const double *surplus, const double *size,
                   double *received) {

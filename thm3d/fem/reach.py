@@ -9,40 +9,45 @@ from thm3d.mesh.mesh import Mesh
 from thm3d.parallel import anywhere
 
 
-def reached(mesh: Mesh | Graph, markers: Floats, masks: Floats) -> Floats:
-    """The greatest marker of any cell, lowered to the least mask on the best way from there.
-
-    This is morphological reconstruction. A cell's own mask does not count. Arrays are (cell, column), and the ranks do not matter.
-    """
-    masks, reach = np.ascontiguousarray(mesh.halo.extend(masks)), markers
-    while True:
-        extended = np.array(mesh.halo.extend(reach), order="C")
-        routines("fem/reach.c", f"-DWIDTH={masks.shape[1]}").call(
-            "spread_maxima",
-            len(mesh.links),
-            mesh.links,
-            masks,
-            extended,
-            np.zeros(len(masks), np.int32),
-        )
-        before, reach = reach, extended[: mesh.cell_count]
-        if mesh.comm.size == 1 or not anywhere(mesh.comm, reach > before):
-            return reach
-
-
-def nearby(mesh: Mesh | Graph, values: Floats) -> Floats:
-    """The greatest value of each cell and its neighbours, column by column."""
-    values = np.ascontiguousarray(mesh.halo.extend(values))
-    found, library = values.copy(), routines("fem/reach.c", f"-DWIDTH={values.shape[1]}")
-    library.call("nearby_maxima", len(mesh.links), mesh.links, values, found)
-    return found[: mesh.cell_count]
-
-
 class Neighbours:
+    """Arrays of values are (cell, column), and the ranks do not matter."""
+
     def __init__(self, mesh: Mesh | Graph) -> None:
-        self._halo, cells = mesh.halo, mesh.links.ravel()
-        self._starts = offsets_of(np.bincount(cells, minlength=mesh.cell_count))
+        self._comm, self._halo, cells = mesh.comm, mesh.halo, mesh.links.ravel()
+        count = mesh.cell_count + mesh.halo.count
+        self._starts = offsets_of(np.bincount(cells, minlength=count))
         self._neighbours = mesh.links[:, ::-1].ravel()[np.argsort(cells, kind="stable")]
+
+    def _call(self, name: str, count: int, values: Floats, *others: Floats) -> None:
+        library = routines("fem/reach.c", f"-DWIDTH={values.shape[1]}")
+        library.call(name, count, self._starts, self._neighbours, values, *others)
+
+    def reached(self, markers: Floats, masks: Floats, settled: Floats | None = None) -> Floats:
+        """The greatest marker of any cell, lowered to the least mask on the best way from there.
+
+        This is morphological reconstruction. A cell's own mask does not count. `settled` is an
+        earlier result with the same masks, which is raised.
+        """
+        halo, count = self._halo, len(markers)
+        masks = np.ascontiguousarray(halo.extend(masks))
+        reach = np.array(halo.extend(markers), order="C")
+        before = None if settled is None else np.ascontiguousarray(halo.extend(settled))
+        while True:
+            waiting = np.empty((2, len(masks)), np.int32)
+            self._call("spread_maxima", len(masks), masks, before, reach, waiting)
+            if self._comm.size == 1:
+                return reach
+            before, reach = reach, np.array(halo.extend(reach[:count]), order="C")
+            if not anywhere(self._comm, reach > before):
+                return reach[:count]
+
+    def greatest(self, values: Floats) -> Floats:
+        """Of each cell and its neighbours."""
+        found = values.copy()
+        self._call(
+            "nearby_maxima", len(found), np.ascontiguousarray(self._halo.extend(values)), found
+        )
+        return found
 
     def passed_on(self, surplus: Floats, sizes: Floats) -> Floats:
         """After each cell has given its positive surplus to them. `sizes` include the ghosts."""

@@ -18,7 +18,7 @@ def latest[Owner, *Arguments, Result](
     @functools.wraps(method)
     def remembering(self: Owner, *arguments: *Arguments) -> Result:
         kept = vars(self).get(slot)
-        if kept is None or not all(map(_same, kept[0], arguments)):
+        if kept is None or not all(map(same, kept[0], arguments)):
             kept = vars(self)[slot] = None  # so that the two never take memory at once
             kept = vars(self)[slot] = arguments, method(self, *arguments)
         result: Result = kept[1]
@@ -27,7 +27,7 @@ def latest[Owner, *Arguments, Result](
     return remembering
 
 
-def _same(old: Any, new: Any) -> bool:
+def same(old: Any, new: Any) -> bool:
     if isinstance(old, tuple) and isinstance(new, tuple):
-        return len(old) == len(new) and all(map(_same, old, new))
+        return len(old) == len(new) and all(map(same, old, new))
     return old is new or (isinstance(old, float) and isinstance(new, float) and old == new)

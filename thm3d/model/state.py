@@ -109,3 +109,8 @@ class Point:
     fields: Vector
     # If given, what the physics lag comes from here, each under itself, and not from `fields`.
     lagged: Mapping[Any, Any] | None = None
+
+    @property
+    def parts(self) -> tuple[object, ...]:
+        """Two points are the same if these are."""
+        return self.step, self.past, self.lagged, *self.fields.values()

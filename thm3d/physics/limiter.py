@@ -17,9 +17,9 @@ from mpi4py import MPI
 
 from thm3d.arrays import Bools, Floats, Ints
 from thm3d.fem.joint import JointSpace
-from thm3d.fem.reach import Neighbours, nearby, reached
+from thm3d.fem.reach import Neighbours
 from thm3d.fem.space import Space
-from thm3d.model.latest import latest
+from thm3d.model.latest import latest, same
 from thm3d.model.state import Point, State, Vector
 from thm3d.parallel import anywhere, largest, reduce, smallest, total
 from thm3d.physics.gains import Gains
@@ -94,6 +94,7 @@ class Limiter:
     def __init__(self, body: Body, *, steady: bool) -> None:
         self._body, self._space, self._comm = body, body.space, body.space.mesh.comm
         self._neighbours = Neighbours(body.space.mesh)
+        self._last: tuple[object, tuple[Floats, Floats, Floats]] | None = None
         least, most = body.space.extremes(body.initial)
         spread = largest(self._comm, most) - smallest(self._comm, least)
         # In a steady state, nothing bounds the change.
@@ -128,7 +129,15 @@ class Limiter:
         self, fields: Vector, at: Point, around: Surroundings
     ) -> tuple[Floats, Floats, Floats]:
         """The bounds, the extremes of the heat equation's own solution, and the temperatures that enter."""
-        mesh, body, masks = self._space.mesh, self._body, self._extremes(self._change(fields))
+        parts = at.parts, tuple(fields.values())  # `around` follows from the point
+        if not (self._last and same(self._last[0], parts)):
+            self._last = parts, self._new_bounds(fields, at, around)
+        return self._last[1]
+
+    def _new_bounds(
+        self, fields: Vector, at: Point, around: Surroundings
+    ) -> tuple[Floats, Floats, Floats]:
+        body, masks = self._body, self._extremes(self._change(fields))
         cells, entering, initial = body.entering(at, around)
         markers, change = self._earlier(at.past.states[0]).copy(), entering - initial
         brought = [entering, -entering] + [change, -change] * 2
@@ -141,13 +150,13 @@ class Limiter:
         built = np.minimum(changes, means) + heated[:, 2:] if self.graded else changes
         markers += np.tile(heated[:, :2], self._pairs)
         np.maximum(changes, built, out=changes)
-        bounds = reached(mesh, markers, masks)
+        bounds = self._neighbours.reached(markers, masks)
         if flowing := body.flowing(at, (masks > bounds)[:, :4].any(axis=1), graded=self.graded):
             adiabatic, lifted = flowing
             if self.graded:
                 np.maximum(changes, built + lifted, out=changes)
             markers[:, :4] += np.tile(adiabatic, 1 + self.graded)
-            bounds = reached(mesh, np.maximum(markers, bounds), masks)
+            bounds = self._neighbours.reached(markers, masks, bounds)
         return bounds, masks, entering
 
     def _throttled(self, at: Point) -> Floats | None:
@@ -198,7 +207,7 @@ class Limiter:
         start = 0.0 if self.graded else np.outer(space.means(self._body.initial), [1, -1])
         fronts = np.minimum(firm - slack, self._extremes(change)[:, -2:]) - start
         means = np.outer(space.means(change), [1, -1]) + start
-        means, fronts = np.hsplit(nearby(space.mesh, np.hstack([means, fronts[:, ::-1]])), 2)
+        means, fronts = np.hsplit(self._neighbours.greatest(np.hstack([means, fronts[:, ::-1]])), 2)
         return np.minimum(loose, np.maximum(np.maximum(firm, means + slack), loose - fronts))
 
     def _bounded_means(self, fields: Vector, at: Point, bounds: Floats) -> Floats:

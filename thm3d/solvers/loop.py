@@ -11,6 +11,7 @@ import numpy as np
 from thm3d.case.settings import Solver
 from thm3d.errors import ConvergenceError
 from thm3d.linalg.petsc import Workspace
+from thm3d.model.latest import same
 from thm3d.model.model import Model
 from thm3d.model.state import Past, Point, Step, Vector
 from thm3d.parallel import total
@@ -99,7 +100,8 @@ class Loop:
             each.pace.errors.clear()
         self._switches = 0  # of regime
         self._left: Vector = {}  # the budgets' rows of the last residuals
-        self._seen: set[Subproblem] = set()
+        # By group, its last errors, and what they were found for if it had nothing to do.
+        self._seen: dict[Subproblem, tuple[dict[str, float], object]] = {}
         self._far = False  # the last group that was visited was far from its solution
         self._guides: Vector = {}
         self._softening = Softening(self._model, self._model.at(step, past, fields))
@@ -216,17 +218,22 @@ class Loop:
         stale: Mapping[Any, Any] | None,
     ) -> float:
         """Solve for one group, unless it is good enough. Returns its relative error before that."""
-        pace, keys = subproblem.pace, subproblem.group.keys
-        subproblem.linearise(at := self._point(stale))
+        pace, keys, at = subproblem.pace, subproblem.group.keys, self._point(stale)
+        errors, idle = self._seen.get(subproblem, ({}, None))
+        if same(idle, (self._gauge.tolerance, at.parts)):
+            self._coupling.observe(Iteration(self._step, number, str(subproblem.group), 0, errors))
+            return math.hypot(*errors.values())
+        subproblem.linearise(at)
         residual, hasty = self._residual(at, keys), None
         estimate = subproblem.estimate(residual)
         self._left |= {own.row: residual[own.row] for own in self._model.shares if own.row in keys}
         errors, polish = self._measure(subproblem, estimate)
         error, iterations = math.hypot(*errors.values()), 0
         if subproblem not in self._seen:
-            self._seen.add(subproblem)
             pace.first = error
-        if self._is_due(error, number, increment) or polish:
+        due = self._is_due(error, number, increment) or polish
+        self._seen[subproblem] = errors, None if due else (self._gauge.tolerance, at.parts)
+        if due:
             self._check_patience(subproblem, number, error)
             reduction = _POLISH if polish else self._reduction(pace, error)
             pace.errors.append(error)
