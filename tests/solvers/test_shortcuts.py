@@ -144,3 +144,14 @@ def test_a_fault_slips_alike_on_the_path_of_the_largest_runs(precisions, monkeyp
     monkeypatch.setattr(resources, "_LARGE_FROM", 0)
     assert_same(solve(case), usual, 1e-6, ["displacement"])
     assert precisions[-1]
+
+
+def test_a_rounded_step_that_leaves_slivers_before_the_outputs_fails_nowhere():
+    def run(step):
+        time = {"end": "3 year", "step": step, "method": "bdf2"}
+        changes = {"time": time, "output": {"every": "1 year"}, "solver": {"tolerance": 1e-3}}
+        return solve(COOLED | changes).summary
+
+    exact, rounded = run(31557600 / 3), run("0.33333333 year")
+    assert rounded["steps"] > exact["steps"]
+    assert rounded["cut_steps"] == 0

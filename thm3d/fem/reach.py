@@ -18,7 +18,7 @@ class Neighbours:
         self._starts = offsets_of(np.bincount(cells, minlength=count))
         self._neighbours = mesh.links[:, ::-1].ravel()[np.argsort(cells, kind="stable")]
 
-    def _call(self, name: str, count: int, values: Floats, *others: Floats) -> None:
+    def _call(self, name: str, count: int, values: Floats, *others: object) -> None:
         library = routines("fem/reach.c", f"-DWIDTH={values.shape[1]}")
         library.call(name, count, self._starts, self._neighbours, values, *others)
 

@@ -27,6 +27,12 @@ _SAFETY = 0.8  # of the step that would just meet the tolerance
 _BETTER = 0.3
 _SUDDEN = 10  # no power of time below the third grows so much when the time doubles
 
+_SLIVER = 20  # what changed in a step this many times shorter than the next may be only noise
+
+
+def _leaps(end: float, start: float, before: float = -math.inf) -> bool:
+    return end - start > _SLIVER * (start - before)
+
 
 @dataclass(frozen=True)
 class _Attempt:
@@ -140,7 +146,9 @@ class Stepper:
             position.peaks = self._sizes(at)
 
     def _learn(self) -> None:
-        if self._predictor and self.clock.position.smooth > 1 and len(self.states) > 1:
+        position = self.clock.position
+        smooth = position.smooth > 1 and len(self.states) > 1 and not _leaps(*position.times)
+        if self._predictor and smooth:
             self._predictor.learn(*self.states[:2])
         elif self._predictor:
             self._predictor.forget()
@@ -214,6 +222,8 @@ class Stepper:
         return {key: state.fields[key] for key in self._model.fields}
 
     def _guess(self, t: float) -> Vector:
+        if len(self.states) > 1 and _leaps(t, *(own.time for own in self.states[:2])):
+            return self._own(self.states[0])
         known = self._predictor.guess(self.states[0], t) if self._predictor else {}
         others = [key for key in self._model.unknowns if key not in known]
         return self._own(self.states[0]) | self._extrapolated(t, 2, others) | known
