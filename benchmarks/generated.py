@@ -1,5 +1,6 @@
 """Generated cases, each run in five ways that must agree: python -m benchmarks.generated [COUNT [FIRST]]."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -7,7 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import thm3d
-from thm3d.case.yamlfile import dump_yaml
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
@@ -30,7 +30,7 @@ def verdicts(seeds: range, root: Path) -> Iterator[tuple[int, bool, str]]:
     for seed, folder in zip(seeds, folders, strict=True):
         folder.mkdir()
         case = generate(seed, folder) | {"solver": {"linear": SPLIT["solver.linear"]}}
-        (folder / "case.yaml").write_text(dump_yaml(case), encoding="utf-8")
+        (folder / "case.yaml").write_text(json.dumps(case), encoding="utf-8")
     pair = ["mpirun", "-n", "2", sys.executable, "-c", PAIR, *folders]
     subprocess.run(pair, check=True, timeout=600 * len(seeds))
     for seed, folder in zip(seeds, folders, strict=True):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import exp1
 from support import BRINE, ROCK, SANDSTONE, box, solve, solve_on
 
 import thm3d
@@ -201,3 +202,64 @@ def test_real_water_starts_at_the_undisturbed_temperature():
     first = results.table("wells")["out.temperature"][0] + 273.15
     assert results.summary["means"]["pressure"] < 20e6 - 5e5
     assert results.summary["undisturbed"]["out"] == pytest.approx(first, abs=0.05)
+
+
+def test_wellheads_and_pumps_follow_from_the_weight_of_the_column():
+    """Friction is below 100 Pa. A column of 2.1 km weighs more than the reservoir bears."""
+    case, column = channel(end="0.2 year", step="0.1 year"), 1050 * 9.80665 * 2100 / 1e6
+    pump = {"depth": 800, "efficiency": 0.6, "line_pressure": "0.7 MPa"}
+    bore = {"diameter": 0.2, "surface_temperature": "10 degC", "storage": 0, "pump": pump}
+    case["wells"]["out"]["wellbore"] = bore | {"depth": 2100}
+    case["wells"]["back"]["wellbore"] = bore | {"depth": 1400}
+    case["fluid"]["compressibility"] = 0
+    results = solve(case)
+    found, wells = values(results), results.table("wells")
+    lift, push = column + 0.7 - wells["out.pressure"], wells["back.pressure"] - column * 2 / 3
+    assert lift.min() > 2
+    assert found["out.wellhead_pressure_min"] == pytest.approx(0.7, rel=1e-3)
+    assert found["back.wellhead_pressure_max"] == pytest.approx(push.max(), rel=2e-3)
+    for name, rise in (("out", lift), ("back", push - 0.7)):
+        kilowatts = 0.2e-3 * rise * 1e6 / 0.6 / 1e3
+        assert found[f"{name}.pump_pressure_max"] == pytest.approx(rise.max(), rel=5e-3)
+        assert found[f"{name}.pump_energy"] == pytest.approx(kilowatts.sum() * 0.8766, rel=5e-3)
+
+
+def test_a_store_takes_what_its_rate_carries_and_gives_back_less():
+    case = channel(end="0.2 year", step="0.02 year")
+    del case["wells"]["out"]["produce"]
+    case["wells"]["out"]["rate"] = {"table": [[0, "-0.2 l/s"], ["0.1 year", "0.2 l/s"]]}
+    case["wells"]["out"]["temperature"] = "80 degC"
+    del case["wells"]["back"]["reinject"]
+    case["wells"]["back"] |= {"swap": "out", "temperature": "130 degC"}
+    case["mesh"] = box(50, 2, size=[100, 10]) | {"thickness": 20}
+    results = solve(case)
+    found, wells = values(results), results.table("wells")
+    capacity = 0.2e-3 * 1050 * 4000 / 1e3
+    back = capacity * (wells["back.temperature"][5:] - 80).sum() * 0.02 * 8.766
+    assert found["out+back.heat_injected"] == pytest.approx(capacity * 50 * 0.8766, rel=1e-3)
+    assert found["out+back.heat_produced"] == pytest.approx(back, rel=0.02)
+    assert 0 < found["out+back.heat_produced"] < found["out+back.heat_injected"]
+
+
+def test_a_heater_is_hottest_when_it_is_switched_off():
+    """The wall follows Kelvin's line source."""
+    rock = {
+        "thermal_conductivity": 2.3,
+        "porosity": 0,
+        "grain_density": 2500,
+        "grain_specific_heat": 900,
+    }
+    heat = {"table": [[0, "600 W"], ["1 year", 0]]}
+    case = {
+        "physics": ["heat"],
+        "mesh": box(20, 20, size=[80, 80]) | {"thickness": 4},
+        "materials": {"default": rock},
+        "initial": {"temperature": "15 degC"},
+        "sources": {"can": {"point": [41, 39.5], "heat": heat, "radius": 0.4}},
+        "time": {"end": "1.5 year", "step": "0.05 year", "method": "bdf2"},
+        "output": {"units": UNITS, "fields": []},
+    }
+    found = values(solve(case))
+    rise = 150 / (4 * np.pi * 2.3) * exp1(0.4**2 * 2500 * 900 / (4 * 2.3 * 31557600))
+    assert found["can.wall_temperature_max"] - 15 == pytest.approx(rise, rel=0.02)
+    assert found["can.heat_injected"] == pytest.approx(0.6 * 8.766, rel=1e-6)
