@@ -23,6 +23,31 @@ HEADER = """~Version
 """
 ROWS = ["100 2.5 50 20", "200 2.6 -1 10", "300 -1 68 -999.25", "400 2.7 77 5"]
 LAS = HEADER.format(wrap="NO") + "\n".join(ROWS)
+LAS_3 = """~Version
+ VERS. 3.0 : CWLS log ASCII standard
+ WRAP. NO :
+ DLM . COMMA :
+~Well
+ NULL. -1 :
+~Log_Definition
+ DEPT.F : depth {F}
+ LITH. : lithology {S}
+ TEMP.DEGF : temperature {F10.4}
+~Core_Definition
+ CORT.F : top {F}
+ PERM.MD : permeability {F}
+~Core_Data | Core_Definition
+120,35
+~Log_Data | Log_Definition
+100,"grey, fine sand",50
+200,shale,
+300,red shale,68
+400,,77
+~Tops_Definition
+ TOPT.F : top {F}
+~Tops_Data | Tops_Definition
+150
+"""
 
 
 def log(folder, text, kind=kinds.TEMPERATURE, **keys):
@@ -36,6 +61,8 @@ def log(folder, text, kind=kinds.TEMPERATURE, **keys):
     [
         LAS,
         LAS.lower(),
+        LAS.replace("2.0 :", "1.20 :").replace("~Curve", " WELL. WELL NAME : GT-1\n~Curve"),
+        LAS_3,
         HEADER.format(wrap="NO") + "\n\n".join(reversed(ROWS)).replace("2.6 -1", "2,6-1"),
         HEADER.format(wrap="YES") + "\n".join(ROWS).replace(" ", "\n"),
         "Well,7\nKB,30\nDepth [ft],TEMP [degF]\n100,50\n200,\n300,68\n350,-999.25\n400,77\n",

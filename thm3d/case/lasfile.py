@@ -65,7 +65,12 @@ def _header(text: str, name: str) -> Any:
     import lasio
 
     logging.getLogger("lasio").setLevel(logging.CRITICAL)
-    upper = re.sub(r"(?m)^[ \t]*~[a-z]", lambda mark: mark[0].strip().upper(), text)
+    # Version 3.0 has other names for the curves' section, and more sections, such as ~Core_Definition.
+    text = re.sub(r"(?im)^[ \t]*~(Log|Curve)_Definition.*", "~C", text)
+    sections = re.findall(
+        r"(?ims)^[ \t]*~(?!Core|\w+_(?:Def|Dat|Par))([VWC])[^\n]*(.*?)(?=^[ \t]*~|\Z)", text
+    )
+    upper = "".join(f"~{letter.upper()}{lines}" for letter, lines in sections)
     try:
         las = lasio.read(io.StringIO(upper), ignore_data=True, ignore_header_errors=True)
     except Exception:  # its parser lets many kinds of error through
@@ -81,7 +86,8 @@ def _rows(text: str, first: int, *, commas: bool) -> Rows:
         if row.strip() and not row.lstrip().startswith("#"):
             # A wide negative number may run into the one before it.
             spaced = re.sub(r"(?<=\.\d)(\d*)-", r"\1 -", row.replace(",", "."))
-            cells = row.split(",") if commas else re.findall(r'"[^"]*"|\S+', spaced)
+            plain = re.sub(r'"[^"]*"', '""', row)  # text, which may hold commas
+            cells = plain.split(",") if commas else re.findall(r'"[^"]*"|\S+', spaced)
             rows.append((line, [cell.strip() for cell in cells]))
     return rows
 
