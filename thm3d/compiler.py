@@ -137,15 +137,11 @@ class Routines:
 def _pointer(element: np.dtype[Any], array: NDArray[Any] | None) -> object:
     if array is None:
         return None
-    flags = array.flags
-    if array.dtype != element or not flags.c_contiguous:
+    if array.dtype != element or not array.flags.c_contiguous:
         raise TypeError(f"C needs a contiguous array of {element}, and got one of {array.dtype}")
-    # The first way is quicker, but refuses arrays that are read-only.
-    return (
-        _MEMORY.from_buffer(array.data)
-        if flags.writeable
-        else array.ctypes.data_as(ctypes.c_void_p)
-    )
+    # The second way is quicker, but refuses read-only memory, which a broadcast array's flags hide.
+    memory = array.data
+    return array.ctypes.data_as(ctypes.c_void_p) if memory.readonly else _MEMORY.from_buffer(memory)
 
 
 @functools.cache

@@ -97,6 +97,12 @@ def test_water_is_the_same_for_one_state_as_for_many():
     np.testing.assert_allclose(np.transpose(singly), together, rtol=1e-13)
 
 
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_water_takes_any_number_of_pressures_at_one_temperature(count):
+    (found,) = water_table().at(np.full(count, 2e7), np.array(350.0), "density")
+    assert found == pytest.approx([PropsSI("D", "P", 2e7, "T", 350, "Water")] * count, rel=1e-4)
+
+
 def test_the_water_table_follows_iapws():
     random = np.random.default_rng(1)
     T, p = random.uniform(275, 570, 50), random.uniform(1e7, 9e7, 50)
