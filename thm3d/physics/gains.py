@@ -8,13 +8,16 @@ import functools
 import numpy as np
 
 from thm3d.arrays import Bools, Floats
-from thm3d.model.state import Point
-from thm3d.parallel import largest
+from thm3d.model.latest import latest
+from thm3d.model.state import Point, Step
+from thm3d.parallel import largest, smallest
 from thm3d.physics.darcy import Darcy
+from thm3d.physics.diffusion import Conductivity
 from thm3d.physics.pores import Pores, combined
 from thm3d.problem.domain import Domain
 
 MARGIN = 2.0  # a source's mean over a step may be above its value at the end
+_STIRRED = 0.1  # a cell counts as flushed once water may have crossed this share of it
 
 
 class Gains:
@@ -83,13 +86,54 @@ class Gains:
         sites = self._domain.sampler.middles(np.arange(self._domain.mesh.simplex_count))
         return self._space.gradients(self._pores.initial.T, sites)[:, 0]
 
+    @latest
+    def _pressures(self, excess: Floats) -> tuple[Floats, Floats]:
+        return self._space.extremes(excess)
+
+    @functools.cached_property
+    def _widths(self) -> Floats:
+        """About the least of each cell."""
+        corners = self._domain.mesh.dimension + 1
+        parts = self._space.everywhere(np.full((1, corners), 1 / corners))
+        slopes = [np.linalg.norm(sites.duals, axis=2).max(axis=1) for sites in parts]
+        return self._space.least(1 / np.concatenate([np.zeros(0), *slopes])[None])
+
+    def flushed(self, at: Point) -> Floats:
+        """1 where water may have carried heat through a cell by now, and towards 0 where it cannot."""
+        pores = self._pores
+        return self._flushed(at.step, pores.excess_pressure(at), pores.mobility(at))
+
+    @latest
+    def _flushed(self, step: Step, excess: Floats, k: Conductivity) -> Floats:
+        domain, pores, (least, most) = self._domain, self._pores, self._pressures(excess)
+        if not step.rate:
+            return np.ones(len(least))
+        fall = largest(domain.comm, most) - smallest(domain.comm, least)
+        carried = pores.cf(pores.rock(step)) * domain.mesh.dimension * k.mean * fall * step.end
+        held = _STIRRED * pores.reference_slopes(step).a0 * self._widths**2
+        found = carried / np.maximum(np.maximum(carried, held), 1e-300)
+        if domain.faults and (wet := domain.faults.wet):
+            walls = wet.mesh.wall_cells
+            found[walls[walls < len(found)]] = 1
+        return np.asarray(found)
+
+    def among(self, values: Floats, flushed: Floats) -> float:
+        """The greatest value of the cells that are flushed, with no jump as more of them become so."""
+        comm = self._domain.comm
+        whole = largest(comm, values) - smallest(comm, values)
+        return largest(comm, values - (1 - flushed) * whole)
+
     def of_throttling(self, at: Point) -> Floats | None:
         """The most kelvin that water gains or loses on its whole way to each cell, in any time."""
         pores, water = self._pores, self._pores.water(at)
         if not (self._darcy and water and pores.heating):
             return None
-        least, most = self._space.extremes(pores.excess_pressure(at))
+        (least, most), flushed = self._pressures(pores.excess_pressure(at)), self.flushed(at)
         local, comm = water.properties, self._domain.comm
-        drop = (largest(comm, most) - least) / (local.density * local.specific_heat)
+        # Heat makes large pressures in a seal, but next to no water goes down their gradient.
+        top, bottom = self.among(most, flushed), -self.among(-least, flushed)
+        drop = np.maximum(top - np.maximum(least, bottom), 0)
+        drop += flushed * (1 - flushed) * (largest(comm, most) - least)
+        drop /= local.density * local.specific_heat
         # Above about 240 °C, throttling cools.
         return np.outer(drop, [1, max(0, largest(comm, local.expansion * water.means[1]) - 1)])

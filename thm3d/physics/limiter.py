@@ -10,6 +10,7 @@ pair is of T. Where the initial temperature varies, the second is of the change,
 change less what the initial gradient and the water's expansion add. The last pair is called firm.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,6 +90,20 @@ class Body:
     def throttled(self, at: Point) -> Floats | None:
         return self._gains.of_throttling(at)
 
+    def capped(self, at: Point, lifted: Floats, built: Floats, firm: Floats) -> Floats:
+        """Flow brings no temperature that flushed rock lacks. `lifted` adds to the change `built`."""
+        gains, count = self._gains, self._domain.mesh.cell_count
+        flushed, own = gains.flushed(at), self._initial_extremes
+        tops = [gains.among(values, flushed) for values in (own + np.maximum(firm[:count], 0)).T]
+        room = np.maximum(tops + own[:, ::-1] - built[:count], 0)
+        lifted[:count] -= flushed[:, None] * np.maximum(lifted[:count] - room, 0)
+        return lifted
+
+    @functools.cached_property
+    def _initial_extremes(self) -> Floats:
+        least, most = self._domain.space.extremes(self._pores.initial.T)
+        return np.column_stack([most, -least])
+
 
 class Limiter:
     def __init__(self, body: Body, *, steady: bool) -> None:
@@ -154,7 +169,9 @@ class Limiter:
         if flowing := body.flowing(at, (masks > bounds)[:, :4].any(axis=1), graded=self.graded):
             adiabatic, lifted = flowing
             if self.graded:
-                np.maximum(changes, built + lifted, out=changes)
+                np.maximum(
+                    changes, built + body.capped(at, lifted, built, markers[:, 4:]), out=changes
+                )
             markers[:, :4] += np.tile(adiabatic, 1 + self.graded)
             bounds = self._neighbours.reached(markers, masks, bounds)
         return bounds, masks, entering
@@ -167,7 +184,9 @@ class Limiter:
     def remember(self, at: Point, around: Surroundings) -> Vector:
         """The bounds leave out the slack, which would add up from step to step."""
         (bounds, masks, _), throttled = self._bounds(at.fields, at, around), self._throttled(at)
-        memory = self._body.written(BOUNDS, np.minimum(bounds, masks))
+        # A cell that overshoots as a whole has its least value at the upper bound, not beyond it.
+        opposite = -bounds[:, np.arange(bounds.shape[1]) ^ 1]
+        memory = self._body.written(BOUNDS, np.maximum(np.minimum(bounds, masks), opposite))
         return memory if throttled is None else memory | self._body.written(THROTTLED, throttled)
 
     def corrections(self, fields: Vector, at: Point, around: Surroundings) -> Vector:
@@ -230,10 +249,14 @@ class Limiter:
             return means
         before = surplus
         size, first = mesh.halo.extend(capacity), total(comm, np.maximum(surplus, 0))
+        left, enough = first, _REMAINDER * first
         for _ in range(_SPREADINGS):
-            surplus = self._neighbours.passed_on(surplus, size)
-            if total(comm, np.maximum(surplus, 0)) < _REMAINDER * first:
+            passed = self._neighbours.passed_on(surplus, size)
+            was, left = left, total(comm, np.maximum(passed, 0))
+            if left < enough:  # a part of the last one, or the result would jump with their number
+                surplus = surplus + (was - enough) / (was - left) * (passed - surplus)
                 break
+            surplus = passed
         left, room = total(comm, np.maximum(surplus, 0)), np.maximum(-surplus, 0)
         for weights in (np.minimum(room, capacity * activity), room):
             if left < (whole := total(comm, weights)):

@@ -270,7 +270,10 @@ class FaultFlow(Physics):
         # What the error that the pressure may have would drive through the rock does not matter.
         rock = self.filling.of_rock(self._pores.mobility(at).mean)
         least = rock * allowed["pf"] / self._domain.mesh.volume**0.5
-        least += _ROUNDING * along * sizes * np.abs(self.excess_pressure(at)[:, 0])
+        # In a short step, the rounding of water's density shows as that of its bulk modulus, but has less margin.
+        fluid = self.filling.fluid
+        modulus = 0.01 / float(fluid.reference.compressibility) if fluid.variable else 0.0
+        least += _ROUNDING * along * sizes * (np.abs(self.excess_pressure(at)[:, 0]) + modulus)
         most = largest(comm, np.append(np.abs(flows.flow), 0))
         return {"pf": largest(comm, np.append(errors / (LOCAL * tolerance * most + least), 0))}
 

@@ -50,6 +50,27 @@ class Setting:
     limits: tuple[float, float] = (-math.inf, math.inf)  # of that pressure
 
 
+class _Relaxed:
+    """A fixed point by secants, where plain rounds would swing about it.
+
+    At a given pressure, a hot injector's column gets lighter with its rate, which lowers that rate.
+    """
+
+    def __init__(self) -> None:
+        self._value: float | None = None
+        self._miss, self._share = 0.0, 1.0
+
+    def towards(self, wanted: float) -> float:
+        if self._value is None:
+            self._value = wanted
+            return wanted
+        miss = wanted - self._value
+        if self._miss:
+            self._share = min(1.0, self._share / max(1 - miss / self._miss, 0.5))
+        self._value, self._miss = self._value + self._share * miss, miss
+        return self._value
+
+
 class Inflow:
     def __init__(self, well: Well, step: Step, past: Past, ground: Ground, initial: Both) -> None:
         """`initial` is the excess pressure at the start of the run."""
@@ -115,6 +136,7 @@ class Inflow:
         state, swept = self._control(setting, own, rise, ratio), self._totals.get(self._swept, 0.0)
         if self._around is None:
             return state
+        flushed = _Relaxed()
         for _ in range(_ROUNDS):
             if self._passage:
                 profile = self._through_bore(setting, state, profile)
@@ -123,7 +145,8 @@ class Inflow:
             p, T = np.array(state.pressure), np.array(well.temperature(state, self._around))
             own, grown, rise = self._indices, swept, self._still
             if self._buoyant:
-                rise = rise + self._flushed(state.net) * (fluid.density(p, T) * well.drops - rise)
+                share = flushed.towards(self._flushed(state.net))
+                rise = rise + share * (fluid.density(p, T) * well.drops - rise)
             if self._zones and isinstance(fluid, Water):
                 capacities, outer = self._zones
                 growth = state.flows / capacities
@@ -195,7 +218,7 @@ class Inflow:
         self, setting: Setting, indices: Floats, needed: Floats, ratio: float
     ) -> Hydraulics:
         """`needed` is the pressure at the screen's top at which each piece would rest."""
-        given, conductance = self.well.given, float(indices.sum())
+        conductance = float(indices.sum())
         resting = float(indices @ needed) / conductance
         if self._closed:
             return Hydraulics(resting, 0 * indices, 0 * indices, 0.0, 0.0, ratio=ratio)
@@ -223,6 +246,5 @@ class Inflow:
             storage=self._storage,
             limit=limit,
             injected=setting.temperature,
-            injects=self.running and bool(given.inject or given.reinject is not None),
             ratio=ratio,
         )

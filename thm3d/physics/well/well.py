@@ -45,7 +45,6 @@ class Hydraulics:
     storage: float = 0.0  # the part of that which the wellbore stores
     limit: str | None = None  # the key that holds its rate back
     injected: float | None = None  # the temperature of what comes from above
-    injects: bool = False  # if so, it has that temperature even at no rate
     ratio: float = 1.0  # the amount in a unit of volume, where the rate is measured
     swept: Floats | float = 0.0  # the volume of rock that has the injected water's temperature
     profile: Profile | None = None
@@ -152,11 +151,9 @@ class Well:
         """The energy in the well's fluid: that of all that flows into it, from above and from the rock."""
         drawn, from_above, T = np.maximum(-state.flows, 0), max(state.net, 0.0), state.injected
         shares = drawn if drawn.any() else self.pieces.indices
-        if T is not None and (
-            from_above > 1e-9 * drawn.sum() or (state.injects and not drawn.any())
-        ):
+        if T is not None and from_above > 1e-9 * drawn.sum():
             injected = self.fluid.carried(np.array(state.pressure), np.array(T), self._potential)
-            shares, around = np.append(drawn, from_above or 1.0), np.append(around, injected)
+            shares, around = np.append(drawn, from_above), np.append(around, injected)
         return float(shares @ around / shares.sum())
 
     def temperature(self, state: Hydraulics, around: Floats) -> float:
