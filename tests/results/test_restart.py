@@ -195,13 +195,14 @@ def test_format_1_goes_on_as_the_release_that_wrote_it_did(tmp_path):
 
 
 def test_format_2_goes_on_like_a_straight_run(tmp_path):
+    """The stored steps have the limiter of their day, whose remainder is spread a little differently."""
     longer, straight = continued("format_2", tmp_path)
     for table in ("probes", "wells", "balance"):
         for column, values in straight.table(table).items():
             if ".stress_" in column or column.endswith(("_injected", "_produced")):  # newer than it
                 assert column not in longer.table(table)
                 continue
-            assert longer.table(table)[column] == pytest.approx(values, rel=1e-6, abs=1e-7), column
+            assert longer.table(table)[column] == pytest.approx(values, rel=1e-4, abs=1e-7), column
 
 
 def test_the_sample_with_a_fault_keeps_its_maps_and_its_slip(tmp_path):
@@ -250,3 +251,12 @@ def test_a_restart_with_a_changed_modulus_equals_the_change_by_a_table(tmp_path)
     assert_same(
         restarted, solve(case, {modulus: {"table": [[0, "15 GPa"], ["100 day", "6 GPa"]]}}), 1e-7
     )
+
+
+def test_a_warning_about_the_old_end_does_not_outlast_it(tmp_path):
+    def warnings(end, **options):
+        changes = {"mesh.box.cells": [4, 2, 2], "time.end": end, "output.times": ["2 year"]}
+        return str(solve("flood", changes, output=tmp_path, **options).summary["warnings"])
+
+    assert "never reached" in warnings("1 year")
+    assert "never reached" not in warnings("2 year", restart=True)

@@ -161,7 +161,8 @@ class Restart:
         self._summary.range, self._summary.latest = progress["range"], progress["latest"]
         self._summary.regions = copy.deepcopy(progress["latest"].get("regions", {}))
         for warning in progress["warnings"]:
-            if warning not in self._domain.notes.warnings:
+            # The end may have moved, and what depends on it has been judged anew.
+            if warning not in self._domain.notes.warnings and " time.end," not in warning:
                 self._domain.notes.warnings.append(warning)
         for key, series in self._series.items():
             series.entries = [series.entry(*entry) for entry in progress.get(key, ())]
