@@ -195,14 +195,15 @@ def test_format_1_goes_on_as_the_release_that_wrote_it_did(tmp_path):
 
 
 def test_format_2_goes_on_like_a_straight_run(tmp_path):
-    """The stored steps have the limiter of their day, whose remainder is spread a little differently."""
     longer, straight = continued("format_2", tmp_path)
     for table in ("probes", "wells", "balance"):
         for column, values in straight.table(table).items():
             if ".stress_" in column or column.endswith(("_injected", "_produced")):  # newer than it
                 assert column not in longer.table(table)
                 continue
-            assert longer.table(table)[column] == pytest.approx(values, rel=1e-4, abs=1e-7), column
+            # The sample's limiter spread its remainder a little differently.
+            rel = 1e-4 if column == "near.temperature" else 1e-6
+            assert longer.table(table)[column] == pytest.approx(values, rel=rel, abs=1e-7), column
 
 
 def test_the_sample_with_a_fault_keeps_its_maps_and_its_slip(tmp_path):

@@ -84,10 +84,11 @@ def _rows(text: str, first: int, *, commas: bool) -> Rows:
     rows = []
     for line, row in enumerate(text.split("\n"), first):
         if row.strip() and not row.lstrip().startswith("#"):
-            # A wide negative number may run into the one before it.
-            spaced = re.sub(r"(?<=\.\d)(\d*)-", r"\1 -", row.replace(",", "."))
-            plain = re.sub(r'"[^"]*"', '""', row)  # text, which may hold commas
-            cells = plain.split(",") if commas else re.findall(r'"[^"]*"|\S+', spaced)
+            if commas:  # text in quotes may hold more
+                cells = re.sub(r'"[^"]*"', '""', row).split(",")
+            else:  # a wide negative number may run into the one before it
+                spaced = re.sub(r"(?<=\.\d)(\d*)-", r"\1 -", row.replace(",", "."))
+                cells = re.findall(r'"[^"]*"|\S+', spaced)
             rows.append((line, [cell.strip() for cell in cells]))
     return rows
 

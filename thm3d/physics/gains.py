@@ -20,6 +20,11 @@ MARGIN = 2.0  # a source's mean over a step may be above its value at the end
 _STIRRED = 0.1  # a cell counts as flushed once water may have crossed this share of it
 
 
+def both_ways(least: Floats, most: Floats) -> Floats:
+    """Extremes in the columns of gains."""
+    return np.column_stack([most, -least])
+
+
 class Gains:
     def __init__(self, domain: Domain, pores: Pores, darcy: Darcy | None) -> None:
         """`darcy` is the flow that carries heat."""
@@ -48,8 +53,8 @@ class Gains:
         before = pores.past(at.past, rock)[0].changes
         changes = {key: now[key] - before.get(key, 0) for key in now if key != "T"}
         squeezed = combined(space, {"p": pores.slopes(at).b0, "strain": -rock.beta}, changes)
-        least, most = space.extremes(squeezed * (pores.heating / step.length), space.degree)
-        return np.maximum(np.column_stack([most, -least]), 0)
+        powers = squeezed * (pores.heating / step.length)
+        return np.maximum(both_ways(*space.extremes(powers, space.degree)), 0)
 
     def of_flow(self, at: Point, wanted: Bools, *, graded: bool) -> tuple[Floats, Floats] | None:
         """In the wanted cells, the kelvin from rising or sinking, and from flow along the initial gradient."""

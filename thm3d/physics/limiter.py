@@ -23,7 +23,7 @@ from thm3d.fem.space import Space
 from thm3d.model.latest import latest, same
 from thm3d.model.state import Point, State, Vector
 from thm3d.parallel import anywhere, largest, reduce, smallest, total
-from thm3d.physics.gains import Gains
+from thm3d.physics.gains import Gains, both_ways
 from thm3d.physics.pores import CORRECTION, Pores
 from thm3d.problem.domain import Domain
 
@@ -101,8 +101,7 @@ class Body:
 
     @functools.cached_property
     def _initial_extremes(self) -> Floats:
-        least, most = self._domain.space.extremes(self._pores.initial.T)
-        return np.column_stack([most, -least])
+        return both_ways(*self._domain.space.extremes(self._pores.initial.T))
 
 
 class Limiter:
@@ -124,9 +123,8 @@ class Limiter:
     @latest
     def _extremes(self, change: Floats) -> Floats:
         fields = [self._body.initial + change, change][: 1 + self.graded]
-        found = (self._space.extremes(field, self._space.degree) for field in fields)
-        columns = [own for least, most in found for own in (most, -least)]
-        return np.column_stack(columns + columns[2:])
+        pairs = [both_ways(*self._space.extremes(field, self._space.degree)) for field in fields]
+        return np.hstack(pairs + pairs[1:])
 
     @latest
     def _earlier(self, state: State) -> Floats:
@@ -169,9 +167,8 @@ class Limiter:
         if flowing := body.flowing(at, (masks > bounds)[:, :4].any(axis=1), graded=self.graded):
             adiabatic, lifted = flowing
             if self.graded:
-                np.maximum(
-                    changes, built + body.capped(at, lifted, built, markers[:, 4:]), out=changes
-                )
+                lifted = body.capped(at, lifted, built, markers[:, 4:])
+                np.maximum(changes, built + lifted, out=changes)
             markers[:, :4] += np.tile(adiabatic, 1 + self.graded)
             bounds = self._neighbours.reached(markers, masks, bounds)
         return bounds, masks, entering

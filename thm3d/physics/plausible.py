@@ -11,7 +11,7 @@ from thm3d.model.state import Point, Vector
 from thm3d.parallel import largest, reduce
 from thm3d.physics.darcy import Darcy
 from thm3d.physics.drainage import disc_radii, thin_layers
-from thm3d.physics.gains import Gains
+from thm3d.physics.gains import Gains, both_ways
 from thm3d.physics.heat import Heat
 from thm3d.physics.pores import CORRECTION, Pores
 from thm3d.problem.domain import Domain
@@ -87,8 +87,7 @@ class Plausibility(Physics):
         domain, pores, gains, around = self._domain, self._pores, self._gains, heat.surroundings(at)
 
         def extremes(field: Floats) -> Floats:
-            least, most = domain.space.extremes(field)
-            return np.column_stack([most, -least])
+            return both_ways(*domain.space.extremes(field))
 
         def greatest(pairs: Floats) -> Floats:
             return reduce(domain.comm, pairs.max(axis=0, initial=-np.inf), MPI.MAX)

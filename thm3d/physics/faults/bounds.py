@@ -10,7 +10,7 @@ from thm3d.physics import pores as rock
 from thm3d.physics.faults.conduit import Network
 from thm3d.physics.faults.filling import CORRECTION
 from thm3d.physics.faults.heat import REMEMBERED, FaultHeat
-from thm3d.physics.gains import MARGIN, Gains
+from thm3d.physics.gains import MARGIN, Gains, both_ways
 from thm3d.physics.limiter import Body, Surroundings
 from thm3d.problem.domain import Domain
 
@@ -71,7 +71,7 @@ class FaultedBody(Body):
             before = self._filling.past(at.step, at.past)[0][0]
             least, most = self._surface.extremes(self._filling.inside(at).p - before.p)
             squeezing = self._pores.heating * self._filling.capacities(at.step).b0 / at.step.length
-            powers = np.column_stack([most, -least]) * squeezing[:, None]
+            powers = both_ways(least, most) * squeezing[:, None]
         cells = super().heated(at, around)
         return np.concatenate([cells, np.tile(self._kelvin(at, powers), cells.shape[1] // 2)])
 

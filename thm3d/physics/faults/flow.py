@@ -27,6 +27,8 @@ from thm3d.problem.sampler import varies_in_time
 
 _ALONG = ("permeability", "K", "permeability_across", "K_across")
 _ROUNDING = 1e-12  # of a pressure
+# In a short step, rounding in water's density acts as that of a pressure: this share of its bulk modulus.
+_OF_MODULUS = 0.01
 _WIDEST = 0.01  # in metres: an open fracture that is wider is more likely a fault zone
 
 
@@ -270,9 +272,8 @@ class FaultFlow(Physics):
         # What the error that the pressure may have would drive through the rock does not matter.
         rock = self.filling.of_rock(self._pores.mobility(at).mean)
         least = rock * allowed["pf"] / self._domain.mesh.volume**0.5
-        # In a short step, the rounding of water's density shows as that of its bulk modulus, but has less margin.
         fluid = self.filling.fluid
-        modulus = 0.01 / float(fluid.reference.compressibility) if fluid.variable else 0.0
+        modulus = _OF_MODULUS / float(fluid.reference.compressibility) if fluid.variable else 0.0
         least += _ROUNDING * along * sizes * (np.abs(self.excess_pressure(at)[:, 0]) + modulus)
         most = largest(comm, np.append(np.abs(flows.flow), 0))
         return {"pf": largest(comm, np.append(errors / (LOCAL * tolerance * most + least), 0))}
